@@ -1,0 +1,65 @@
+"""The few functions that a rule may call, so that one text runs on arrays and on symbols."""
+
+from typing import Any
+
+import numpy as np
+
+Value = Any
+"""A number, a NumPy array, a Pyomo expression or a traced symbol."""
+
+
+class Ops:
+    """Exact arithmetic on NumPy arrays. The solvers supply subclasses for their own symbols."""
+
+    def positive(self, a: Value) -> Value:
+        """The positive part, a⁺. Solvers round off its corner, so use it for every kink."""
+        return self.maximum(a, 0.0)
+
+    def absolute(self, a: Value) -> Value:
+        """|a|, with its corner rounded off as in `positive`."""
+        return 2 * self.positive(a) - a
+
+    def maximum(self, a: Value, b: Value) -> Value:
+        """The larger value, never rounded off: for floors that guard a division or a power."""
+        return np.maximum(a, b)
+
+    def minimum(self, a: Value, b: Value) -> Value:
+        """The smaller value, never rounded off."""
+        return -self.maximum(-a, -b)
+
+    def log(self, a: Value) -> Value:
+        """The natural logarithm."""
+        return np.log(a)
+
+    def exp(self, a: Value) -> Value:
+        """The exponential."""
+        return np.exp(a)
+
+    def power(self, a: Value, exponent: Value) -> Value:
+        """A positive number raised to any power."""
+        return a**exponent
+
+    def where(self, condition: Value, a: Value, b: Value) -> Value:
+        """`a` where the condition holds, else `b`. For hedging rules: a solver needs slopes."""
+        return np.where(condition, a, b)
+
+    def floor(self, a: Value) -> Value:
+        """The whole number at or below `a`. For hedging rules."""
+        return np.floor(a)
+
+    def _account(self, name: str, value: Value) -> Value:
+        """Mark `value` as an account, which the full program gives a variable of its own."""
+        return value
+
+
+class Smooth(Ops):
+    """Arithmetic for solvers, with a⁺ ≈ (a + √(a² + ε²))/2 to give it a slope everywhere."""
+
+    def __init__(self, smoothing: Value) -> None:
+        self.smoothing = smoothing
+
+    def positive(self, a: Value) -> Value:
+        return (a + (a * a + self.smoothing * self.smoothing) ** 0.5) * 0.5
+
+
+EXACT = Ops()

@@ -1,0 +1,1 @@
+"""Speed machinery: traces the equations and compiles them into loops. It holds no model."""

@@ -1,0 +1,1 @@
+"""Reading and writing users' files, whatever they hold: text, tables and safe replacement."""

@@ -1,0 +1,107 @@
+"""Opens input files, and remembers what a run has read.
+
+A run reads each file once and keeps the result on a `Shelf`. Workers get the shelf in place of the
+files, and the files' hashes tell whether saved results are still good.
+"""
+
+import codecs
+import functools
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from alm.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+Content = TypeVar("Content")
+
+
+@dataclass
+class Shelf:
+    """What each reader returned, with the SHA-256 of the files that it opened."""
+
+    contents: dict[str, tuple[Any, dict[str, str]]] = field(default_factory=dict)
+
+
+_shelf: ContextVar[Shelf | None] = ContextVar("shelf", default=None)
+_hashes: ContextVar[dict[str, str] | None] = ContextVar("hashes", default=None)
+
+
+@contextmanager
+def using(shelf: Shelf) -> Iterator[dict[str, str]]:
+    """Serve reads from `shelf`. Gives the hash of each file that the enclosed code relies on."""
+    hashes: dict[str, str] = {}
+    outer_shelf, outer_hashes = _shelf.set(shelf), _hashes.set(hashes)
+    try:
+        yield hashes
+    finally:
+        _shelf.reset(outer_shelf)
+        _hashes.reset(outer_hashes)
+
+
+def shelved(reader: Callable[Arguments, Content]) -> Callable[Arguments, Content]:
+    """Make a reader keep its result for the length of a run."""
+
+    @functools.wraps(reader)
+    def read(*args: Arguments.args, **keys: Arguments.kwargs) -> Content:
+        shelf, hashes = _shelf.get(), _hashes.get()
+        if shelf is None or hashes is None:
+            return reader(*args, **keys)
+        key = repr((reader.__module__, reader.__name__, args, keys))
+        if key not in shelf.contents:
+            with using(shelf) as opened:
+                shelf.contents[key] = reader(*args, **keys), opened
+        content: Content = shelf.contents[key][0]
+        hashes.update(shelf.contents[key][1])
+        return content
+
+    return read
+
+
+def checked(path: str | Path, limit: int) -> Path:
+    """The path of a readable file of 1 to `limit` bytes."""
+    path = Path(path)
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file.")
+        size = path.stat().st_size
+        if size == 0:
+            raise InputError(f"{path.name} is empty.")
+        if size > limit:
+            raise InputError(f"{path.name} is over the limit of {limit / 1e6:,.0f} MB.")
+        with path.open("rb") as file:
+            if (hashes := _hashes.get()) is not None:
+                hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    return path
+
+
+def encoding_of(start: bytes) -> str:
+    """The encoding of a file that starts with these bytes: UTF-8, UTF-16, UTF-32 or cp1252."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for name, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[0:200:2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return name
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def read_text(path: str | Path, limit: int) -> str:
+    """A small text file, with plain line ends."""
+    raw = checked(path, limit).read_bytes()
+    try:
+        text = raw.decode(encoding_of(raw))
+    except UnicodeDecodeError:
+        raise InputError(f"{Path(path).name} is not UTF-8, UTF-16 or cp1252 text.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

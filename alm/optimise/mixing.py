@@ -1,0 +1,186 @@
+"""The best mix of strategies for each λ."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from alm.correlation import correlation_factor
+from alm.errors import InfeasibleError, InputError, require_known
+from alm.estimates import Estimate, Estimator, Sampling, columns
+from alm.optimise.bounds import Bounds
+from alm.profits import profit_figures
+from alm.spec import Array, Level, Number, unit
+
+if TYPE_CHECKING:
+    from alm.optimise.frontier import Frontier
+
+Lambda = Annotated[Number, Field(ge=0), unit("money")]
+Profits = pd.DataFrame | Mapping[str, Array]
+
+_GRID_POINTS = 11
+
+
+@dataclass(frozen=True)
+class Blend:
+    """One point of the frontier."""
+
+    trade_off: float
+    target: float | None
+    weights: dict[str, float]
+    figures: dict[str, Estimate]
+
+
+@dataclass(frozen=True, repr=False)
+class MixResult:
+    """The best blends, one for each λ and then one for each target mean."""
+
+    blends: tuple[Blend, ...]
+    """Each has its `trade_off` (λ), `target`, `weights` and `figures`."""
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each blend: λ, its figures and its weights."""
+        targeted = any(blend.target is not None for blend in self.blends)
+        return pd.DataFrame(
+            {"lambda": blend.trade_off}
+            | ({"target_mean": blend.target} if targeted else {})
+            | columns(blend.figures)
+            | {f"weight.{name}": weight for name, weight in blend.weights.items()}
+            for blend in self.blends
+        )
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().to_html(index=False))
+
+
+class Mix(Bounds):
+    """Chooses the share of the business to run under each strategy: minimise risk - λ·mean."""
+
+    lambdas: tuple[Lambda, ...] = ()
+    """The values of λ. With no λ and no target, a grid that spans the frontier."""
+    target_mean: Annotated[Number | tuple[Number, ...], unit("money")] = ()
+    """Find the least risky mix with at least this mean profit: one number or several."""
+    risk: Literal["variance", "cvar"] = "variance"
+    """The measure of risk. With "cvar", λ is a pure number."""
+    cvar_level: Level = 0.95
+    """The CVaR is the mean loss beyond this level."""
+
+    def solve(
+        self,
+        profits: Profits,
+        report_on: Profits | None = None,
+        sampling: Sampling = "random",
+        losses: Sequence[float] = (),
+    ) -> MixResult:
+        """Mix strategies given their profits: a column for each, and a row for each path.
+
+        The figures come from `report_on` if given, so that they are out of sample. They include the
+        chance of losing more than each of `losses`.
+        """
+        from alm.optimise.frontier import MeanCVaR, MeanVariance
+
+        names = [str(name) for name in profits]
+        bounds = self._limits(names)
+        fitted = _matrix(profits, list(profits))
+        reported = fitted if report_on is None else _matrix(report_on, list(profits))
+        frontier: Frontier
+        if self.risk == "cvar":
+            frontier = MeanCVaR(fitted, self.cvar_level, *bounds)
+        else:
+            frontier = MeanVariance(fitted.mean(axis=1), np.atleast_2d(np.cov(fitted)), *bounds)
+        estimator = Estimator(sampling)
+
+        def figures(weights: Array) -> dict[str, Estimate]:
+            blend = np.einsum("s,sn->n", weights, reported)
+            cvar = {"cvar": estimator.tail_mean(-blend, self.cvar_level)}
+            return profit_figures(blend, estimator, losses) | cvar
+
+        return self._trace(frontier, names, figures)
+
+    def solve_moments(
+        self,
+        names: Sequence[str],
+        means: Sequence[float],
+        sds: Sequence[float],
+        correlations: Sequence[Sequence[float]],
+    ) -> MixResult:
+        """Mix strategies given only their means, standard deviations and correlations."""
+        factor = self._factor(names, means, sds, correlations)
+        from alm.optimise.frontier import MeanVariance
+
+        def figures(weights: Array) -> dict[str, Estimate]:
+            sd = float(np.linalg.norm(weights @ factor))
+            return {"mean": Estimate(float(weights @ means)), "sd": Estimate(sd)}
+
+        frontier = MeanVariance(np.array(means, float), factor @ factor.T, *self._limits(names))
+        return self._trace(frontier, names, figures)
+
+    def _factor(
+        self,
+        names: Sequence[str],
+        means: Sequence[float],
+        sds: Sequence[float],
+        correlations: Sequence[Sequence[float]],
+    ) -> Array:
+        """A checked factor of the covariance matrix."""
+        if self.risk == "cvar":
+            raise InputError("mix.risk: the CVaR needs profits by path; moments do not give it.")
+        if not len(names) == len(means) == len(sds) > 0:
+            raise InputError("mix: names, means and sds should each have one item for a strategy.")
+        if not np.isfinite([*means, *sds]).all() or min(sds) < 0:
+            raise InputError("mix: means and sds should be finite, and sds not negative.")
+        return np.array(sds, float)[:, None] * correlation_factor(correlations, len(names))
+
+    def _limits(self, names: Sequence[str]) -> tuple[Array, Array]:
+        if repeated := [name for name in names if list(names).count(name) > 1]:
+            raise InputError(f"Two strategies are named {repeated[0]!r}.")
+        return self._arrays(names, "mix", "strategy")
+
+    def _trace(self, frontier: "Frontier", names: Sequence[str], figures: Any) -> MixResult:
+        targets, highest = np.atleast_1d(self.target_mean).tolist(), frontier.highest_mean
+        for target in targets:
+            if target > highest + 1e-9 * abs(highest):
+                raise InfeasibleError(
+                    f"mix.target_mean: no mix has a mean of {target:g}. The highest that these "
+                    f"strategies and bounds allow is {highest:g}."
+                )
+        lambdas = self.lambdas or (() if targets else _grid(frontier))
+        blends = []
+        for trade_off, target in [(x, None) for x in lambdas] + [(0.0, x) for x in targets]:
+            floor = None if target is None else min(target, highest)
+            weights, implied = frontier.solve(trade_off, floor)
+            named = dict(zip(names, weights.tolist(), strict=True))
+            blends.append(Blend(implied, target, named, figures(weights)))
+        return MixResult(tuple(blends))
+
+
+def _grid(frontier: "Frontier") -> list[float]:
+    """Round values of λ whose means are evenly spaced from the safest mix to the richest."""
+    lowest, highest = float(frontier.solve()[0] @ frontier.means), frontier.highest_mean
+    found = {0.0}
+    if highest - lowest > 1e-7 * np.ptp(frontier.means) > 0:
+        for share in np.linspace(0, 1 - 1e-3, _GRID_POINTS)[1:]:
+            value = frontier.solve(target=lowest + share * (highest - lowest))[1]
+            if value > 0:
+                digits = 1 - math.floor(math.log10(value))
+                found.add(round(math.ceil(1.005 * value * 10**digits) / 10**digits, digits))
+    return sorted(found)
+
+
+def _matrix(profits: Profits, names: list[Any]) -> Array:
+    """The profits as (strategies, paths)."""
+    require_known("profits", "strategy", names, profits)
+    if not names or len({len(profits[name]) for name in names}) > 1 or len(profits[names[0]]) < 2:
+        raise InputError("profits: each strategy needs a profit on each of two or more paths.")
+    matrix = np.array([profits[name] for name in names], dtype=float)
+    if not np.isfinite(matrix).all():
+        strategy, path = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(f"profits: {names[strategy]!r} has no finite profit on path {path + 1}.")
+    return matrix

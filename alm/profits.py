@@ -1,0 +1,23 @@
+"""The figures that describe a distribution of profits, whether of one strategy or of a blend."""
+
+from collections.abc import Sequence
+
+from alm.estimates import Estimate, Estimator, percent_label
+from alm.spec import Array
+
+QUANTILES = (0.01, 0.05, 0.1, 0.5)
+TAILS = (0.01, 0.05, 0.1)
+
+
+def profit_figures(
+    profits: Array, estimator: Estimator, losses: Sequence[float] = ()
+) -> dict[str, Estimate]:
+    """The mean, sd, low percentiles, means of the worst 1%, 5% and 10%, and chances of losses."""
+    figures = {"mean": estimator.mean(profits), "sd": estimator.sd(profits)}
+    figures |= estimator.percentiles(profits, QUANTILES)
+    for tail in TAILS:
+        figures[f"tail_mean{percent_label(tail)}"] = -estimator.tail_mean(-profits, 1 - tail)
+    figures["loss_chance"] = estimator.mean(profits < 0)
+    for loss in losses:
+        figures[f"loss_chance.{loss:g}"] = estimator.mean(profits < -loss)
+    return figures

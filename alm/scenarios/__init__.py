@@ -1,0 +1,29 @@
+"""Economic scenarios: generators, files, shocks, summaries and fitting."""
+
+from alm.scenarios.file import ScenarioFile
+from alm.scenarios.fitting import Fit, fit
+from alm.scenarios.generator import Generator
+from alm.scenarios.history import History, Resampled
+from alm.scenarios.lognormal import Lognormal, TwoRegime
+from alm.scenarios.set import Paths, ScenarioSet
+from alm.scenarios.shocks import Shocks
+from alm.scenarios.summary import summarise
+from alm.scenarios.wilkie import Wilkie
+from alm.scenarios.writing import write_scenarios
+
+__all__ = [
+    "Fit",
+    "Generator",
+    "History",
+    "Lognormal",
+    "Paths",
+    "Resampled",
+    "ScenarioFile",
+    "ScenarioSet",
+    "Shocks",
+    "TwoRegime",
+    "Wilkie",
+    "fit",
+    "summarise",
+    "write_scenarios",
+]

@@ -1,0 +1,119 @@
+"""Fits the lognormal and two-regime models to market history by maximum likelihood."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from alm.errors import InputError, SolverError, require_known
+from alm.scenarios.history import History, Returns
+from alm.scenarios.lognormal import Lognormal, TwoRegime
+from alm.spec import Array
+
+MODELS = {"lognormal": 2, "two-regime": 6}
+"""The models that can be fitted, with their numbers of parameters."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted generator, with its likelihood and any warnings about the data."""
+
+    generator: Lognormal | TwoRegime
+    log_likelihood: float
+    observations: int
+    notes: tuple[str, ...]
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Lower is better."""
+        return 2 * MODELS[self.generator.model] - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, which asks more of each parameter. Lower is better."""
+        return MODELS[self.generator.model] * math.log(self.observations) - 2 * self.log_likelihood
+
+
+def fit(history: History, model: str = "lognormal") -> Fit:
+    """Fit "lognormal" or "two-regime" to the log returns of a history."""
+    require_known("model", "model", [model], MODELS)
+    returns = history.read()
+    logs, per_year = np.log1p(returns.values), returns.steps_per_year
+    if len(logs) < 5 * MODELS[model] or logs.std() < 1e-12:
+        raise InputError(
+            f"The {model} model needs at least {5 * MODELS[model]} returns that vary, "
+            f"and the history has {len(logs)}."
+        )
+    mean, sd = float(logs.mean()), float(logs.std())
+    generator: Lognormal | TwoRegime
+    if model == "lognormal":
+        generator = Lognormal(log_mean=mean * per_year, volatility=sd * math.sqrt(per_year))
+        likelihood = -len(logs) * (math.log(2 * math.pi) + 1) / 2
+    else:
+        means, sds, switch, likelihood = _fit_two_regimes((logs - mean) / sd)
+        generator = TwoRegime(
+            log_mean=tuple((mean + sd * means) * per_year),
+            volatility=tuple(sd * sds * math.sqrt(per_year)),
+            switch=tuple(switch),
+            steps_per_year=per_year,
+        )
+    likelihood -= len(logs) * math.log(sd)  # both were fitted to standardised returns
+    return Fit(generator, likelihood, len(logs), returns.notes + _smoothing_warning(returns))
+
+
+def _smoothing_warning(returns: Returns) -> tuple[str, ...]:
+    logs, per_year = np.log1p(returns.values), returns.steps_per_year
+    serial = np.corrcoef(logs[1:], logs[:-1])[0, 1]
+    if per_year == 1 or len(logs) < 3 * per_year or serial < max(0.15, 2 / math.sqrt(len(logs))):
+        return ()
+    return (
+        f"Consecutive returns have a correlation of {serial:.2f}, as averaged prices do. That "
+        f"hides volatility ({logs.std() * math.sqrt(per_year):.1%} from single steps, "
+        f"{np.log1p(returns.over(per_year)).std():.1%} from whole years), so this fit will "
+        "underprice guarantees.",
+    )
+
+
+_LOWEST_SD = 0.05  # of the overall sd: the likelihood grows without limit as a regime's sd falls
+
+
+def _fit_two_regimes(z: Array) -> tuple[Array, Array, Array, float]:
+    """Means, sds, switching chances and the log likelihood, with the calmer regime first."""
+
+    def unpack(x: Array) -> tuple[Array, Array, Array]:
+        return x[0:2], np.exp(x[2:4]), special.expit(x[4:6])
+
+    def cost(x: Array) -> float:
+        return -_log_likelihood(z, *unpack(x))
+
+    bounds = [(-10, 10)] * 2 + [(math.log(_LOWEST_SD), 3)] * 2 + [(-12, 12)] * 2
+    solutions: list[Any] = [
+        optimize.minimize(
+            cost, [0.1, fall, -0.3, 0.5, leave, leave + 1.5], bounds=bounds, options={"ftol": 1e-13}
+        )
+        for fall, leave in product((-1.0, -0.2), (-4.0, -2.0))
+    ]
+    sound = [s for s in solutions if np.exp(s.x[2:4]).min() > 1.01 * _LOWEST_SD and s.status != 1]
+    if not sound:
+        raise SolverError("The two-regime fit failed: one regime shrinks onto a few returns.")
+    best = min(sound, key=lambda solution: solution.fun)
+    means, sds, switch = unpack(best.x)
+    order = np.argsort(sds)
+    return means[order], sds[order], switch[order], -float(best.fun)
+
+
+def _log_likelihood(z: Array, means: Array, sds: Array, switch: Array) -> float:
+    """Hamilton's filter, started from the chain's long-run chances."""
+    densities = np.exp(-0.5 * ((z[:, None] - means) / sds) ** 2) / (sds * math.sqrt(2 * math.pi))
+    leave_first, leave_second = switch.tolist()
+    first = leave_second / (leave_first + leave_second)
+    total = 0.0
+    for in_first, in_second in (densities + 1e-300).tolist():
+        density = first * in_first + (1 - first) * in_second
+        total += math.log(density)
+        first *= in_first / density
+        first = first * (1 - leave_first) + (1 - first) * leave_second
+    return total

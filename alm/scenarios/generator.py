@@ -1,0 +1,169 @@
+"""The base of every scenario generator, and the random numbers that drive them."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from alm import machine
+from alm.errors import InputError, require_known
+from alm.estimates import SOBOL_REPLICATES, Sampling
+from alm.scenarios.set import BLOCK, RATES, Paths, ScenarioSet, Stream, check_names, check_paths
+from alm.spec import Array, Choice, Count, Rate, Spec, Whole, Years, unit
+
+StepsPerYear = Annotated[Whole, Field(ge=1, le=1000), unit("count")]
+_SOBOL_DIMENSIONS = 21_201
+
+
+class Rates(Spec):
+    """Keys that supply the two rates of the with-profits fund, where the source has none."""
+
+    risk_free: Rate | str | None = None
+    """The risk-free return: a yearly constant, or the name of an asset."""
+    benchmark: Rate | str | None = None
+    """The yield that bonuses follow: a constant, or an asset whose last year's return serves."""
+
+    def _with_rates(self, stream: Stream) -> Stream:
+        for name in RATES:
+            if isinstance(asset := getattr(self, name), str):
+                require_known(f"scenarios.{name}", "asset", [asset], stream.assets)
+        if self.risk_free is None and self.benchmark is None:
+            return stream
+        year = stream.steps_per_year
+
+        def series(paths: Paths, given: float | str) -> Array:
+            if isinstance(given, str):
+                return paths.returns[:, stream.assets.index(given)]
+            return np.full_like(paths.returns[:, 0], (1 + given) ** (1 / year) - 1)
+
+        def supply(paths: Paths) -> Paths:
+            if self.risk_free is not None:
+                paths = paths._replace(risk_free=series(paths, self.risk_free))
+            if self.benchmark is not None:
+                # The return over the year just ended; until one has, over the first year.
+                index = np.log1p(series(paths, self.benchmark)).cumsum(axis=0)
+                index = np.concatenate([np.zeros_like(index[:1]), index])
+                span = min(year, stream.steps)
+                yields = np.expm1((index[span:] - index[:-span]) * year / span)
+                paths = paths._replace(benchmark=np.concatenate([yields[[0] * span], yields]))
+            return paths
+
+        return stream.then(supply)
+
+
+class Generator(Choice, Rates):
+    """Turns standard normals into scenarios. A subclass gives `names`, `factors` and `paths`."""
+
+    tag: ClassVar[str] = "model"
+    fixed_steps_per_year: ClassVar[int | None] = None
+    """The only step size of a model that has just one."""
+
+    model: str = ""
+    """The generator's name."""
+    count: Annotated[Count, Field(ge=2)] = 1000
+    """The number of scenarios."""
+    years: Years | None = None
+    """The horizon. By default the contract's term, or else 10."""
+    steps_per_year: StepsPerYear | None = None
+    """By default the model's own step, or else 12 for hedging and 1 for a with-profits fund."""
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    """The same seed gives the same scenarios; a higher count or a longer horizon extends them."""
+    sampling: Sampling = "random"
+    """Plain, in antithetic pairs, or from 16 scrambled Sobol sequences."""
+    draw: Annotated[Whole, Field(ge=0)] = 0
+    """Which of the seed's independent sets to draw. Validation and tuning use the later ones."""
+
+    @abstractmethod
+    def names(self) -> tuple[str, ...]:
+        """The assets' names."""
+
+    @abstractmethod
+    def factors(self) -> int:
+        """How many standard normals each step needs."""
+
+    @abstractmethod
+    def paths(self, normals: Array, steps_per_year: int) -> Paths:
+        """Scenarios from `normals`, which is (steps, factors, scenarios) and may be overwritten."""
+
+    def generate(self) -> ScenarioSet:
+        """All the scenarios."""
+        return self._stream().collect()
+
+    @model_validator(mode="after")
+    def _check_steps(self) -> Self:
+        fixed = self.fixed_steps_per_year
+        if fixed and self.steps_per_year not in (None, fixed):
+            raise ValueError(f"the {self.model} model has steps_per_year = {fixed} only.")
+        return self
+
+    def _step(self, wanted: int) -> int:
+        return self.steps_per_year or self.fixed_steps_per_year or wanted
+
+    def _sampler(self, steps_per_year: int) -> Callable[[Array], Paths]:
+        """`paths`, with whatever all blocks share made ready."""
+        return lambda normals: self.paths(normals, steps_per_year)
+
+    def _stream(self, years: int | None = None, steps_per_year: int = 1) -> Stream:
+        return self._with_rates(self._raw_stream(years, self._step(steps_per_year))).cut(years)
+
+    def _raw_stream(self, years: int | None, steps_per_year: int) -> Stream:
+        horizon = min(self.years or years or 10, years or 200)
+        steps, names, factors = horizon * steps_per_year, self.names(), self.factors()
+        check_names(names)
+        block_size = 8 * BLOCK * steps * max(factors, len(names))
+        machine.require_memory(8 * block_size, f"scenarios: {steps:,} steps")
+        if self.sampling == "sobol" and steps * factors > _SOBOL_DIMENSIONS:
+            raise InputError(
+                f"scenarios.sampling: Sobol sequences give at most {_SOBOL_DIMENSIONS:,} numbers "
+                f"for each scenario, and this needs {steps * factors:,}."
+            )
+
+        sampler = self._sampler(steps_per_year)
+
+        def block(index: int) -> Paths:
+            normals = self._normals(index, steps * factors).reshape(steps, factors, BLOCK)
+            with np.errstate(all="ignore"):  # check_paths names the place
+                paths = sampler(normals)
+            paths = paths._take(slice(self.count - index * BLOCK))
+            check_paths(paths, names, index * BLOCK)
+            return paths
+
+        return Stream(names, self.count, steps, steps_per_year, self.sampling, block)
+
+    def _fresh(self, draw: int, count: int | None = None) -> Self:
+        return self.model_copy(update={"draw": self.draw + draw, "count": count or self.count})
+
+    def _seed(self, part: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.seed, spawn_key=(self.draw, part))
+
+    def _normals(self, index: int, rows: int) -> Array:
+        """One block's normals, (rows, BLOCK).
+
+        They are made from the bit generator's raw output, which NumPy promises never to change.
+        It makes no such promise for `standard_normal`, which is also three times slower.
+        """
+        if self.sampling == "sobol":
+            return self._sobol_normals(index, rows)
+        from alm.compiler.vector import box_muller
+
+        normals = np.empty((rows, BLOCK))
+        words = np.random.PCG64(self._seed(index)).random_raw((rows, BLOCK // 2))
+        box_muller(np.asarray(words).view(np.int64), normals)
+        if self.sampling == "antithetic":
+            normals[:, 1::2] = -normals[:, 0::2]
+        return normals
+
+    def _sobol_normals(self, index: int, rows: int) -> Array:
+        from scipy import special
+        from scipy.stats import qmc
+
+        each = BLOCK // SOBOL_REPLICATES
+        points = np.empty((rows, each // 2, SOBOL_REPLICATES, 2))
+        for replicate in range(SOBOL_REPLICATES):
+            sequence = qmc.Sobol(rows, rng=np.random.default_rng(self._seed(replicate)))
+            if index:
+                sequence.fast_forward(index * each)
+            points[:, :, replicate] = sequence.random(each).T.reshape(rows, -1, 2)
+        return np.asarray(special.ndtri(points.reshape(rows, BLOCK) + 2.0**-31))

@@ -1,0 +1,97 @@
+"""Changes a study's keys by their dotted names, for --set, sweeps and cases."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from alm.decrements.decrement import expand
+from alm.errors import InputError, unknown
+from alm.spec import Spec
+
+# Changing one of these keys changes what the table is, so only the keys listed are carried over.
+_SWITCHES = {
+    "rule": {"name", "volatility"},
+    "model": {"count", "years", "seed", "sampling", "draw", "risk_free", "benchmark"},
+    "file": {"years", "risk_free", "benchmark"},
+    "files": {"years", "risk_free", "benchmark"},
+}
+# These tables are one value each: a change replaces them, and does not merge with them.
+_WHOLE = {"weights", "current", "safe", "growth", "columns", "files", "sweep", "tune"}
+_NEUTRAL = {"shift": 0, "crash": 0, "scale": 1, "start": "neutral", "dynamic": True}
+
+Change = tuple[tuple[str, ...], Any]
+
+
+def split(key: str) -> tuple[str, ...]:
+    """The parts of a dotted key. A part in quotes may hold dots."""
+    return tuple(quoted or plain for quoted, plain in re.findall(r'"([^"]*)"|([^."]+)', key))
+
+
+def flatten(changes: Mapping[str, Any], start: tuple[str, ...] = ()) -> Iterator[Change]:
+    """Each value with its full path, whether it was written dotted or nested."""
+    for key, value in changes.items():
+        by_name = start[-1:] in (("min",), ("max",), ("shift",), ("scale",), ("crash",))
+        path = start + ((key,) if by_name else split(key))
+        if not path:
+            raise InputError(f"{key!r} is not a key.")
+        if isinstance(value, dict) and value and path[-1] not in _WHOLE:
+            yield from flatten(value, path)
+        else:
+            yield path, value
+
+
+def apply(study: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the study with these changes."""
+    changed = dict(study)
+    for path, value in sorted(flatten(changes), key=lambda change: change[0][-1] not in _SWITCHES):
+        if path[0] == "sweep" and len(path) > 2:  # a sweep's own keys are dotted
+            path = ("sweep", ".".join(path[1:]))
+        changed = _assign(changed, "", path, value, ".".join(path))
+    return changed
+
+
+def _assign(node: Any, name: str, path: tuple[str, ...], value: Any, whole: str) -> Any:
+    if not path:
+        return value
+    key, rest = path[0], path[1:]
+    if isinstance(node, Spec):
+        given = {field: getattr(node, field) for field in node.model_fields_set}
+        if not (key in _SWITCHES and not rest):
+            return type(node)(**_assign(given, name, path, value, whole))
+        node = node.model_dump(exclude_none=True)
+    if name == "strategies" and isinstance(node, list | tuple):
+        tables = [dict(item) if isinstance(item, Spec | dict) else {"rule": item} for item in node]
+        names = [str(table.get("name") or table.get("rule")) for table in tables]
+        if key not in names:
+            raise InputError(f"{whole}: {unknown('strategy', key, names)}")
+        return [
+            _assign(item, "strategy", rest, value, whole) if label == key else item
+            for item, label in zip(node, names, strict=True)
+        ]
+    table = _as_table(node, name, whole)
+    if key in _SWITCHES and not rest and _switches(table, name, key, value):
+        table = {other: x for other, x in table.items() if other in _SWITCHES[key]}
+    if name in ("lapse", "mortality") and key in ("rates", "table"):
+        table = {other: x for other, x in table.items() if other == "multiplier"}
+    if name == "fund" and key == "bonus" and rest and key not in table:
+        table["bonus"] = {"rule": "working-party"}
+    return table | {key: _assign(table.get(key), key, rest, value, whole)}
+
+
+def _switches(table: Mapping[str, Any], name: str, key: str, value: Any) -> bool:
+    if key == "rule":
+        return bool(table.get("rule", value) != value)
+    return name == "scenarios" and bool(table.get("model") != (value if key == "model" else None))
+
+
+def _as_table(node: Any, name: str, whole: str) -> dict[str, Any]:
+    """The table that a value is short for."""
+    if node is None or (not isinstance(node, dict) and node == _NEUTRAL.get(name, {})):
+        return {}
+    if name in ("lapse", "mortality"):
+        node = expand(node)
+    elif isinstance(node, str) and name in ("bonus", "reserving", "strategy", "history"):
+        node = {"file" if name == "history" else "rule": node}
+    if not isinstance(node, dict):
+        raise InputError(f"{whole}: {name} is {node!r:.40}, not a table. Set it as a whole.")
+    return dict(node)

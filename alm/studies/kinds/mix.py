@@ -1,0 +1,91 @@
+"""kind = "mix": strategies whose profits, or moments, come from elsewhere."""
+
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import model_validator
+
+from alm.estimates import Estimate
+from alm.files.cells import key
+from alm.files.reading import shelved
+from alm.files.tables import TableOptions, read_table
+from alm.optimise import Mix, MixResult
+from alm.spec import Array, FilePath, Money, Name, Number, unit
+from alm.studies.kinds.base import Study
+from alm.studies.outcome import Outcome
+
+_ROW_LABELS = ("path", "scenario", "trial", "simulation")
+
+
+class OutsideMix(Mix, TableOptions):
+    """The keys of a mix, and the strategies to mix."""
+
+    profits: FilePath | None = None
+    """A table with a column for each strategy and a row for each path."""
+    names: tuple[Name, ...] = ()
+    """In place of `profits`: the strategies' names."""
+    means: tuple[Annotated[Number, unit("money")], ...] = ()
+    """Their mean profits."""
+    sds: tuple[Money, ...] = ()
+    """The standard deviations of their profits."""
+    correlations: tuple[tuple[Number, ...], ...] = ()
+    """The matrix of their correlations."""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if bool(self.profits) == any(self._moments):
+            raise ValueError("give either profits, or names, means, sds and correlations.")
+        return self
+
+    @property
+    def _moments(self) -> tuple[Any, Any, Any, Any]:
+        return self.names, self.means, self.sds, self.correlations
+
+    def _profits(self) -> dict[str, Array]:
+        return _read_profits(
+            str(self.profits), TableOptions(sheet=self.sheet, decimal=self.decimal)
+        )
+
+
+@shelved
+def _read_profits(path: str, options: TableOptions) -> dict[str, Array]:
+    table = read_table(path, options, _ROW_LABELS)
+    found = {
+        name: table.numbers(column)
+        for column, name in enumerate(table.names)
+        if key(name) not in _ROW_LABELS and name[0] != "#"
+    }
+    if not found or len(table) < 2:
+        raise table.error("it needs a column of profits on two or more paths.")
+    return found
+
+
+def add_mix(outcome: Outcome, result: MixResult) -> None:
+    """Put a frontier in an outcome."""
+    outcome.status = "optimal"
+    outcome.add("mix", result.summary())
+    for blend in result.blends:
+        item = f"λ = {blend.trade_off:g}" if blend.target is None else f"mean ≥ {blend.target:g}"
+        weights = {f"weight.{name}": Estimate(weight) for name, weight in blend.weights.items()}
+        outcome.figures[item] = blend.figures | weights
+
+
+class MixStudy(Study):
+    """The best mix of strategies that were simulated elsewhere."""
+
+    main_table: ClassVar[str] = "mix"
+    compared: ClassVar[tuple[str, ...]] = ("mean", "sd", "cvar")
+
+    kind: str = "mix"
+    mix: OutsideMix
+
+    def check(self) -> None:
+        if not self.mix.profits:
+            self.mix._factor(*self.mix._moments)
+        self.mix._limits(self.mix.names or list(self.mix._profits()))
+
+    def run(self, keep: Any = None, brief: bool = False) -> Outcome:
+        outcome, mix = Outcome(), self.mix
+        add_mix(
+            outcome, mix.solve(mix._profits()) if mix.profits else mix.solve_moments(*mix._moments)
+        )
+        return outcome

@@ -1,0 +1,50 @@
+"""kind = "reserves"."""
+
+import math
+from typing import Any, ClassVar
+
+from alm.estimates import Estimate
+from alm.scenarios.set import Stream
+from alm.studies.kinds.base import ScenarioStudy
+from alm.studies.outcome import Outcome
+from alm.unit_linked import Contract, ReserveBasis, Reserves
+
+
+class ReservesStudy(ScenarioStudy):
+    """The net risk premium and tail reserves for a guarantee that is not hedged."""
+
+    main_table: ClassVar[str] = "risk_premium"
+    compared: ClassVar[tuple[str, ...]] = ("net_risk_premium", "option_price", "quantile", "cte")
+
+    kind: str = "reserves"
+    contract: Contract
+    basis: ReserveBasis = ReserveBasis()
+    reserves: Reserves = Reserves()
+
+    def stream(self) -> Stream:
+        return self.source._stream(self.contract.term, self.contract._payments_per_year)
+
+    def check(self) -> None:
+        self.reserves._projections(self.contract, self.basis, self.source)
+
+    def run(self, keep: Any = None, brief: bool = False) -> Outcome:
+        result = self.reserves.run(self.contract, self.basis, self.source)
+        outcome = Outcome(notes=self.input_notes())
+        outcome.add("risk_premium", result.summary())
+        outcome.add("reserves", result.reserves())
+        outcome.figures[""] = result.figures | {"option_price": Estimate(result.option_price)}
+        for (duration, _, level), figures in result._reserves.items():
+            outcome.figures[f"{level:g} at {f'duration {duration}' if duration else 'issue'}"] = (
+                figures
+            )
+        if self.basis.capital_gains_tax or self.basis.dividend_tax:
+            outcome.notes.append(
+                "The option price is before tax on the fund; the risk premium is after."
+            )
+        if math.isnan(result.option_price):
+            outcome.notes.append(
+                "At the option's rate and volatility, no premium pays for the guarantee."
+            )
+        if (claims := int((result.trials > 0).sum())) < 25:
+            outcome.notes.append(f"Only {claims} paths have a claim, which is too few. Use more.")
+        return outcome

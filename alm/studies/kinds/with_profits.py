@@ -1,0 +1,134 @@
+"""kind = "with-profits"."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from alm.estimates import Estimate, columns
+from alm.studies.kinds.base import ScenarioStudy
+from alm.studies.outcome import Outcome
+from alm.with_profits import (
+    Dynamic,
+    Fund,
+    Limits,
+    Objective,
+    Portfolio,
+    Problem,
+    Result,
+    Solver,
+    Validation,
+    ValidationResult,
+)
+from alm.with_profits.equations import COEFFICIENTS
+
+
+class WithProfitsStudy(ScenarioStudy):
+    """The best asset mix for a with-profits fund."""
+
+    main_table: ClassVar[str] = "optimum"
+    compared: ClassVar[tuple[str, ...]] = (
+        "ce_annual",
+        "guarantee_cost",
+        "injection_chance",
+        "injection_cvar",
+        "payout",
+        "policyholder_return",
+    )
+
+    kind: str = "with-profits"
+    fund: Fund = Fund()
+    objective: Objective = Objective()
+    portfolio: Portfolio = Portfolio()
+    limits: Limits = Limits()
+    solver: Solver = Solver()
+    validation: Validation | None = None
+    """Test the solution out of sample. A dynamic strategy is always tested."""
+
+    def _problem(self) -> Problem:
+        return Problem(
+            self.fund, self.source, self.objective, self.portfolio, self.limits, self.solver
+        )
+
+    def check(self) -> None:
+        self._problem()._check()
+
+    def run(self, keep: Any = None, brief: bool = False) -> Outcome:
+        problem, checked = self._problem(), None
+        if self.validation:
+            checked = self.validation.run(problem)
+        elif self.portfolio.dynamic and None in dict(self.portfolio.dynamic).values():
+            checked = Validation()._run(problem, replicate=False)
+        result = checked.fitted if checked else problem.solve()
+        outcome = Outcome(result.status, iterations=result.iterations)
+        outcome.figures[""] = result.figures | {
+            f"weight.{a}": Estimate(w) for a, w in result.weights.items()
+        }
+        if brief:
+            return outcome
+        outcome.notes = self.input_notes() + result.notes
+        outcome.choice = (
+            {"dynamic": result.dynamic.model_dump()}
+            if result.dynamic
+            else {"weights": result.weights}
+        )
+        outcome.add("optimum", [result._row() | {"ruined": result.ruined}])
+        outcome.add("limits", result.limits())
+        outcome.add("rivals", (self._rival(result, rival) for rival in result.rivals))
+        if strategy := result.dynamic:
+            row = {name: getattr(strategy, name) for name in COEFFICIENTS}
+            for side in ("safe", "growth"):
+                row |= {f"{side}.{asset}": w for asset, w in getattr(strategy, side).items()}
+            gain = checked and checked.dynamic_gain
+            outcome.add("dynamic", [(self._gain(gain) if gain else {}) | row])
+        if checked:
+            self._add_validation(outcome, checked)
+        outcome.add("accounts", result.accounts())
+        if keep:
+            self._add_kept(outcome, problem._on(result._model.scenarios), keep)
+        return outcome
+
+    @staticmethod
+    def _gain(gain: Estimate) -> dict[str, float]:
+        return columns({"gain": gain}) | dict(
+            zip(("gain_low", "gain_high"), gain.interval(), strict=True)
+        )
+
+    @staticmethod
+    def _rival(best: Result, rival: Result) -> dict[str, Any]:
+        figures = {"behind": best.ce_annual - rival.ce_annual, "ce_annual": rival.ce_annual}
+        figures["guarantee_cost"] = rival.guarantee_cost
+        return columns(figures) | {f"weight.{a}": w for a, w in rival.weights.items()}
+
+    @staticmethod
+    def _add_validation(outcome: Outcome, checked: ValidationResult) -> None:
+        figures = {"ce_in_sample": checked.fitted.ce_annual} | checked.fresh.figures
+        row = {"scenarios": len(checked.fresh._model.scenarios)} | columns(figures)
+        if checked.replications:
+            row |= columns({"gap": checked.gap}) | {"gap_bound": checked.gap_bound}
+        outcome.add("validation", [row])
+        outcome.notes += checked.notes
+        if len(checked.replications) > 1:
+            spread = np.array([[*result.weights.values()] for result in checked.replications])
+            outcome.add(
+                "weight_spread",
+                (
+                    {"asset": asset, "weight": weight, "weight_mean": found.mean()}
+                    | {
+                        "weight_sd": found.std(ddof=1),
+                        "weight_min": found.min(),
+                        "weight_max": found.max(),
+                    }
+                    for (asset, weight), found in zip(
+                        checked.fitted.weights.items(), spread.T, strict=True
+                    )
+                ),
+            )
+
+    @staticmethod
+    def _add_kept(outcome: Outcome, problem: Problem, keep: dict[str, Any]) -> None:
+        """The figures with the base case's mix, provided that its assets still exist."""
+        mix = keep.get("weights") or Dynamic(**keep["dynamic"])
+        if set(keep.get("weights") or keep["dynamic"]["safe"]) <= set(problem._yearly.assets):
+            kept = problem.evaluate(mix)
+            outcome.kept = kept.figures
+            outcome.kept_allowed = all(kept.limits().get("met", []))

@@ -1,0 +1,241 @@
+"""Expands a study into its cases, checks them all, and runs any one of them."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from alm.errors import AlmError, ContradictionError, InfeasibleError, InputError, SolverError
+from alm.estimates import Estimate, columns
+from alm.files.reading import Shelf, using
+from alm.scenarios.set import ScenarioSet
+from alm.spec import explain, locate, plain_name, study_folder
+from alm.studies import files, keys
+from alm.studies.kinds import Study
+from alm.studies.kinds.base import ScenarioStudy
+from alm.studies.outcome import Outcome
+
+BASE = "base"
+MAX_CASES = 100_000
+FAILURES: dict[str, type[AlmError]] = {
+    "invalid": InputError,
+    "infeasible": InfeasibleError,
+    "not solved": SolverError,
+}
+
+
+@dataclass
+class Case:
+    """One named case at one point of the sweep."""
+
+    name: str
+    point: dict[str, Any]
+    keys: dict[str, Any]
+    study: Study
+    base: int | None
+    """The position of the base case at the same point, unless this is it."""
+    inputs: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each file that it reads."""
+
+
+@contextmanager
+def _within(name: str, point: Mapping[str, Any]) -> Iterator[None]:
+    """Say which case an input error comes from."""
+    try:
+        yield
+    except InputError as error:
+        places = [f"case {name!r}"] * (name != BASE)
+        places += [
+            f"{key} = {value!r}" for key, value in point.items() if key in str(error) or places
+        ]
+        raise type(error)(f"{error} (In {', '.join(places)}.)" if places else error) from None
+
+
+class Plan:
+    """All the cases of a study, with the contents of their input files: all that a worker needs."""
+
+    def __init__(self, study: str | Path | Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+        path = None if isinstance(study, Mapping) else files.find(study)
+        self.name, self.folder = (path.stem, path.parent) if path else ("study", Path.cwd())
+        given = files.read(path) if path else study
+        assert isinstance(given, Mapping)
+        base = keys.apply(given, changes)
+        overridden = {".".join(path) for path, _ in keys.flatten(changes)}
+        self.sweep = _sweep(base.pop("sweep", {}), overridden)
+        self.changes = _cases(base.pop("cases", {}), self.sweep)
+        count = math.prod(map(len, self.sweep.values())) * (1 + len(self.changes))
+        if count > MAX_CASES:
+            raise InputError(f"sweep: {count:,} cases are over the limit of {MAX_CASES:,}.")
+        self.shelf = Shelf()
+        self.cases: list[Case] = []
+        points = [
+            dict(zip(self.sweep, x, strict=True)) for x in itertools.product(*self.sweep.values())
+        ]
+        for name, case_changes in ({BASE: {}} | self.changes).items():
+            for index, point in enumerate(points):
+                with _within(name, point):
+                    changed = keys.apply(keys.apply(base, point), case_changes)
+                    position = None if name == BASE else index
+                    self.cases.append(Case(name, point, changed, self._validate(changed), position))
+
+    def _validate(self, given: Mapping[str, Any]) -> Study:
+        outer = study_folder.set(self.folder)
+        try:
+            study: Study = Study.choose(dict(given))
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+        except ValueError as error:
+            raise InputError(
+                f"The study {error}" if "needs" in str(error) else f"kind: {error}"
+            ) from None
+        finally:
+            study_folder.reset(outer)
+        return study
+
+    def check(self) -> None:
+        """Read the input files and look for faults. Contradictory bounds fail only their own case."""
+        contradictions = []
+        for case in self.cases:
+            try:
+                with _within(case.name, case.point), using(self.shelf) as case.inputs:
+                    case.study.check()
+                    if goal := case.study.solve:
+                        for end in goal.between:
+                            self._validate(keys.apply(case.keys, {goal.key: end}))
+            except ContradictionError as error:
+                contradictions.append(error)
+        if len(contradictions) == len(self.cases):
+            raise contradictions[0]
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        """The SHA-256 of every file that is read."""
+        return {path: digest for case in self.cases for path, digest in case.inputs.items()}
+
+    def resolved(self) -> dict[str, Any]:
+        """The study with every default filled in, and paths that work from any folder."""
+        inputs, outer = self.inputs, study_folder.set(self.folder)
+
+        def plain(node: Any) -> Any:
+            if isinstance(node, Mapping):
+                return {key: plain(value) for key, value in node.items() if value is not None}
+            if isinstance(node, list | tuple):
+                return [plain(item) for item in node]
+            if isinstance(node, str | Path):
+                found = locate(str(node)) if str(node).isprintable() else None
+                return found if found in inputs else str(node)
+            if hasattr(node, "model_dump"):
+                return node.model_dump(mode="json", by_alias=True, exclude_none=True)
+            return (
+                node.tolist()
+                if hasattr(node, "tolist")
+                else node
+                if isinstance(node, int | float)
+                else repr(node)
+            )
+
+        try:
+            parts = {"sweep": self.sweep, "cases": self.changes}
+            return dict(
+                plain(self.cases[0].study) | {name: plain(x) for name, x in parts.items() if x}
+            )
+        finally:
+            study_folder.reset(outer)
+
+    def run(self, index: int, keep: Any) -> Outcome:
+        """Run one case. A failure becomes its status."""
+        case = self.cases[index]
+        try:
+            with using(self.shelf):
+                return self._seek(case, keep) if case.study.solve else case.study.run(keep)
+        except ContradictionError as error:
+            return Outcome("infeasible", str(error))
+        except AlmError as error:
+            status = next(name for name, kind in FAILURES.items() if isinstance(error, kind))
+            return Outcome(status, str(error))
+
+    def _seek(self, case: Case, keep: Any) -> Outcome:
+        """Solve for a key, and run the case at the value found."""
+        goal = case.study.solve
+        assert goal is not None
+
+        def at(value: float) -> Study:
+            return self._validate(keys.apply(case.keys, {goal.key: value}))
+
+        def trial(value: float) -> Outcome:
+            try:
+                return at(value).run(brief=True)
+            except ContradictionError as error:
+                raise InfeasibleError(str(error)) from None
+
+        try:
+            at(goal.between[0] + (goal.between[1] - goal.between[0]) / math.pi)
+            whole = False
+        except InputError:
+            whole = True
+        found = goal.search(trial, whole)
+        outcome = at(found.value.value).run(keep)
+        row: dict[str, Any] = {"key": goal.key, "find": goal.find, "condition": goal.condition}
+        figures: dict[str, Estimate] = {"solution": found.value, "achieved": found.figure}
+        tables, outcome.tables = outcome.tables, {}
+        outcome.add("solution", [row | columns(figures) | {"at_end_of_range": found.at_end}])
+        outcome.tables |= tables
+        outcome.figures.setdefault("", {})[goal.key] = found.value
+        return outcome
+
+
+def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> tuple[ScenarioSet, set[Path]]:
+    """The scenarios of a study's first case, and the files that must not be written over."""
+    path = files.find(study)
+    given = keys.apply(files.read(path), changes)
+    if "kind" not in given and "scenarios" in given:  # a file that only describes scenarios
+        changes = {**changes, "kind": "with-profits"}
+    first = Plan(path, changes).cases[0].study
+    if not isinstance(first, ScenarioStudy):
+        raise InputError(f"A study of kind {first.kind!r} has no scenarios.")
+    with using(Shelf()) as inputs:
+        stream = first.stream()
+        stream.require_memory(copies=2)
+        return stream.collect(), {Path(name).resolve() for name in (path, *inputs)}
+
+
+def _sweep(given: Any, overridden: set[str]) -> dict[str, list[Any]]:
+    """The swept keys and their values. A key that is set from outside is no longer swept."""
+    if not isinstance(given, Mapping):
+        raise InputError('sweep: should be a table, as in "fund.guarantee" = [0.0, 0.02].')
+    sweep = {}
+    for key, values in given.items():
+        if isinstance(values, dict):
+            sweep |= _sweep({f"{key}.{inner}": x for inner, x in values.items()}, overridden)
+        elif isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+            raise InputError(f"sweep: {key} should be a list of one or more values.")
+        elif key in ("kind", "title"):
+            raise InputError(f"sweep: {key} cannot be swept.")
+        elif not any(
+            f"{other}.".startswith(f"{key}.") and other.removeprefix(key) in ("", ".rule")
+            for other in overridden
+        ):
+            sweep[key] = values.tolist() if hasattr(values, "tolist") else list(values)
+    return sweep
+
+
+def _cases(given: Any, sweep: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    if not isinstance(given, Mapping) or not all(isinstance(x, Mapping) for x in given.values()):
+        raise InputError("cases: each case should be a table of changes, headed [cases.NAME].")
+    for name, changes in given.items():
+        try:
+            plain_name(name)
+        except ValueError as error:
+            raise InputError(f"cases: {error}") from None
+        if name == BASE:
+            raise InputError(f"cases: the name {BASE!r} is kept for the study without changes.")
+        for path, _ in keys.flatten(changes):
+            if path[0] in ("kind", "sweep", "cases") or ".".join(path) in sweep:
+                swept = ", which is swept" * (".".join(path) in sweep)
+                raise InputError(f"cases.{name}: a case cannot change {'.'.join(path)}{swept}.")
+    return {name: dict(changes) for name, changes in given.items()}

@@ -1,0 +1,142 @@
+"""The profits of some strategies on the same paths, and the figures that describe them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alm.errors import InputError
+from alm.estimates import Estimate, Estimator, Sampling, columns
+from alm.profits import profit_figures
+from alm.spec import Array
+
+
+@dataclass
+class Tally:
+    """What the simulator keeps."""
+
+    profits: Array
+    """(strategies, paths)."""
+    batches: Any = 0.0
+    """Batch totals of costs, revisions and squared revisions, (3, strategies, batches)."""
+    exercised: np.ndarray | None = None
+    apart: "Tally | None" = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HedgingResult:
+    """Profit is the cash left at the horizon, for each policy sold or for the whole book."""
+
+    names: tuple[str, ...]
+    """The strategies' names."""
+    sampling: Sampling
+    """How the paths were drawn."""
+    _tally: Tally
+    _losses: Sequence[float]
+
+    @cached_property
+    def profits(self) -> pd.DataFrame:
+        """The profit on every path: a column for each strategy."""
+        return pd.DataFrame(self._tally.profits.T, columns=list(self.names), copy=False)
+
+    @property
+    def exercised(self) -> np.ndarray | None:
+        """Whether the fund ends below the guarantee on each path. None for a book."""
+        return self._tally.exercised
+
+    def _totals(self, tally: Tally, position: int) -> list[Estimate]:
+        count, estimator = len(self.profits), Estimator(self.sampling)
+        return [estimator.mean_of_batches(totals, count) for totals in tally.batches[:, position]]
+
+    @cached_property
+    def figures(self) -> dict[str, dict[str, Estimate]]:
+        """Each strategy's figures, under their columns' names."""
+        estimator, found, count = Estimator(self.sampling), {}, len(self.profits)
+        for position, (name, profits) in enumerate(
+            zip(self.names, self._tally.profits, strict=True)
+        ):
+            costs, revisions, squares = self._totals(self._tally, position)
+            sd = math.sqrt(max(squares.value - revisions.value**2, 0) * count / max(count - 1, 1))
+            variance = squares - revisions.through(0.0, 2 * revisions.value)
+            found[name] = profit_figures(profits, estimator, self._losses) | {
+                "transaction_costs": costs,
+                "revisions": revisions,
+                "revisions_sd": variance.through(sd, 0.5 / sd if sd > 1e-6 else 0.0),
+            }
+            if self.exercised is not None:  # Sator's disaster losses
+                found[name] |= {
+                    "exercise_chance": estimator.mean(self.exercised),
+                    "exercised_mean": estimator.mean_where(profits, self.exercised),
+                    "exercised_sd": estimator.sd(profits, self.exercised),
+                }
+        return found
+
+    def summary(self) -> pd.DataFrame:
+        """A row of figures for each strategy."""
+        return pd.DataFrame({"strategy": name} | columns(row) for name, row in self.figures.items())
+
+    def correlations(self) -> pd.DataFrame:
+        """The correlation of profits for each pair of strategies."""
+        estimator, profits = Estimator(self.sampling), self._tally.profits
+        return pd.DataFrame(
+            {"strategy": self.names[i], "with": self.names[j]}
+            | columns({"correlation": estimator.correlation(profits[i], profits[j])})
+            for i, j in combinations(range(len(self.names)), 2)
+        )
+
+    def distribution(self, bins: int = 80) -> pd.DataFrame:
+        """The share of paths in each of some bins. The end bins take in the outer 0.2% too."""
+        profits = self._tally.profits
+        low, high = np.quantile(profits[:, :100_000], [0.002, 0.998], axis=1)
+        edges = np.histogram_bin_edges([low.min(), high.max() + 1e-6 * abs(high.max())], bins)
+        rows = []
+        for name, values in zip(self.names, profits, strict=True):
+            counts = np.histogram(values.clip(edges[0], edges[-1]), bins, (edges[0], edges[-1]))[0]
+            for left, right, share in zip(edges, edges[1:], counts / len(values), strict=False):
+                error = math.sqrt(share * (1 - share) / len(values))
+                rows.append(
+                    {
+                        "strategy": name,
+                        "low": left,
+                        "high": right,
+                        "share": share,
+                        "share_se": error,
+                    }
+                )
+        return pd.DataFrame(rows)
+
+    def netting(self) -> pd.DataFrame:
+        """For a book: what hedging it as one saves over hedging each model point alone."""
+        apart, estimator, rows = self._tally.apart, Estimator(self.sampling), []
+        if apart is None:
+            raise InputError("Only a book of policies has trades to net.")
+        for position, name in enumerate(self.names):
+            netted, alone = (self._totals(tally, position)[0] for tally in (self._tally, apart))
+            figures = {
+                "costs_netted": netted,
+                "costs_apart": alone,
+                "saving": alone - netted,
+                "saving_share": (alone - netted) / alone if alone.value else Estimate(0.0),
+                "mean_gain": estimator.mean(
+                    self._tally.profits[position] - apart.profits[position]
+                ),
+                "sd_netted": self.figures[name]["sd"],
+                "sd_apart": estimator.sd(apart.profits[position]),
+            }
+            rows.append({"strategy": name} | columns(figures))
+        return pd.DataFrame(rows)
+
+    def _brief(self) -> pd.DataFrame:
+        shown = ["strategy", "mean", "mean_se", "sd", "q01", "q05", "q10", "transaction_costs"]
+        return self.summary()[shown]
+
+    def __repr__(self) -> str:
+        return f"HedgingResult\n{self._brief().to_string(index=False)}"
+
+    def _repr_html_(self) -> str:
+        return str(self._brief().to_html(index=False))

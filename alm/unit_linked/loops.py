@@ -1,0 +1,100 @@
+"""The simulator's compiled loops over a block of paths."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from alm.compiler import trace
+from alm.compiler.jit import jit
+from alm.compiler.vector import from_bits, to_bits
+from alm.scenarios.set import BLOCK
+from alm.spec import Array
+from alm.unit_linked.account import Account, Date, Market, advance
+from alm.unit_linked.strategies import Strategy
+
+
+class Nodes(NamedTuple):
+    """Fund values whose floats are zero after their leading bits.
+
+    They are nearly even in the log, and a fund's place among them is read from its own leading
+    bits, with no logarithm.
+    """
+
+    shift: int
+    first: int
+    count: int
+
+    @classmethod
+    def spanning(cls, low: float, high: float, spacing: float) -> "Nodes":
+        """Nodes between two logs of the fund, about `spacing` apart at most."""
+        shift = 52 - min(max(math.ceil(-math.log2(max(spacing, 1e-9))), 5), 10)
+        first, last = (np.exp([low, high]).view(np.int64) >> shift).tolist()
+        return cls(shift, first, last - first + 2)
+
+    @property
+    def funds(self) -> Array:
+        """The fund at each node."""
+        return (np.arange(self.first, self.first + self.count) << self.shift).view(np.float64)
+
+
+@jit
+def grow(
+    returns: Array, opening: float, kept: float, terms: Array, funds: Array, benefits: Array
+) -> None:
+    """Fill `funds` with a policy's fund after each date's payment, and add to `benefits`.
+
+    `terms` has a row for each date: the deposit, the guarantee, the claims and the withdrawals.
+    """
+    funds[0] = opening + terms[0, 0]
+    for date in range(1, len(terms)):
+        deposit, guarantee, claims, withdrawals = terms[date]
+        last, fund, earned, paid = funds[date - 1], funds[date], returns[date], benefits[date]
+        for j in range(BLOCK):
+            fund[j] = last[j] * (1 + earned[j]) * kept + deposit
+        if claims or withdrawals:
+            for j in range(BLOCK):
+                value = fund[j] - deposit
+                paid[j] += claims * max(value, guarantee) + withdrawals * value
+
+
+@jit
+def look_up(table: Array, shift: int, first: int, funds: Array, totals: Array) -> None:
+    """Add to `totals` each fund times that date's row of the table, interpolated at the fund."""
+    lowest = from_bits(first << shift)
+    highest = from_bits(((first + table.shape[1] - 1) << shift) - 1)
+    one = to_bits(1.0)
+    for date in range(len(table)):
+        row, fund, total = table[date], funds[date], totals[date]
+        for j in range(BLOCK):
+            bits = to_bits(min(max(fund[j], lowest), highest))
+            node = np.uint64((bits >> shift) - first)
+            part = from_bits(one | ((bits << (52 - shift)) & (2**52 - 1))) - 1
+            low = row[node]
+            total[j] += fund[j] * (low + part * (row[node + np.uint64(1)] - low))
+
+
+_SOURCE = """
+def kernel(all_returns, benefits, targets, gammas, dates, parameters, account):
+    account[:] = 0.0
+    for i in range(len(dates)):
+        returns, benefit, target, gamma = all_returns[i], benefits[i], targets[i], gammas[i]
+        date = dates[i]
+        {step}
+"""
+
+
+def _source(strategy: Strategy, loop: trace.Loop, convention: str | None) -> str:
+    old = Account(*(loop.lane("account", row) for row in range(len(Account._fields))))
+    returns, benefit, target, gamma = map(loop.lane, Market._fields)
+    market = Market(returns, benefit, target, gamma if strategy.needs_gamma else 0.0)
+    date = Date(*(loop.scalar("date", i) for i in range(len(Date._fields))))
+    new = advance(strategy, old, market, date, convention, trace.Symbolic())
+    stores = {loop.cell("account", row): x for row, x in enumerate(new) if x is not old[row]}
+    return _SOURCE.format(step=loop.call(stores))
+
+
+def account_loop(strategy: Strategy, convention: str | None) -> tuple[Any, Array]:
+    """The loop that follows a strategy through all dates, and the parameters to pass to it."""
+    bare = strategy.model_copy(update={"name": None, "tune": {}})
+    return trace.kernel(_source, bare, BLOCK, [convention]), np.array(list(trace.parameters(bare)))

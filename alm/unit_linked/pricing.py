@@ -1,0 +1,180 @@
+"""The equilibrium premium and the riskless strategy of Brennan and Schwartz (1976)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from alm.errors import InputError
+from alm.spec import Array
+from alm.unit_linked.contract import Basis, Contract, Schedule
+from alm.unit_linked.puts import Puts
+
+
+def fund_deltas(schedule: Schedule) -> Array:
+    """At each date, the value of the fund part of the benefits to come, for each unit of fund."""
+    kept = schedule.kept ** np.arange(schedule.steps + 1)
+    leaving = (schedule.claims + schedule.withdrawals) * kept
+    return np.asarray((leaving[::-1].cumsum()[::-1] - leaving) / kept)
+
+
+@dataclass(frozen=True, repr=False)
+class Price:
+    """A contract's values on a basis. Those at issue are for each policy sold.
+
+    The methods are for each policy in force at `time`, given its `fund` after any payment then due.
+    They take one fund value or an array, and leave transaction costs out, as the 1976 paper does.
+    """
+
+    _schedule: Schedule
+    _basis: Basis
+
+    @cached_property
+    def _puts(self) -> Puts:
+        return Puts(self._schedule, self._basis.rate, self._basis.volatility)
+
+    @cached_property
+    def _opening_fund(self) -> float:
+        return float(self._schedule.fund + self._schedule.deposit[0])
+
+    @cached_property
+    def _opening_put(self) -> Array:
+        return self._puts.at(0, np.array([self._opening_fund]))[:, 0]
+
+    def _present(self, amounts: Array, time: float = 0.0, first: int = 0) -> float:
+        """The value at `time` of amounts due at the dates from `first` on."""
+        discount = np.exp(-self._basis.rate * (self._schedule.times - time))
+        return float((amounts * discount)[first:].sum())
+
+    @property
+    def guarantee_value(self) -> float:
+        """P, the present value of the puts (equation 16)."""
+        return max(float(self._opening_put[0]), 0.0)
+
+    @property
+    def fund_value(self) -> float:
+        """The present value of the fund at the dates when it is paid out."""
+        schedule, deltas = self._schedule, fund_deltas(self._schedule)
+        return float(schedule.fund * deltas[0] + self._present(schedule.deposit * deltas))
+
+    @property
+    def benefit_value(self) -> float:
+        """Z, the present value of all benefits: the fund's, plus the puts."""
+        return self.fund_value + self.guarantee_value
+
+    @property
+    def floor_value(self) -> float:
+        """The present value of the guaranteed amounts."""
+        return self._present(self._schedule.claims * self._schedule.guarantee)
+
+    @property
+    def call_value(self) -> float:
+        """W, the present value of the benefits above the guaranteed amounts (equation 4)."""
+        return self.benefit_value - self.floor_value
+
+    @property
+    def annuity(self) -> float:
+        """The present value of 1 at each premium date, while in force."""
+        return self._present(self._schedule.due * self._schedule.in_force)
+
+    @property
+    def guarantee_charge(self) -> float:
+        """Y, the level charge with each premium that pays for the puts (equation 17)."""
+        return self.guarantee_value / self.annuity
+
+    @property
+    def premium_before_costs(self) -> float:
+        """z, the level premium that pays for all benefits."""
+        return self.benefit_value / self.annuity
+
+    @property
+    def premium(self) -> float:
+        """Each premium, with transaction costs: z/(1 - ν) + νd (1979, equations 9 and 10)."""
+        return float(self._income(self._basis.transaction_cost)[0])
+
+    def _income(self, cost: float) -> Array:
+        """The insurer's receipts at each date, which are worth what its benefits are.
+
+        A policy in force brings the value of its fund at once, and all its value if it is paid up.
+        """
+        schedule = self._schedule
+        paying = schedule.due * schedule.in_force
+        opening = schedule.fund if paying.any() else self.benefit_value
+        income = paying * (self.benefit_value - opening) / (self.annuity or 1)
+        invested = schedule.deposit * schedule.in_force
+        income[0], invested[0] = income[0] + opening, invested[0] + schedule.fund
+        return np.asarray(income / (1 - cost) + cost * invested)
+
+    def put(self, time: float, fund: ArrayLike) -> Array:
+        """The value of the guarantee."""
+        step, funds = self._place(time, fund)
+        return self._each(self._puts.at(time, funds)[0], step, fund)
+
+    def delta(self, time: float, fund: ArrayLike) -> Array:
+        """The slope of the benefits' value in the fund: H/x (equation 30)."""
+        step, funds = self._place(time, fund)
+        delta = fund_deltas(self._schedule)[step] * self._kept_since(step, time)
+        return self._each(delta + self._puts.at(time, funds)[1], step, fund)
+
+    def holding(self, time: float, fund: ArrayLike) -> Array:
+        """H, the amount of the fund that the riskless strategy holds (equation 18)."""
+        return np.asarray(fund, dtype=float) * self.delta(time, fund)
+
+    def net_lending(self, time: float, fund: ArrayLike) -> Array:
+        """L, what it lends: the benefits' value, less premiums to come, less H (equation 21)."""
+        step, funds = self._place(time, fund)
+        schedule = self._schedule
+        ahead = schedule.deposit * fund_deltas(schedule) - self._income(0.0)
+        put, put_delta = self._puts.at(time, funds)
+        return self._each(
+            self._present(ahead, time, step + 1) + put - funds * put_delta, step, fund
+        )
+
+    def _kept_since(self, step: int, time: float) -> float:
+        return math.exp(self._schedule.charge * (time - self._schedule.times[step]))
+
+    def _place(self, time: float, fund: ArrayLike) -> tuple[int, Array]:
+        schedule, funds = self._schedule, np.asarray(fund, dtype=float).ravel()
+        if not 0 <= time < schedule.times[-1] - 1e-8:
+            raise InputError(f"The time {time:g} is not from 0 to before the term's end.")
+        if not (np.isfinite(funds) & (funds >= 0)).all():
+            raise InputError("A fund value should be a number from 0.")
+        step = math.floor(time * schedule.steps_per_year + 1e-9)
+        if not schedule.in_force[step]:
+            raise InputError(f"No policy is in force after {time:g} years.")
+        return step, funds
+
+    def _each(self, values: Array, step: int, like: ArrayLike) -> Array:
+        return (values / self._schedule.in_force[step]).reshape(np.shape(like))[()]  # type: ignore[no-any-return]
+
+    def _row(self) -> dict[str, float]:
+        names = (
+            "premium guarantee_value guarantee_charge premium_before_costs call_value floor_value "
+            "fund_value benefit_value annuity"
+        )
+        row = {name: getattr(self, name) for name in names.split()}
+        return row | {"delta": float(fund_deltas(self._schedule)[0] + self._opening_put[1])}
+
+    def summary(self) -> pd.Series:
+        """The values at issue."""
+        return pd.Series(self._row())
+
+    def __repr__(self) -> str:
+        return f"Price\n{self.summary().to_string()}"
+
+
+def price(contract: Contract, basis: Basis) -> Price:
+    """Price a contract."""
+    return Price(contract._schedule(), basis)
+
+
+def steady_fund(contract: Contract, year: float, growth: float) -> float:
+    """The fund after the payment due at `year`, if it has earned `growth` in every year."""
+    schedule = contract._schedule()
+    ages = year - schedule.times
+    return float(
+        (schedule.deposit * ((1 + growth) * (1 - contract.fund_charge)) ** ages)[ages > -1e-9].sum()
+    )

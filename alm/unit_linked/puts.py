@@ -1,0 +1,184 @@
+"""The value and delta of a policy's guarantee: puts on its fund, one for each date of claim.
+
+With no payment to come they are Black-Scholes puts. Otherwise the value is stepped back from
+maturity on a grid of the log of the fund. Each step is a convolution with the normal density, for
+which the trapezoid rule is accurate to rounding error, and each payment shifts the fund by its
+deposit. The last step before a claim is Black-Scholes, so the grid never meets the payoff's kink.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from alm.errors import InputError
+from alm.spec import Array
+from alm.unit_linked.contract import Schedule
+
+_NODES_PER_SD = 4
+_KERNEL_SDS = 8.5
+_STENCIL = 8
+_DENOMINATORS = [math.prod(i - j for j in range(_STENCIL) if j != i) for i in range(_STENCIL)]
+_MAX_CELLS = 60_000_000
+_SHOCKS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
+
+
+def black_scholes(
+    fund: Array, strike: float, years: float, rate: float, charge: float, volatility: float
+) -> Array:
+    """A European put and its delta, stacked. Zero volatility, time, fund or strike all work."""
+    spot, bond = fund * math.exp(-charge * years), strike * math.exp(-rate * years)
+    spread = max(volatility * math.sqrt(years), 1e-100)
+    d1 = (np.log(np.maximum(spot, 1e-300)) - math.log(max(bond, 1e-305))) / spread + spread / 2
+    below = special.ndtr(-d1)
+    return np.stack(
+        [bond * special.ndtr(spread - d1) - spot * below, -math.exp(-charge * years) * below]
+    )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Evenly spaced values of the log of the fund."""
+
+    start: float
+    spacing: float
+    size: int
+
+    @property
+    def funds(self) -> Array:
+        """The fund at each node."""
+        return np.exp(self.start + self.spacing * np.arange(self.size))
+
+    def interpolation(self, funds: Array) -> Any:
+        """A sparse matrix that takes values at the nodes to values at `funds`; flat off the grid."""
+        place = ((np.log(np.maximum(funds, 1e-300)) - self.start) / self.spacing).clip(
+            0, self.size - 1
+        )
+        first = (place.astype(np.intp) - _STENCIL // 2 + 1).clip(0, self.size - _STENCIL)
+        nodes = np.arange(_STENCIL)
+        gaps = (place - first) - nodes[:, None]
+        # Lagrange's weights: the product of the gaps to the nodes before, and to those after.
+        before, after = np.ones_like(gaps), np.ones_like(gaps)
+        for i in range(1, _STENCIL):
+            before[i], after[-1 - i] = before[i - 1] * gaps[i - 1], after[-i] * gaps[-i]
+        weights = (before * after).T / _DENOMINATORS
+        rows = np.arange(len(funds) + 1) * _STENCIL
+        return sparse.csr_array(
+            (weights.ravel(), (first[:, None] + nodes).ravel(), rows), (len(funds), self.size)
+        )
+
+
+@dataclass(frozen=True)
+class Puts:
+    """The puts of a schedule, each weighted by the chance of its claim."""
+
+    schedule: Schedule
+    rate: float
+    volatility: float
+
+    def at(self, time: float, funds: Array) -> Array:
+        """The value and delta, stacked, for funds that include any payment due at `time`."""
+        schedule = self.schedule
+        step = math.floor(time * schedule.steps_per_year + 1e-9)
+        if self.volatility == 0 or not schedule.deposit[step + 1 :].any():
+            return self._closed_form(time, step, funds)
+        years = (step + 1) / schedule.steps_per_year - time
+        drift = (self.rate - schedule.charge - self.volatility**2 / 2) * years
+        growth = np.exp(drift + self.volatility * math.sqrt(years) * _SHOCKS)
+        later = (funds[:, None] * growth + schedule.deposit[step + 1]).ravel()
+        values = (self.grid.interpolation(later) @ self.values[step + 1].T).T.reshape(
+            2, len(funds), -1
+        )
+        weights = math.exp(-self.rate * years) * _WEIGHTS / _WEIGHTS.sum()
+        held = np.stack([values[0] @ weights, values[1] @ (weights * growth)])
+        return np.asarray(held + self._claim(step + 1, years, funds))
+
+    def deltas(self, funds: Array) -> Array:
+        """The delta at every date before maturity, (steps, funds)."""
+        if self.volatility == 0:
+            return np.array([self.at(time, funds)[1] for time in self.schedule.times[:-1]])
+        return np.asarray((self.grid.interpolation(funds) @ self.values[:, 1].T).T)
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The logs of the funds outside which the delta no longer changes."""
+        schedule = self.schedule
+        years = schedule.times[-1]
+        reach = 7 * self.volatility * math.sqrt(years) + 0.1
+        drift = (self.rate - schedule.charge) * years
+        convexity = self.volatility**2 / 2 * years
+        amounts = np.append(schedule.guarantee[schedule.claims > 0], schedule.deposit[1:])
+        amounts = amounts[amounts > 0] if amounts.any() else np.ones(1)
+        low = math.log(amounts.min()) - max(reach + max(drift, 0) + convexity, 6.0)
+        if schedule.deposit[1:-1].all() and schedule.steps > 1:  # never less than a deposit
+            low = (
+                math.log(schedule.deposit[1])
+                - _KERNEL_SDS * self._sd
+                - abs(drift) / schedule.steps
+                - 0.1
+            )
+        return low, math.log(amounts.max()) + reach + max(-drift, 0) + convexity
+
+    @property
+    def _sd(self) -> float:
+        return self.volatility / math.sqrt(self.schedule.steps_per_year)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The grid, with four nodes to a step's standard deviation."""
+        (low, high), spacing = self.span, min(self._sd / _NODES_PER_SD, 0.05)
+        size = math.ceil((high - low) / spacing) + _STENCIL
+        if size * self.schedule.steps > _MAX_CELLS:
+            raise InputError(
+                f"A volatility of {self.volatility:g} needs too fine a grid for "
+                f"{self.schedule.steps:,} steps. Use 0, a higher volatility, or fewer steps."
+            )
+        return Grid(low, spacing, size)
+
+    @cached_property
+    def values(self) -> Array:
+        """The value and delta at each node, after each date's payment: (steps, 2, nodes)."""
+        schedule, grid, funds = self.schedule, self.grid, self.grid.funds
+        years = 1 / schedule.steps_per_year
+        drift = (self.rate - schedule.charge - self.volatility**2 / 2) * years
+        centre, half = round(drift / grid.spacing), math.ceil(_KERNEL_SDS * self._sd / grid.spacing)
+        offsets = np.arange(centre - half, centre + half + 1)
+        density = np.exp(-0.5 * ((offsets * grid.spacing - drift) / self._sd) ** 2)
+        density *= math.exp(-self.rate * years) / density.sum()
+        kernels = density, density * np.exp(offsets * grid.spacing)
+        reached = np.arange(offsets[0], grid.size + offsets[-1])
+        shift: Any = None
+        if schedule.deposit[1:].any():
+            before = np.exp(grid.start + grid.spacing * reached)
+            shift = grid.interpolation(before + schedule.deposit[1:].max())
+        reached = reached.clip(0, grid.size - 1)
+        values = np.zeros((schedule.steps + 1, 2, grid.size))
+        for step in range(schedule.steps, 0, -1):
+            for row, kernel in enumerate(kernels):
+                later = values[step, row]
+                ahead = shift @ later if schedule.deposit[step] else later[reached]
+                values[step - 1, row] = np.correlate(ahead, kernel)
+            if schedule.claims[step]:
+                values[step - 1] += self._claim(step, years, funds)
+        return values[:-1]
+
+    def _claim(self, step: int, years: float, funds: Array) -> Array:
+        schedule = self.schedule
+        market = self.rate, schedule.charge, self.volatility
+        return np.asarray(
+            schedule.claims[step] * black_scholes(funds, schedule.guarantee[step], years, *market)
+        )
+
+    def _closed_form(self, time: float, step: int, funds: Array) -> Array:
+        """With no payments to come, or with no volatility, when they are as good as fund now."""
+        schedule = self.schedule
+        ahead = schedule.times - time
+        worth = schedule.deposit * np.exp((schedule.charge - self.rate) * ahead)
+        total = np.zeros((2, len(funds)))
+        for date in np.flatnonzero(schedule.claims):
+            if date > step:
+                total += self._claim(int(date), ahead[date], funds + worth[step + 1 : date].sum())
+        return total

@@ -1,0 +1,43 @@
+"""The best asset mix for a with-profits fund (Consiglio, Saunders and Zenios 2006)."""
+
+from alm.with_profits.fund import Fund, Opening
+from alm.with_profits.objective import Objective
+from alm.with_profits.portfolio import Dynamic, Group, Limits, Portfolio
+from alm.with_profits.problem import Problem, Solver
+from alm.with_profits.result import Result
+from alm.with_profits.rules import (
+    Accounts,
+    BonusRule,
+    Italian,
+    ReservingRule,
+    Solvency,
+    TargetTerminal,
+    Underperformance,
+    WorkingParty,
+    Year,
+)
+from alm.with_profits.validation import Validation, ValidationResult
+
+__all__ = [
+    "Accounts",
+    "BonusRule",
+    "Dynamic",
+    "Fund",
+    "Group",
+    "Italian",
+    "Limits",
+    "Objective",
+    "Opening",
+    "Portfolio",
+    "Problem",
+    "ReservingRule",
+    "Result",
+    "Solvency",
+    "Solver",
+    "TargetTerminal",
+    "Underperformance",
+    "Validation",
+    "ValidationResult",
+    "WorkingParty",
+    "Year",
+]

@@ -1,0 +1,180 @@
+"""The Pyomo method: the paper's full program, with a variable for each account, year and scenario."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from alm.arithmetic import Smooth, Value
+from alm.errors import InputError
+from alm.optimise.nl import PyomoSolver
+from alm.progress import track
+from alm.spec import Array
+from alm.with_profits.equations import COEFFICIENTS
+from alm.with_profits.local import Local, bounds_of, prices
+from alm.with_profits.projection import Model
+from alm.with_profits.region import Region
+from alm.with_profits.result import Result
+
+# Near the optimum, with every account set from its equation, Ipopt needs a few steps at ε = 1e-4.
+# From further off (a user's constraint may rule the start out) it is erratic at that ε, so it then
+# begins with coarser ones. A limit must hold under the exact equations, and needs finer ones too.
+_COARSE, _USUAL, _FINE = (1e-2, 3e-3, 1e-3, 3e-4), (1e-4,), (1e-5, 1e-6)
+_PATIENCE = 40
+_COLD: dict[str, float | str] = {"mu_init": 1e-2, "tol": 1e-6}
+_WARM: dict[str, float | str] = {
+    "mu_init": 1e-7,
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+    "bound_mult_init_method": "mu-based",
+    "tol": 1e-6,
+    "acceptable_tol": 1e-3,
+    "acceptable_iter": 5,
+}
+
+
+class _PyomoOps(Smooth):
+    """Arithmetic on Pyomo expressions, which makes a variable and an equation of each account."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model.smoothing)
+        self.model = model
+        self.index = (0, 0)
+        self.defined: list[tuple[Any, Any]] = []
+
+    def maximum(self, a: Value, b: Value) -> Value:
+        return (a + b + abs(a - b)) / 2
+
+    def log(self, a: Value) -> Value:
+        return pyo.log(a)
+
+    def exp(self, a: Value) -> Value:
+        return pyo.exp(a)
+
+    def where(self, condition: Value, a: Value, b: Value) -> Value:
+        raise InputError("A bonus or reserving rule cannot jump: use ops.positive, not ops.where.")
+
+    def _account(self, name: str, value: Value) -> Value:
+        if isinstance(value, int | float):
+            return value
+        if self.model.component(name) is None:
+            self.model.add_component(name, pyo.Var(pyo.Any, dense=False))
+            self.model.add_component(f"{name}_equation", pyo.Constraint(pyo.Any))
+        variable = self.model.component(name)[self.index]
+        self.model.component(f"{name}_equation")[self.index] = variable == value
+        self.defined.append((variable, value))
+        return variable
+
+
+class FullProgram:
+    """The Pyomo model of a problem, which can be extended and then solved or written out.
+
+    `model.weight[asset]` are the decisions. `model.assets`, `liability`, `equity`, `bonus`,
+    `injection` and `portfolio_return` are indexed by (year, scenario), both counted from 1.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        region: Region,
+        risks: Mapping[str, float],
+        start: Array,
+        max_iterations: int,
+        finish: Callable[[Local], Result],
+    ) -> None:
+        self._region, self._risks, self._finish = region, risks, finish
+        self._max_iterations, self._count = max_iterations, len(model.scenarios)
+        self._stages = _USUAL + (_FINE if risks else ())
+        _, self._scale, threshold = model.ending(start)
+        self.model = program = pyo.ConcreteModel("with-profits fund")
+        self._decisions = self._add_decisions()
+        # A variable with equal bounds, so that one set of derivatives serves every stage.
+        program.smoothing = pyo.Var(bounds=(self._stages[-1],) * 2, initialize=self._stages[-1])
+        program.threshold = pyo.Var(initialize=threshold)
+        self._at = np.empty(0)
+        self._ops = ops = _PyomoOps(program)
+        outcomes = []
+        for scenario in track(range(self._count), "Building the program", self._count):
+            ops.index = (1, scenario + 1)
+            states = model.states(self._decisions, ops, scenario)
+            for year, state in enumerate(states):  # noqa: B007
+                ops.index = (min(year + 1, model.scenarios.steps), scenario + 1)
+            outcomes.append(model.equations.outcomes(state, self._scale, program.threshold, ops))
+        # Sums, not means, keep each scenario's multipliers near one whatever their number.
+        utility = pyo.quicksum(outcome.utility for outcome in outcomes)
+        program.utility = pyo.Objective(expr=utility, sense=pyo.maximize)
+        program.limits = pyo.Constraint(pyo.Any)
+        for risk, limit in risks.items():
+            low, high = (self._count * bound for bound in bounds_of(risk, limit))
+            terms = []
+            for scenario, outcome in enumerate(outcomes, 1):
+                ops.index = (model.scenarios.steps, scenario)
+                terms.append(ops._account(risk, getattr(outcome, risk)))
+            program.limits[risk] = (low, pyo.quicksum(terms), high)
+        self._move_to(start)
+
+    def solve(self) -> Result:
+        """Solve the model as it now stands, from the decisions' present values."""
+        start = np.array([variable.value for variable in self._decisions], dtype=float)
+        return self._finish(self._refine(start))
+
+    def write(self, path: str | Path) -> None:
+        """Write the model for another solver, in the format of the file's ending, such as .nl."""
+        self.model.write(str(path))
+
+    def _add_decisions(self) -> list[Any]:
+        program, region = self.model, self._region
+        indices = {"weight": region.assets}
+        if region.dynamic:
+            indices = {"safe": region.assets, "growth": region.assets, "rule": COEFFICIENTS}
+        decisions = []
+        for name, index in indices.items():
+            program.add_component(name, pyo.Var(index))
+            decisions += [program.component(name)[key] for key in index]
+        for variable, low, high in zip(decisions, region.lower, region.upper, strict=True):
+            variable.bounds = float(low), float(high)
+        program.mix = pyo.ConstraintList()
+        for _, row, low, high in region.rows():
+            program.mix.add((low, sum(x for x, a in zip(decisions, row, strict=True) if a), high))
+        return decisions
+
+    def _move_to(self, decisions: Array) -> None:
+        """Set the decisions, and every account to the value that follows from them."""
+        if np.array_equal(decisions, self._at):
+            return
+        self._at = decisions
+        for variable, value in zip(self._decisions, decisions.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        for variable, expression in self._ops.defined:
+            variable.set_value(pyo.value(expression), skip_validation=True)
+
+    def _refine(self, start: Array) -> Local:
+        program = self.model
+        self._move_to(start)
+        solver = PyomoSolver(program, program.smoothing)
+        limit = {"max_iter": min(_PATIENCE, self._max_iterations)}
+        solution = solver.solve(solver.values(), self._stages[0], _WARM | limit)
+        x, iterations, stages = solution.x, solution.iterations, self._stages[1:]
+        if not solution.converged:
+            x, stages = solver.values(), _COARSE + self._stages
+        for smoothing in track(stages, "Ipopt", len(stages)):
+            options = _COLD if smoothing == _COARSE[0] else _WARM
+            solution = solver.solve(x, smoothing, options | {"max_iter": self._max_iterations})
+            x, iterations = solution.x, iterations + solution.iterations
+        if solution.converged:
+            solver.load(solution)
+            self._at = np.empty(0)
+        names = [name for name, *_ in self._region.rows()]
+        rows = [
+            (name, solver.multiplier(solution, row) / self._count)
+            for name, row in zip(names, program.mix.values(), strict=False)
+        ]
+        rows += [
+            (f"limits.{r}", solver.multiplier(solution, program.limits[r])) for r in self._risks
+        ]
+        bounds = np.array([solver.bound_multipliers(solution, x) for x in self._decisions])
+        decisions = self._region.tidy(np.array([x.value for x in self._decisions], dtype=float))
+        found = prices(self._region, rows, bounds / self._count)
+        return Local(decisions, solution, iterations, found, self._scale)

@@ -1,0 +1,179 @@
+"""The compiled loop: the means of the outcomes, and the gradient of any blend of them.
+
+One year's step is traced, and its reverse derivative taken. Both are printed as loops over a
+block of scenarios, which run forwards through the years and then back.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi
+import numpy as np
+
+from alm import machine
+from alm.arithmetic import Value
+from alm.compiler import trace
+from alm.spec import Array
+from alm.with_profits.equations import Calendar, Equations, Market, Outcomes, State
+from alm.with_profits.projection import Model
+from alm.with_profits.rules import Accounts
+
+LANES = 128
+_OUTCOMES = len(Outcomes._fields)
+_THREADED_FROM = 100_000  # scenario-years: below this, handing work to a thread costs more
+
+# A block of `data` has these rows of LANES scenarios: whether each is real or padding, the opening
+# bonus, the opening benchmark, and then for each year the returns, the risk-free rate and the
+# benchmark. A row of `points` holds the decisions, the CVaR threshold, the scale of wealth, the
+# smoothing, and the weights of the outcomes in the blend. `states` has a row for each year, and
+# two more in which the derivatives with respect to the state take turns.
+_SOURCE = """
+def kernel(data, opening, calendars, parameters, points, states, sums, out):
+    years = calendars.shape[0]
+    for b in range(data.shape[0]):
+        block = data[b]
+        for p in range(points.shape[0]):
+            point = points[p]
+            state = states[0]
+            {opening}
+            for year in range(years):
+                market, calendar = block[{first} + year * {stride} :], calendars[year]
+                state, new = states[year], states[year + 1]
+                {forward}
+            state, new = states[years], states[-1 - years % 2]
+            {horizon}
+{reverse}
+            for row in range(out.shape[2]):
+                out[b, p, row] = total(sums[row * {lanes} : (row + 1) * {lanes}])
+"""
+_REVERSE = """
+            for year in range(years - 1, -1, -1):
+                market, calendar = block[{first} + year * {stride} :], calendars[year]
+                state, later, new = states[year], new, states[-1 - year % 2]
+                {reverse}
+"""
+
+
+def _flat(state: State) -> list[Value]:
+    return [*state.accounts, state.cash, state.injected, state.paid, *state.held]
+
+
+def _source(equations: Equations, loop: trace.Loop, smooth: bool) -> str:
+    """The kernel's source: smoothed with a gradient, or exact without one."""
+    assets = equations.assets
+    count = 2 * assets + 3 if equations.dynamic else assets
+    point = [loop.scalar("point", i) for i in range(count + 3 + _OUTCOMES)]
+    decisions, (threshold, scale, smoothing, *blend) = point[:count], point[count:]
+    ops = trace.SmoothSymbolic(smoothing) if smooth else trace.Symbolic()
+    accounts = len(Accounts._fields)
+    old = [loop.lane("state", row) for row in range(accounts + 3 + assets * equations.costly)]
+    cash, injected, paid, *held = old[accounts:]
+    state = State(Accounts(*old[:accounts]), cash, injected, paid, tuple(held))
+    last_benchmark, *returns, risk_free, benchmark = (
+        loop.lane("market", row) for row in range(assets + 3)
+    )
+    market = Market(returns, risk_free, last_benchmark, benchmark)
+    calendar = Calendar(*(loop.scalar("calendar", i) for i in range(len(Calendar._fields))))
+
+    def rows(array: str, values: Sequence[Value], first: int = 0) -> dict[str, Value]:
+        return {loop.cell(array, row): value for row, value in enumerate(values, first)}
+
+    def slopes(total: Value, inputs: Sequence[Value]) -> list[Value]:
+        return list(casadi.vertsplit(casadi.gradient(total, casadi.vertcat(*inputs))))
+
+    opening = [loop.scalar("opening", row) for row in range(len(old))]
+    opening[Accounts._fields.index("bonus")] = loop.lane("block", 1)
+    new = _flat(equations.step(state, decisions, market, calendar, ops))
+    outcomes = [loop.lane("block", 0) * x for x in equations.outcomes(state, scale, threshold, ops)]
+    horizon, reverse = rows("sums", outcomes), ""
+    layout = {"first": 2 * LANES, "stride": (assets + 2) * LANES, "lanes": LANES}
+    if smooth:
+        blended = sum(weight * x for weight, x in zip(blend, outcomes, strict=True))
+        found = slopes(blended, [*old, *decisions, threshold])
+        horizon |= rows("new", found[: len(old)]) | rows("sums", found[len(old) :], _OUTCOMES)
+        carried = sum(loop.lane("later", row) * x for row, x in enumerate(new))
+        found = slopes(carried, [*old, *decisions])
+        totals = [loop.lane("sums", row) + x for row, x in enumerate(found[len(old) :], _OUTCOMES)]
+        stores = rows("new", found[: len(old)]) | rows("sums", totals, _OUTCOMES)
+        reverse = _REVERSE.format(reverse=loop.call(stores), **layout)
+    return _SOURCE.format(
+        opening=loop.call(rows("state", opening)),
+        forward=loop.call(rows("new", new)),
+        horizon=loop.call(horizon),
+        reverse=reverse,
+        **layout,
+    )
+
+
+class Kernel:
+    """A model's scenarios, laid out for the compiled loop."""
+
+    def __init__(self, model: Model) -> None:
+        self._equations = model.equations
+        self._count = count = len(model.scenarios)
+        self._calendars = np.array(model.calendars, dtype=float)
+        self._parameters = np.array(list(trace.parameters(model.equations)))
+        opening = model.opening()
+        self._opening = np.array([np.ravel(value)[0] for value in _flat(opening)], dtype=float)
+        rows: list[Any] = [
+            np.ones(count),
+            np.zeros(count) + opening.accounts.bonus,
+            model.benchmark[0],
+        ]
+        for year in range(model.scenarios.steps):
+            market = model.market(year)
+            rows += [*market.returns, market.risk_free, market.benchmark]
+        whole, rest = divmod(count, LANES)
+        data = np.empty((whole + bool(rest), len(rows), LANES))
+        for index, row in enumerate(rows):
+            data[:whole, index] = row[: whole * LANES].reshape(whole, LANES)
+            if rest:
+                data[-1, index, :rest] = row[-rest:]
+                data[-1, index, rest:] = row[0] if index else 0.0
+        self._data = data.reshape(len(data), -1)
+        self._compiled: dict[bool, Any] = {}
+
+    def means(self, decisions: Array, scale: float, most: int) -> Array:
+        """The exact mean outcomes of each row of decisions, over about `most` scenarios at most."""
+        points = np.zeros((len(decisions), decisions.shape[1] + 3 + _OUTCOMES))
+        points[:, : decisions.shape[1]], points[:, -2 - _OUTCOMES] = decisions, scale
+        blocks = -(-most // LANES)
+        return self._run(False, points, _OUTCOMES, blocks) / min(self._count, blocks * LANES)
+
+    def slopes(
+        self, x: Array, blends: Array, scale: float, smoothing: float
+    ) -> tuple[Array, Array]:
+        """The smoothed mean outcomes, and the gradients of blends of them.
+
+        Each row of `x` holds decisions and then the CVaR threshold, and goes with that row of
+        `blends`. Either may be one row, which then serves all.
+        """
+        size = x.shape[-1]
+        points = np.empty((np.broadcast(x[..., 0], blends[..., 0]).size, size + 2 + _OUTCOMES))
+        points[:, :size], points[:, size : size + 2], points[:, size + 2 :] = (
+            x,
+            (scale, smoothing),
+            blends,
+        )
+        sums = self._run(True, points, _OUTCOMES + size, len(self._data)) / self._count
+        return sums[:, :_OUTCOMES], sums[:, _OUTCOMES:]
+
+    def _run(self, smooth: bool, points: Array, width: int, blocks: int) -> Array:
+        if smooth not in self._compiled:
+            self._compiled[smooth] = trace.kernel(_source, self._equations, LANES, [smooth])
+        data, years = self._data[:blocks], len(self._calendars)
+        out = np.empty((len(data), len(points), width))
+
+        def run(part: slice) -> None:
+            states = np.empty((years + 3, len(self._opening) * LANES))
+            self._compiled[smooth](
+                data[part], self._opening, self._calendars, self._parameters, points,
+                states, np.empty(width * LANES), out[part],
+            )  # fmt: skip
+
+        if len(data) * LANES * years * len(points) < _THREADED_FROM:
+            run(slice(None))
+        else:
+            each = -(-len(data) // machine.threads())
+            list(machine.threaded(run, [slice(i, i + each) for i in range(0, len(data), each)]))
+        return np.asarray(out.sum(axis=0))

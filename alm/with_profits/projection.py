@@ -1,0 +1,138 @@
+"""Projects the fund through its scenarios with the exact equations. Every figure comes from here."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from alm.arithmetic import EXACT, Ops, Value
+from alm.errors import InputError, SolverError
+from alm.estimates import value_at_risk
+from alm.optimise.bounds import by_position
+from alm.scenarios.set import Paths, ScenarioSet
+from alm.spec import Array
+from alm.with_profits.equations import Calendar, Equations, Market, Outcomes, State
+from alm.with_profits.fund import Fund, Terms
+from alm.with_profits.objective import Objective
+from alm.with_profits.portfolio import Limits, Portfolio
+
+
+class Ending(NamedTuple):
+    """The outcomes by scenario, with the scale of wealth and the value at risk that they used."""
+
+    outcomes: Outcomes
+    scale: float
+    threshold: float
+
+
+@dataclass(frozen=True)
+class Model:
+    """The equations, with the scenarios and the opening position to run them on."""
+
+    equations: Equations
+    scenarios: ScenarioSet
+    fund: Fund
+    calendars: tuple[Calendar, ...]
+    opening_mix: tuple[float, ...]
+
+    @classmethod
+    def build(
+        cls,
+        fund: Fund,
+        scenarios: ScenarioSet,
+        objective: Objective,
+        portfolio: Portfolio,
+        limits: Limits,
+    ) -> "Model":
+        """Put the parts together."""
+        check_rates(fund, scenarios._paths)
+        costly, years = portfolio.rebalancing_cost > 0, scenarios.steps
+        equations = Equations(
+            terms=Terms(**{name: getattr(fund, name) for name in Terms.model_fields}),
+            objective=objective,
+            assets=len(scenarios.assets),
+            dynamic=portfolio.dynamic is not None,
+            costly=costly,
+            logarithmic=objective.risk_aversion == 1,
+            cvar_level=limits.cvar_level,
+        )
+        current = by_position(
+            portfolio.current or {}, scenarios.assets, "portfolio.current", "asset"
+        )
+        calendars = tuple(
+            Calendar(
+                rate, years - t, years, portfolio.rebalancing_cost * bool(t or portfolio.current)
+            )
+            for t, rate in enumerate(fund._exit_rates(years).tolist())
+        )
+        return cls(equations, scenarios, fund, calendars, tuple(current.tolist()) if costly else ())
+
+    @property
+    def benchmark(self) -> Array:
+        """The benchmark yields, (years + 1, scenarios). NaN if there are none to look at."""
+        paths = self.scenarios._paths
+        if paths.benchmark is None:
+            return np.broadcast_to(np.nan, (self.scenarios.steps + 1, len(self.scenarios)))
+        return paths.benchmark
+
+    def opening(self, scenario: int | slice = slice(None)) -> State:
+        """The state at the start."""
+        accounts = self.fund._opening_accounts(self.benchmark[0, scenario])
+        return State(accounts, 1.0, 0.0, 0.0, self.opening_mix)
+
+    def market(self, year: int, scenario: int | slice = slice(None)) -> Market:
+        """What happens in a year, counting from 0."""
+        paths, benchmark = self.scenarios._paths, self.benchmark
+        assert paths.risk_free is not None
+        return Market(
+            list(paths.returns[year, :, scenario]),
+            paths.risk_free[year, scenario],
+            benchmark[year, scenario],
+            benchmark[year + 1, scenario],
+        )
+
+    def states(
+        self, decisions: Sequence[Value], ops: Ops = EXACT, scenario: int | slice = slice(None)
+    ) -> Iterator[State]:
+        """The state at the start and after each year."""
+        state = self.opening(scenario)
+        yield state
+        for year, calendar in enumerate(self.calendars):
+            state = self.equations.step(
+                state, decisions, self.market(year, scenario), calendar, ops
+            )
+            yield state
+
+    def ending(self, decisions: Array, scale: float | None = None) -> Ending:
+        """The outcomes of these decisions. Wealth is scaled by its median unless told otherwise."""
+        with np.errstate(all="ignore"):
+            (final,) = deque(self.states(list(decisions)), maxlen=1)
+            wealth = self.equations.wealth(final)
+        if not np.isfinite(wealth).all():
+            raise SolverError(
+                f"The accounts are not finite in scenario {np.isfinite(wealth).argmin() + 1}. "
+                "Does a rule divide by zero, or use a benchmark yield that is not there?"
+            )
+        scale = scale or max(float(np.median(wealth)), 0.1)
+        threshold = value_at_risk(final.injected, self.equations.cvar_level)
+        return Ending(self.equations.outcomes(final, scale, threshold, EXACT), scale, threshold)
+
+    def annual(self, utility: float, scale: float) -> tuple[float, float]:
+        """The yearly certainty equivalent of an expected utility, and its slope."""
+        return self.equations.objective._annual(utility, scale, self.scenarios.steps)
+
+
+def check_rates(fund: Fund, paths: Paths) -> None:
+    """Refuse scenarios that lack a rate which the fund needs."""
+    if paths.risk_free is None:
+        raise InputError(
+            "scenarios.risk_free: a with-profits fund needs a risk-free rate. Give a constant, "
+            "or the name of an asset."
+        )
+    if paths.benchmark is None and fund.bonus.needs_benchmark:
+        raise InputError(
+            f"scenarios.benchmark: the {fund.bonus.rule or type(fund.bonus).__name__} bonus needs "
+            "a benchmark yield. Give a constant, or the name of an asset."
+        )

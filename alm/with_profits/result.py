@@ -1,0 +1,221 @@
+"""What a mix gives shareholders and policyholders, from the exact equations."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alm.arithmetic import EXACT, Ops, Value
+from alm.errors import require_known
+from alm.estimates import FAN_LEVELS, Estimate, Estimator, columns
+from alm.spec import Array
+from alm.with_profits.equations import COEFFICIENTS
+from alm.with_profits.portfolio import Dynamic
+from alm.with_profits.projection import Ending, Model
+from alm.with_profits.region import TOLERANCE, Limit
+from alm.with_profits.rules import RUIN, BonusRule
+
+_SUMMARISED = ("assets", "liability", "equity", "solvency", "bonus", "injection", "growth_share")
+
+
+class _Recording(Ops):
+    """Exact arithmetic that keeps the latest value of each account."""
+
+    def __init__(self) -> None:
+        self.latest: dict[str, Value] = {}
+
+    def _account(self, name: str, value: Value) -> Value:
+        self.latest[name] = value
+        return value
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """A mix and its figures. Amounts are for each unit of opening liability."""
+
+    _model: Model
+    _decisions: Array
+    status: str = "evaluated"
+    """"optimal", or "evaluated" for a mix that was given."""
+    iterations: int = 0
+    """Ipopt's iterations, over all starts."""
+    rivals: tuple["Result", ...] = ()
+    """Other local optima, best first."""
+    _linear_limits: tuple[Limit, ...] = ()
+    _risks: Mapping[str, float] = field(default_factory=dict)
+    _prices: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def _ending(self) -> Ending:
+        return self._model.ending(self._decisions)
+
+    @property
+    def _estimator(self) -> Estimator:
+        return Estimator(self._model.scenarios.sampling)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The weight of each asset; under a dynamic strategy, in the first year."""
+        model = self._model
+        opening = model.opening(0).accounts
+        weights = model.equations.weights(list(self._decisions), opening, model.calendars[0], EXACT)
+        return dict(zip(model.scenarios.assets, map(float, weights), strict=True))
+
+    @property
+    def dynamic(self) -> Dynamic | None:
+        """The dynamic strategy with every key filled in, or None for a fixed mix."""
+        if not self._model.equations.dynamic:
+            return None
+        assets = self._model.scenarios.assets
+        safe, growth = (dict(zip(assets, part.tolist(), strict=True)) for part in self._portfolios)
+        coefficients = dict(zip(COEFFICIENTS, self._decisions[-3:].tolist(), strict=True))
+        return Dynamic(safe=safe, growth=growth, **coefficients)
+
+    @property
+    def _portfolios(self) -> Array:
+        size = self._model.equations.assets
+        return self._decisions[: size * (1 + self._model.equations.dynamic)].reshape(-1, size)
+
+    @cached_property
+    def ce_annual(self) -> Estimate:
+        """Shareholders' certainty-equivalent return on equity, a year and after tax."""
+        utility = self._estimator.mean(self._ending.outcomes.utility)
+        return utility.through(*self._model.annual(utility.value, self._ending.scale))
+
+    @cached_property
+    def guarantee_cost(self) -> Estimate:
+        """The expected present value of the capital injections."""
+        return self._estimator.mean(self._ending.outcomes.guarantee_cost)
+
+    @cached_property
+    def figures(self) -> dict[str, Estimate]:
+        """Every headline figure, under its column's name."""
+        estimator, outcomes = self._estimator, self._ending.outcomes
+        injected = outcomes.guarantee_cost
+        return {
+            "ce_annual": self.ce_annual,
+            "guarantee_cost": self.guarantee_cost,
+            "injection_chance": estimator.mean(injected > 1e-12),
+            "injection_size": estimator.mean_where(injected, injected > 1e-12),
+            "injection_cvar": estimator.mean(outcomes.injection_cvar),
+            "payout": estimator.mean(outcomes.payout),
+            "payout_q05": estimator.quantiles(outcomes.payout, [0.05])[0],
+            "policyholder_return": estimator.mean(
+                outcomes.payout ** (1 / self._model.scenarios.steps) - 1
+            ),
+        }
+
+    @cached_property
+    def ruined(self) -> int:
+        """In how many scenarios the assets, the reduced share or shareholders' wealth ran out."""
+        ruined = np.zeros(len(self._model.scenarios), dtype=bool)
+        keeps_share = type(self._model.fund.bonus).reduced_share is not BonusRule.reduced_share
+        for state in self._model.states(list(self._decisions)):
+            assets, liability, _, _, share = state.accounts
+            ruined |= (np.minimum(assets, share) if keeps_share else assets) < RUIN * liability
+        return int((ruined | (self._model.equations.wealth(state) < RUIN)).sum())
+
+    def _years(self) -> Iterator[dict[str, Array]]:
+        ops, count = _Recording(), len(self._model.scenarios)
+        for state in self._model.states(list(self._decisions), ops):
+            accounts = state.accounts
+            values = (
+                ops.latest | accounts._asdict() | {"solvency": accounts.assets / accounts.liability}
+            )
+            values["bonus"] = np.maximum(accounts.bonus, 0)
+            yield {name: np.broadcast_to(value, count) for name, value in values.items()}
+
+    def paths(self, account: str) -> Array:
+        """One account in every scenario, (scenarios, years + 1). Flows are NaN at the start.
+
+        The accounts are assets, liability, equity, solvency (A/L), bonus (as credited),
+        reduced_share, injection, portfolio_return and, under a dynamic strategy, growth_share.
+        """
+        nothing, found = np.full(len(self._model.scenarios), np.nan), []
+        for year in self._years():
+            found.append(year.get(account, nothing))
+        require_known("paths", "account", [account], year)
+        return np.column_stack(found)
+
+    def accounts(self) -> pd.DataFrame:
+        """The mean and percentiles of each account in each year."""
+        estimator = self._estimator
+        return pd.DataFrame(
+            {"year": year, "account": name}
+            | columns({"mean": estimator.mean(values[name])})
+            | columns(estimator.percentiles(values[name], FAN_LEVELS))
+            for year, values in enumerate(self._years())
+            for name in _SUMMARISED
+            if name in values
+        )
+
+    def limits(self) -> pd.DataFrame:
+        """Each limit, the mix's value, and the shadow price: `ce_annual`'s slope in the limit."""
+        found = []
+        for limit in self._linear_limits:
+            tightest = self._portfolios[limit.excess(self._portfolios).argmax()]
+            found.append(
+                (limit.name, limit.level, Estimate(tightest @ limit.members), limit.is_max)
+            )
+        for name, level in self._risks.items():
+            found.append((f"limits.{name}", level, self.figures[name], name != "payout"))
+        rows = []
+        for name, level, value, is_max in found:
+            slack = (level - value.value) * (1 if is_max else -1)
+            binding = abs(slack) < 1e-4 and abs(self._prices.get(name, 0)) > 1e-6
+            rows.append(
+                {"limit": name, "level": level}
+                | columns({"value": value})
+                | {"met": slack > -TOLERANCE, "binding": binding}
+                | {
+                    "shadow_price": self._prices[name]
+                    if binding
+                    else 0.0
+                    if self._prices
+                    else np.nan
+                }
+            )
+        return pd.DataFrame(rows)
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings about these figures."""
+        notes, count = [], len(self._model.scenarios)
+        if self.ruined:
+            notes.append(
+                f"In {self.ruined:,} of {count:,} scenarios the assets, the reduced asset share or "
+                "shareholders' wealth fall to 1% or less. They are kept, with utility continued "
+                "along its tangent, and may dominate the result."
+            )
+        if self.status == "optimal" and count < 40 * len(self._decisions):
+            notes.append(
+                f"{count:,} scenarios are too few to choose {len(self._decisions)} numbers: the "
+                "mix may fit noise. Use more, or measure the effect with [validation]."
+            )
+        tail = count * (1 - self._model.equations.cvar_level)
+        if "injection_cvar" in self._risks and tail < 20:
+            notes.append(f"The CVaR limit rests on {tail:.0f} scenarios, which is too few.")
+        if self.rivals and (gap := self.ce_annual - self.rivals[0].ce_annual).interval()[0] < 0:
+            notes.append(
+                f"A different mix is nearly as good: it is {gap.value:.3%} a year behind, which is "
+                "within sampling error. See the table of rivals."
+            )
+        return notes
+
+    def _row(self) -> dict[str, Any]:
+        return columns(self.figures) | {f"weight.{a}": w for a, w in self.weights.items()}
+
+    def summary(self) -> pd.DataFrame:
+        """The figures and their standard errors, then the weights."""
+        rows = {name: (x.value, x.standard_error) for name, x in self.figures.items()}
+        rows |= {f"weight.{asset}": (weight, np.nan) for asset, weight in self.weights.items()}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "standard_error"])
+
+    def __repr__(self) -> str:
+        return f"Result ({self.status})\n{self.summary().to_string(na_rep='')}"
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().to_html(na_rep=""))

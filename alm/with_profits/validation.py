@@ -1,0 +1,138 @@
+"""Evidence that a chosen mix is not fitted to the noise in its scenarios."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from alm.errors import InfeasibleError, InputError
+from alm.estimates import Estimate
+from alm.progress import track
+from alm.scenarios.set import Source, hold_out
+from alm.spec import Count, Level, Number, Rate, Spec, decimal, unit
+from alm.with_profits.problem import Problem
+from alm.with_profits.result import Result
+
+
+@dataclass(frozen=True)
+class ValidationResult:
+    """A solution, and how it fares on scenarios that played no part in choosing it."""
+
+    fitted: Result
+    """The optimum on the problem's own scenarios, less any that were held out."""
+    fresh: Result
+    """The same mix on fresh scenarios."""
+    gap: Estimate
+    """The mean gap in `ce_annual` to each replication's own optimum. It overstates the true gap."""
+    gap_bound: float
+    """An upper confidence limit on how far `ce_annual` is below the true optimum's."""
+    replications: tuple[Result, ...]
+    """The optima of the replications."""
+    fixed: Result | None
+    """Under a dynamic strategy, the best fixed mix on the fresh scenarios."""
+    notes: tuple[str, ...]
+    """Warnings."""
+
+    @property
+    def dynamic_gain(self) -> Estimate | None:
+        """What the dynamic strategy adds to `ce_annual`, out of sample."""
+        return None if self.fixed is None else self.fresh.ce_annual - self.fixed.ce_annual
+
+
+class Validation(Spec):
+    """Tests a solution on fresh scenarios, and bounds its optimality gap by replication.
+
+    The bound is that of Mak, Morton and Wood (1999): each replication's own optimum beats the
+    chosen mix on its scenarios by an amount whose expectation is at least the true gap.
+    """
+
+    count: Annotated[Count, Field(ge=2)] = 20_000
+    """How many fresh scenarios to draw."""
+    replications: Annotated[Count, Field(ge=2, le=1000)] = 20
+    """How many times to solve afresh, each time on as many scenarios as the study has."""
+    confidence: Level = 0.95
+    """The level of the bound on the gap."""
+    holdout: Annotated[Number, decimal(0.05, 0.95), unit("share")] = 0.5
+    """For a file: the share of its scenarios, from the end, kept out of the optimisation. They
+    serve as the fresh scenarios, and are divided among the replications."""
+    tolerance: Annotated[Rate, Field(gt=0)] = 0.0005
+    """Warn that there are too few scenarios if the bound on the gap is above this."""
+
+    def run(self, problem: Problem) -> ValidationResult:
+        """Solve the problem and validate its solution."""
+        return self._run(problem, replicate=True)
+
+    def _run(self, problem: Problem, replicate: bool) -> ValidationResult:
+        problem, fresh, batches = self._samples(problem, self.replications * replicate)
+        fitted = problem.solve()
+        mix = fitted.dynamic or fitted.weights
+        outside = problem._on(fresh)
+        tested, fixed = outside.evaluate(mix), None
+        notes = [
+            f"On fresh scenarios the mix breaks {row.limit}: {row.value:.4g} against {row.level:g}."
+            for row in tested.limits().itertuples()
+            if not row.met and abs(row.value - row.level) > 2 * row.value_se
+        ]
+        if fitted.dynamic:
+            try:
+                fixed = outside.evaluate(problem._fixed.solve().weights)
+            except InfeasibleError:
+                notes.append("No fixed mix meets the limits, so there is no gain to measure.")
+        optima, gaps, scale = [], [], tested._ending.scale
+        quick = problem.solver.replace(method="compiled")
+        free = problem.portfolio.replace(weights=None)
+        for batch in track(batches, "Replications", len(batches)):
+            replica = problem._on(batch, solver=quick, portfolio=free)
+            try:
+                optima.append(replica.solve())
+            except InfeasibleError:
+                continue
+            own, chosen = (
+                replica._model.ending(result._decisions, scale).outcomes.utility.mean()
+                for result in (optima[-1], fitted)
+            )
+            gaps.append(max(own - chosen, 0.0))
+        if len(gaps) < len(batches):
+            notes.append(
+                f"{len(batches) - len(gaps)} of {len(batches)} replications cannot meet the "
+                "limits, and are left out of the gap and the spread of the weights."
+            )
+        gap, bound = self._gap(gaps, tested)
+        if bound > self.tolerance:
+            notes.append(
+                f"Too few scenarios: the mix may be up to {bound:.3%} a year short of the true "
+                "optimum. The gap falls roughly in proportion as the count rises."
+            )
+        return ValidationResult(fitted, tested, gap, bound, tuple(optima), fixed, tuple(notes))
+
+    def _samples(self, problem: Problem, replications: int) -> tuple[Problem, Source, list[Source]]:
+        """The problem to solve, the fresh scenarios, and those of each replication."""
+        source = problem.scenarios
+        if (fresh := source._fresh(1, self.count)) is not None:
+            replicas = (source._fresh(2 + k) for k in range(replications))
+            return problem, fresh, [replica for replica in replicas if replica is not None]
+        kept, held = hold_out(source, self.holdout, None, 1)
+        size = len(held) // (2 * self.replications) * 2
+        if replications and size < 2:
+            raise InputError(
+                f"validation.replications: {len(held)} held-out scenarios are too few for "
+                f"{self.replications} replications."
+            )
+        parts: list[Source] = [held[k * size : (k + 1) * size] for k in range(replications)]
+        return problem._on(kept), held, parts
+
+    def _gap(self, gaps: list[float], tested: Result) -> tuple[Estimate, float]:
+        """The gaps in utility, as gaps in `ce_annual` from the mix's level on fresh scenarios."""
+        if len(gaps) < 2:
+            return Estimate(math.nan, math.nan), math.nan
+        mean, error = float(np.mean(gaps)), float(np.std(gaps, ddof=1)) / math.sqrt(len(gaps))
+        limit = mean + float(special.stdtrit(len(gaps) - 1, self.confidence)) * error
+        utility, scale = float(tested._ending.outcomes.utility.mean()), tested._ending.scale
+        level = tested.ce_annual.value
+        (best, slope), (bound, _) = (
+            tested._model.annual(utility + x, scale) for x in (mean, limit)
+        )
+        return Estimate(best - level, slope * error), bound - level
