@@ -119,7 +119,7 @@ class Estimator:
             units = batches
         return Estimate(float(value), _spread(units), tuple(batches.tolist()))
 
-    def mean(self, values: Array) -> Estimate:
+    def mean(self, values: np.ndarray) -> Estimate:
         """The mean; of a condition, its chance."""
         values = np.asarray(values, dtype=float)
         return self.linearised(values.mean(), values)
@@ -177,7 +177,7 @@ class Estimator:
             reach = 2 * math.sqrt(level * (1 - level) / len(values))
             low, high = max(level - reach, 0), min(level + reach, 1)
             slope = (at(high) - at(low)) / (high - low)
-            found.append(self.linearised(at(level), slope * (values > at(level))))
+            found.append(self.linearised(at(level), np.where(values > at(level), slope, 0.0)))
         return found
 
     def tail_mean(self, losses: Array, level: float) -> Estimate:

@@ -18,7 +18,8 @@ import platformdirs
 from numba.core.compiler import Compiler
 
 # Not all of fastmath: NaN must stay NaN, and `vector.exp` relies on the order of its sums.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# No loop allocates, so none needs Numba's runtime, whose reference counts make threads queue.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _LOADING = threading.Lock()
 
 

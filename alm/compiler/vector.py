@@ -20,10 +20,10 @@ _LN2_LOW = 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
 _ROUNDER_BITS = 0x4338000000000000
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 _ATANH_SERIES = tuple(2 / n for n in range(19, 0, -2))
 _SINE_SERIES = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(19, 0, -2))
-_COSINE_SERIES = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(20, -1, -2))
+_COSINE_SERIES = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(18, -1, -2))
 
 _inlined: Callable[..., Any] = partial(jit, forceinline=True)
 
@@ -44,10 +44,11 @@ from_bits = _reinterpret(numba.int64, numba.float64)
 
 @_inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    result = 0.0
-    for coefficient in coefficients:
-        result = result * x + coefficient
-    return result
+    """Horner's rule on the odd and even powers side by side, which halves the wait for each."""
+    odd, even = coefficients[0], coefficients[1]
+    for i in range(2, len(coefficients), 2):
+        odd, even = odd * (x * x) + coefficients[i], even * (x * x) + coefficients[i + 1]
+    return odd * x + even
 
 
 @_inlined

@@ -55,7 +55,7 @@ class Decrement(RateOptions):
         else:
             given = self.rates or (0.0,)
             rates = [given[min(year, len(given) - 1)] for year in range(first, years)]
-        return np.minimum(np.array(rates) * self.multiplier, 1.0)
+        return np.array([min(rate * self.multiplier, 1.0) for rate in rates])
 
 
 def expand(given: Any) -> Any:

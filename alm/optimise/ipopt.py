@@ -49,6 +49,7 @@ class Solution:
     status: int
     message: str
     iterations: int
+    constraints: Array
     multipliers: Array
     lower_multipliers: Array
     upper_multipliers: Array
@@ -98,6 +99,7 @@ def solve(program: Program, start: Array, options: Mapping[str, float | str]) ->
         info["status"],
         info["status_msg"].decode(),
         iterations[-1],
+        info["g"],
         info["mult_g"],
         -info["mult_x_L"],
         info["mult_x_U"],

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from alm.optimise.frontier import Frontier
 
 Lambda = Annotated[Number, Field(ge=0), unit("money")]
-Profits = pd.DataFrame | Mapping[str, Array]
+Profits: TypeAlias = pd.DataFrame | Mapping[str, Array]
 
 _GRID_POINTS = 11
 
@@ -136,7 +136,7 @@ class Mix(Bounds):
             raise InputError("mix: names, means and sds should each have one item for a strategy.")
         if not np.isfinite([*means, *sds]).all() or min(sds) < 0:
             raise InputError("mix: means and sds should be finite, and sds not negative.")
-        return np.array(sds, float)[:, None] * correlation_factor(correlations, len(names))
+        return np.asarray(np.diag(sds) @ correlation_factor(correlations, len(names)))
 
     def _limits(self, names: Sequence[str]) -> tuple[Array, Array]:
         if repeated := [name for name in names if list(names).count(name) > 1]:

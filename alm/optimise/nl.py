@@ -93,6 +93,20 @@ class PyomoSolver:
         for variable, value in zip(self._variables, solution.x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 
+    def bound(self, constraint: Any, low: float, high: float) -> None:
+        """Change a constraint's bounds for the solves that follow."""
+        row = self._rows[id(constraint)]
+        self._bounds[2][row], self._bounds[3][row] = low, high
+
+    def value(self, solution: ipopt.Solution, variable: Any) -> float:
+        """A variable's value in a solution, or in the model if it was fixed."""
+        column = self._columns.get(id(variable))
+        return float(variable.value if column is None else solution.x[column])
+
+    def body(self, solution: ipopt.Solution, constraint: Any) -> float:
+        """The value of what a constraint limits, less any constant in it."""
+        return float(solution.constraints[self._rows[id(constraint)]])
+
     def multiplier(self, solution: ipopt.Solution, constraint: Any) -> float:
         """A constraint's multiplier: zero if it was switched off."""
         row = self._rows.get(id(constraint))

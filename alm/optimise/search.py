@@ -64,18 +64,18 @@ def evolve(
     inside: Callable[[Array], Array],
     rounds: int,
     brood: int,
-) -> tuple[Array, Array]:
-    """The best points after some rounds of differential evolution, best first, and their scores.
+) -> Array:
+    """The best point after some rounds of differential evolution.
 
     Each kink in a scenario puts a ripple on the objective, and a solver that follows slopes stops
     on the first one that it climbs. This sorts the ripples out by value alone.
     """
     random, kept = np.random.default_rng(0), max(brood // 4, 4)
     for remaining in range(rounds, -1, -1):
-        best = np.unique(-scores.round(13), return_index=True)[1][:kept]
+        best = np.unique(-scores, return_index=True)[1][:kept]
         points, scores = points[best], scores[best]
         if remaining:
             parent, a, b = points[random.integers(len(points), size=(3, brood))]
             children = inside(parent + random.uniform(0.3, 1.0, (brood, 1)) * (a - b))
             points, scores = np.vstack([points, children]), np.append(scores, score(children))
-    return points, scores
+    return np.asarray(points[0])

@@ -60,10 +60,11 @@ class _Reader:
         return f" ({where({key: row[key] for key in self.swept})})" if self.swept else ""
 
     def span(self, rows: list[Row], column: str) -> str:
-        low, high = (pick(rows, key=lambda row: row[column]) for pick in (min, max))
-        if len(rows) == 1 or show(column, low[column]) == show(column, high[column]):
-            return f"is {show(column, low[column])}"
-        return f"ranges from {show(column, low[column])}{self.at(low)} to {show(column, high[column])}{self.at(high)}"
+        ends = [pick(rows, key=lambda row: row[column]) for pick in (min, max)]
+        low, high = (show(column, row[column]) for row in ends)
+        if low == high:
+            return f"is {low}"
+        return f"ranges from {low}{self.at(ends[0])} to {high}{self.at(ends[1])}"
 
 
 def sentences(results: Results) -> list[str]:
@@ -98,35 +99,41 @@ def _with_profits(reader: _Reader) -> Iterator[str]:
         return
     best = max(rows, key=lambda row: row["ce_annual"])
     which = "best" if best["status"] == "optimal" else "given"
-    opening = "opening " * ("dynamic" in reader.results)
-    mix = f"{which} {opening}mix is {_mix_in_words(best)}."
-    if len(rows) == 1:
+    mix = f"{which} {'opening ' * ('dynamic' in reader.results)}mix is {_mix_in_words(best)}."
+    earned, cost = reader.span(rows, "ce_annual"), reader.span(rows, "guarantee_cost")
+    varies = earned.startswith("ranges")
+    if not varies:
         yield f"The {mix}"
-    yield f"Shareholders' yearly return, as a certainty equivalent, {reader.span(rows, 'ce_annual')}."
-    if len(rows) > 1:
+    yield f"Shareholders' yearly return, as a certainty equivalent, {earned}."
+    if varies:
         yield f"Where it is highest, the {mix}"
-    yield f"The cost of the guarantee, as a share of the opening liability, {reader.span(rows, 'guarantee_cost')}."
+    yield f"The cost of the guarantee, as a share of the opening liability, {cost}."
+    if reader.swept == ["solver.method"] and len(rows) == 2:
+        yield f"The two methods' returns differ by {abs(rows[0]['ce_annual'] - rows[1]['ce_annual']):.0e}."
     if len(rows) == 1:
         yield f"Shareholders must put in more capital in {best['injection_chance']:.0%} of scenarios."
         for limit in [row for row in reader.rows("limits") if row["binding"]][:3]:
             yield (
-                f"The limit {limit['limit']} binds: at the margin, easing it by 0.01 adds "
+                f"The limit “{limit['limit']}” binds: at the margin, easing it by 0.01 adds "
                 f"{abs(limit['shadow_price']):.3f} points to the return."
             )
+    yield from _out_of_sample(reader)
+
+
+def _out_of_sample(reader: _Reader) -> Iterator[str]:
+    for row in reader.first_point("validation"):
+        text = f"On {row['scenarios']:,} fresh scenarios the mix earns {row['ce_annual']:.2%}"
+        if not missing(row.get("gap_bound")):
+            level = number(row["gap_confidence"], percent=True)
+            text += f"; with {level} confidence it is within {100 * row['gap_bound']:.3f} points of the best"
+        yield f"{text}{reader.at(row)}."
     for row in reader.first_point("dynamic"):
         if not missing(row.get("gain")):
+            gain, low, high = (f"{100 * row[f'gain{end}']:z.2f}" for end in ("", "_low", "_high"))
             yield (
-                f"On fresh scenarios the dynamic strategy adds {100 * row['gain']:.2f} points a year to "
-                f"the best fixed mix (95% interval {100 * row['gain_low']:.2f} to "
-                f"{100 * row['gain_high']:.2f}){reader.at(row)}."
+                f"There, the dynamic strategy adds {gain} points a year to the best fixed mix "
+                f"(95% interval {low} to {high})."
             )
-    for row in reader.first_point("validation"):
-        gap = (
-            ""
-            if missing(row.get("gap_bound"))
-            else f", and is within {100 * row['gap_bound']:.3f} points of the true optimum"
-        )
-        yield f"On {row['scenarios']:,} fresh scenarios it earns {row['ce_annual']:.2%}{gap}{reader.at(row)}."
 
 
 def _pricing(reader: _Reader) -> Iterator[str]:
@@ -156,7 +163,8 @@ def _hedging(reader: _Reader) -> Iterator[str]:
         )
     if rows := reader.first_point("netting"):
         best = max(rows, key=lambda row: row["saving_share"])
-        yield f"Hedging the book as one saves up to {best['saving_share']:.0%} of trading costs (under “{best['strategy']}”)."
+        saving = f"{best['saving_share']:.0%} of trading costs (under “{best['strategy']}”)"
+        yield f"Hedging the book as one saves up to {saving}."
 
 
 def _mix(reader: _Reader) -> Iterator[str]:
@@ -207,7 +215,8 @@ def _changes(reader: _Reader) -> Iterator[str]:
         if row.get("old_mix_allowed") is False:
             text += "; it rules out the old mix"
         elif row.get("old_mix_allowed") and figure == "ce_annual":
-            text += f": {size(row['old_mix'])} with the old mix, and {size(row['won_back'])} from re-optimising"
+            text += f": {size(row['old_mix'])} with the old mix"
+            text += f", and {size(row['won_back'])} from re-optimising"
         yield text + "."
 
 

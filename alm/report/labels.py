@@ -29,6 +29,8 @@ _WORDS = {
     "old_mix": "With the old mix",
     "won_back": "Won back",
     "gap_bound": "Gap, upper limit",
+    "gap": "Gap to the true optimum",
+    "gap_confidence": "Confidence in that limit",
     "gain": "Gain over a fixed mix",
     "weight_mean": "Mean",
     "weight_sd": "SD",

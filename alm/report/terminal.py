@@ -1,5 +1,6 @@
 """Prints results in the terminal. Users' text is always passed as `Text`, never as markup."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
@@ -9,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from alm.report.answer import notes, sentences
+from alm.report.answer import leading_figures, notes, sentences
 from alm.report.labels import heading, printable
 from alm.report.views import Column, readable, view
 from alm.studies.results import Results
@@ -22,21 +23,21 @@ def print_results(console: Console, results: Results) -> None:
     """The tables, then the answer and any warnings."""
     console.print(Text(printable(results.title), "bold"))
     tables = dict(results.tables)
-    if "changes" in tables:  # the rest are in the report
-        main = ("ce_annual", "guarantee_cost", "mean", "sd", "premium", "net_risk_premium")
-        changes = tables["changes"]
-        changes = changes[
-            changes["figure"].isin(main) | changes["figure"].str.contains(".", regex=False)
-        ]
-        tables["changes"] = changes.drop(
-            columns=["base", "value"]
-            + [c for c in changes if c.startswith(("old_mix_", "won_back_"))]
-        )
+    if "changes" in tables:
+        tables["changes"] = _main_changes(tables["changes"])
     tables.pop("correlations", None)
     print_tables(console, tables, list(results.cases[0]["labels"]))
     console.print()
     console.print(Text(printable(" ".join(sentences(results)))))
     print_notes(console, notes(results))
+
+
+def _main_changes(changes: pd.DataFrame) -> pd.DataFrame:
+    """The leading figures, with one interval each. The rest are in the report."""
+    changes = changes[changes["figure"].isin(leading_figures(changes))].copy()
+    if "old_mix" in changes:  # a mix that is ruled out cannot be kept
+        changes.loc[changes["old_mix_allowed"].eq(False), ["old_mix", "won_back"]] = math.nan
+    return changes.drop(columns=changes.filter(regex="^(base|value)$|^(old_mix|won_back)_").columns)
 
 
 def print_notes(console: Console, warnings: Sequence[str]) -> None:
@@ -57,15 +58,15 @@ def print_tables(
             if caption:
                 console.print(Text(f"\n{printable(caption)}", "italic"))
             columns = view(name, part, labels, brief=True)
+            columns = [column for column in columns if column.name != "figure"]
             errors |= any("±" in cell for column in columns for cell in column.cells)
             if len(table) == 1:
-                names = Column("", [column.heading for column in columns], True, True)
+                names = Column("", "", [column.heading for column in columns], True, True)
                 console.print(
-                    _table([names, Column("", [c.cells[0] for c in columns], True, False)])
+                    _table([names, Column("", "", [c.cells[0] for c in columns], True, False)])
                 )
             else:
-                for strip in _strips(columns, console.width):
-                    console.print(_table(strip))
+                _print_wide(console, columns)
         if len(table) > _MOST_ROWS:
             console.print(
                 Text(f"... and {len(table) - _MOST_ROWS:,} more rows: see --out or --json.")
@@ -74,8 +75,29 @@ def print_tables(
         console.print(Text("± is one standard error.", "dim"))
 
 
+def _print_wide(console: Console, columns: list[Column]) -> None:
+    """A table that may not fit: first leave out the weights that are all zero, then split it."""
+    unheld = []
+    if len(list(_strips(columns, console.width))) > 1:
+        unheld = [
+            c for c in columns if c.name.startswith("weight.") and set(c.cells) <= {"0.0%", ""}
+        ]
+    for position, strip in enumerate(
+        _strips([c for c in columns if c not in unheld], console.width)
+    ):
+        if position:
+            console.print()
+        console.print(_table(strip))
+    if unheld:
+        console.print(Text(printable(f"Not held: {', '.join(c.heading for c in unheld)}."), "dim"))
+
+
 def _groups(table: pd.DataFrame, labels: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     """A long table in parts, each captioned by the labels in words that its rows share."""
+    if "figure" in table:
+        for figure, part in table.groupby("figure", sort=False):
+            yield heading(figure), part
+        return
     words = [name for name in labels if isinstance(table[name].iloc[0], str)]
     if not words or len(table) < _SPLIT_FROM or len(table) < 4 * len(table.groupby(words)):
         yield "", table
@@ -90,6 +112,7 @@ def _groups(table: pd.DataFrame, labels: Sequence[str]) -> Iterator[tuple[str, p
 def _width(column: Column) -> int:
     """The width of the cells, or of the heading's longest word if that is more."""
     longest = max(map(cell_len, [*column.cells, *column.heading.split()]))
+    longest = max(longest, min(cell_len(column.heading) // 2 + 1, 12))
     return min(longest, 40) if column.is_text else longest
 
 

@@ -36,9 +36,13 @@ _BRIEF = {
     "optimum": r"ce_annual|guarantee_cost|weight\..*",
     "validation": r"scenarios|ce_.*|guarantee_cost|gap.*",
     "premiums": r"premium|guarantee_value|guarantee_charge|call_value|delta",
-    "strategies": r"strategy|mean|sd|q01|q05|transaction_costs|revisions",
-    "mix": r"lambda|target_mean|mean|sd|q01|weight\..*",
+    "strategies": r"strategy|mean|sd|q01|q05|transaction_costs",
+    "mix": r"lambda|target_mean|mean|sd|weight\..*",
     "comparison": r"lambda|baseline_.*|mean|sd|sd_reduction",
+    "solution": r"key|solution",
+    "reserves": r"duration|level|quantile|cte",
+    "wealth": r"asset|year|q(0\.5|2\.5|05|10|50|95)",
+    "moments": r"asset|mean|sd|skewness|annualised_.*",
     "netting": r"strategy|costs_.*|saving_share|sd_.*",
     "risk_premium": r"net_risk_premium|shortfall_chance|option_price",
 }
@@ -58,13 +62,15 @@ _EXACT = (
     "step",
     "duration",
     "scenarios",
+    "gap_confidence",
 )
 
 
 @dataclass
 class Column:
-    """A heading, its cells, and whether they are text."""
+    """A column as text. A label says which row is which, and so is repeated if a table is split."""
 
+    name: str
     heading: str
     cells: list[str]
     is_text: bool
@@ -84,7 +90,7 @@ def view(name: str, table: pd.DataFrame, labels: Sequence[str], brief: bool) -> 
     If `brief`, a table of many rows keeps only its main columns and errors.
     """
     rows = table.to_dict("records")
-    brief = brief and (len(rows) > 1 or name in ("premiums", "validation"))
+    brief = brief and (len(rows) > 1 or name == "premiums")
     failed = "message" in table and table["message"].astype(bool).any()
     shown = []
     for column in table:
@@ -99,11 +105,7 @@ def view(name: str, table: pd.DataFrame, labels: Sequence[str], brief: bool) -> 
             and not re.fullmatch(_BRIEF.get(name, ".*"), column)
         ):
             continue
-        errors = (
-            not brief
-            or name not in (*_BRIEF, "wealth", "reserves")
-            or bool(_WITH_ERRORS.fullmatch(column))
-        )
+        errors = not brief or name not in _BRIEF or bool(_WITH_ERRORS.fullmatch(column))
         cells = [_cell(name, table, row, column, column in labels, errors) for row in rows]
         is_text = any(isinstance(row[column], str) for row in rows)
         if any(cells):
@@ -115,7 +117,7 @@ def view(name: str, table: pd.DataFrame, labels: Sequence[str], brief: bool) -> 
                 "figure",
                 "limit",
             )
-            shown.append(Column(heading(column), cells, is_text, is_label))
+            shown.append(Column(column, heading(column), cells, is_text, is_label))
     return shown
 
 
@@ -138,15 +140,18 @@ def _cell(
         return number(float(f"{value:.3g}"), sign=bool(value))
     places = 1 if re.match(r"(weight|safe|growth)\b", column) else 2
     if not percent:
-        size = abs(row.get("base", value)) if name == "changes" else table[column].abs().max()
+        size = table["change" if name == "changes" else column].abs().max()
         places = 0 if size >= 1e4 else 3 if size < 5 and name != "mix" else 2
+    if column in ("gap", "gap_bound", "behind"):
+        places = 4
     if not missing(row.get(f"{column}_low")):
         low, mid, high = (
             number(row[column + end], percent, places, True) for end in ("_low", "", "_high")
         )
         return mid if low == high else f"{mid} ({low} to {high})"
     error = row.get("standard_error" if column == "net_risk_premium" else f"{column}_se")
-    text = number(value, percent, places)
+    text = number(value, percent, places, sign=column in ("old_mix", "won_back"))
     if errors and error and not missing(error):
-        text += f" ±{number(error * (100 if percent else 1), False, places)}"
+        size = max(error * (100 if percent else 1), 10.0**-places)  # rounded up, never to zero
+        text += f" ±{number(size, False, places)}" * (error > 1e-12)
     return text

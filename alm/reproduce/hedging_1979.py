@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -10,7 +11,17 @@ import numpy as np
 
 from alm.estimates import Estimate
 from alm.optimise import Mix
-from alm.reproduce.judging import SAMPLES, Ours, Row, exact, judge, published, rates, sampled
+from alm.reproduce.judging import (
+    SAMPLES,
+    Ours,
+    Row,
+    exact,
+    judge,
+    published,
+    rates,
+    sampled,
+    spread,
+)
 from alm.scenarios import Lognormal
 from alm.spec import Array
 from alm.unit_linked import Basis, Contract, Delta, Filter, Hedging, Naive, Strategy, price
@@ -20,11 +31,14 @@ NAMES = ("naive", "12", "6", "3", "1")
 STRATEGIES = (Naive(), *(Delta(name=name, months=int(name)) for name in NAMES[1:]))
 
 _LOADING = "the paper loads premiums by 1 + ν, not by the 1/(1 - ν) of its equations 9 and 10"
-_SHIFT = "agrees at the printed premium, less one more monthly investment at maturity (inferred)"
+_AT_PRINTED = "agrees at the printed premium"
+_ONE_MORE = ", less one more monthly investment at maturity (inferred from the gap)"
+_ALL_COUNTED = "this table counts all trading costs, unlike Table 4"
 
 
-def _quantile(profits: Array, level: float) -> Any:
-    return np.quantile(profits, level, axis=1)
+def _quantile(ordered: Array, level: float) -> Any:
+    below, part = divmod(level * (ordered.shape[1] - 1), 1)
+    return (1 - part) * ordered[:, int(below)] + part * ordered[:, int(below) + 1]
 
 
 _STATISTICS: dict[str, Callable[[Array], Any]] = {
@@ -61,38 +75,42 @@ class _Run:
         self.price = price(self.contract, self.basis)
         actual = math.sqrt(keys.get("actual", keys["variance"]))
         paths = Lognormal(log_mean=keys["mean"], volatility=actual, count=SAMPLES * PATHS)
-        hedging = Hedging(
+        self.hedging = Hedging(
             self.contract, self.basis, paths, strategies, as_published="brennan-schwartz-1979"
         )
-        self.result = hedging.simulate()
+        self.result = self.hedging.simulate()
+        self.totals = self.result.totals()
         premiums = {(x["table"], x["variant"]): x["premium"] for x in published("bs1979-premiums")}
-        self.printed_premium = premiums.get((table, variant))
+        self.printed_premium = premiums[("3", "basic") if table == "7" else (table, variant)]
 
     def profits(self, name: str) -> Array:
         return np.asarray(self.result.profits[name]).reshape(SAMPLES, PATHS)
 
     def total(self, name: str, figure: str, divisor: float = 1.0) -> Ours:
         """A figure that is kept only as an estimate, with three of the paper's standard errors."""
-        return _scaled(self.result.figures[name][figure], divisor)
+        return _scaled(self.totals[name][figure], divisor)
 
     def judge_profits(
         self, place: tuple[str, str], row: dict[str, str], profits: Array
     ) -> Iterator[Row]:
         rolled_up = self.price.annuity * math.exp(self.basis.rate * self.contract.term)
-        shift = (
-            float(self.printed_premium or 0) - self.price.premium
-        ) * rolled_up - self.contract.investment
-        for name, statistic in _STATISTICS.items():
-            ours, reasons = sampled(statistic, profits), {}
-            if self.monthly and name != "sd":
-                chance = name.startswith("loss")
-                moved = (
-                    sampled(statistic, profits + shift)
-                    if chance
-                    else (ours + shift).widened(0.005 * rolled_up)
-                )
-                reasons[_SHIFT] = moved
-            yield judge((*place, name), row[name], ours, reasons)
+        shift = (float(self.printed_premium) - self.price.premium) * rolled_up
+        shift -= self.contract.investment * self.monthly
+        reason = _AT_PRINTED + _ONE_MORE * self.monthly
+        for name, ours in _profit_figures(profits).items():
+            moved = (ours + shift).widened(0.005 * rolled_up)
+            if name.startswith("loss"):
+                moved = sampled(_STATISTICS[name], profits + shift)
+            yield judge((*place, name), row[name], ours, {} if name == "sd" else {reason: moved})
+
+
+def _profit_figures(profits: Array) -> dict[str, Ours]:
+    """The figures of the tables' columns. Sorting once serves all three percentiles."""
+    whole, each = np.sort(profits, axis=None)[None], np.sort(profits, axis=1)
+    return {
+        name: spread(statistic(whole)[0], statistic(each))
+        for name, statistic in _STATISTICS.items()
+    }
 
 
 def _scaled(estimate: Estimate, divisor: float = 1.0) -> Ours:
@@ -108,7 +126,7 @@ def figures() -> Iterator[Row]:
             blocks.setdefault((row["table"], row["variant"]), []).append(row)
     for (table, variant), rows in blocks.items():
         run = _Run(table, variant)
-        if run.printed_premium:
+        if table != "7":
             cost = run.basis.transaction_cost
             slip = run.price.premium_before_costs * (1 + cost) + cost * run.contract.investment
             place = f"Table {table}", variant, "premium"
@@ -130,9 +148,9 @@ def figures() -> Iterator[Row]:
 
 def _table_5(table: str, run: _Run) -> Iterator[Row]:
     (row,) = (row for row in published("bs1979-table5") if row["table"] == table)
-    naive = run.result.figures["naive"]["transaction_costs"]
+    naive = run.totals["naive"]["transaction_costs"]
     for name in NAMES[1:]:
-        costs = run.result.figures[name]["transaction_costs"]
+        costs = run.totals[name]["transaction_costs"]
         yield judge(("Table 5", run.contract.premium, name), row[name], _scaled(costs / naive))
 
 
@@ -171,7 +189,7 @@ def _table_9(run: _Run, table_4: list[dict[str, str]]) -> Iterator[Row]:
         )
         costs = Estimate(0.0)
         for name, weight in weights.items():
-            part = run.result.figures[name]["transaction_costs"]
+            part = run.totals[name]["transaction_costs"]
             costs += part.through(weight * part.value, weight)
         yield judge((*place, "costs"), row["costs"], _scaled(costs))
 
@@ -183,9 +201,11 @@ def _table_a1() -> Iterator[Row]:
         "basic",
         [Filter(name=row["filter"], threshold=int(row["filter"]) / 100) for row in rows],
     )
+    counted = replace(run.hedging, as_published=None).simulate().totals()
     for row in rows:
         name, place = row["filter"], ("Table A1", f"filter {row['filter']}%")
         for figure in ("revisions", "revisions_sd"):
             yield judge((*place, figure), row[figure], run.total(name, figure, run.contract.term))
         yield from run.judge_profits(place, row, run.profits(name))
-        yield judge((*place, "costs"), row["costs"], run.total(name, "transaction_costs"))
+        reasons = {_ALL_COUNTED: _scaled(counted[name]["transaction_costs"])}
+        yield judge((*place, "costs"), row["costs"], run.total(name, "transaction_costs"), reasons)

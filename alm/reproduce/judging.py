@@ -44,12 +44,15 @@ def exact(value: float, tolerance: float = 0.0) -> Ours:
 
 def sampled(statistic: Callable[..., Any], *samples: Array) -> Ours:
     """A statistic of the last axis, from arrays with a row for each sample of the paper's size."""
-    whole = float(statistic(*(sample.reshape(1, -1) for sample in samples))[0])
-    each = statistic(*samples)
+    return spread(statistic(*(sample.reshape(1, -1) for sample in samples))[0], statistic(*samples))
+
+
+def spread(whole: float, each: Array) -> Ours:
+    """A statistic's value on all the paths, with the range that its values on the samples give."""
     each = each[np.isfinite(each)]
-    centre, spread = each.mean(), each.std(ddof=1)
-    low, high = min(centre - 3 * spread, each.min()), max(centre + 3 * spread, each.max())
-    return Ours(whole, float(low), float(high), float(spread / np.sqrt(len(each))))
+    centre, sd = each.mean(), each.std(ddof=1)
+    low, high = min(centre - 3 * sd, each.min()), max(centre + 3 * sd, each.max())
+    return Ours(float(whole), float(low), float(high), float(sd / np.sqrt(len(each))))
 
 
 def judge(

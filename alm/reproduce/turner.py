@@ -48,7 +48,12 @@ def figures(source: Resampled) -> Iterator[Row]:
     for row in published("turner-table4"):
         trials, place = {}, (table, f"age {row['age']}")
         for column, changes in _CHANGES.items():
-            keys = {"premium": "annual", "term": 20, "load": 0.085, "fund_charge": 0.005}
+            keys: dict[str, Any] = {
+                "premium": "annual",
+                "term": 20,
+                "load": 0.085,
+                "fund_charge": 0.005,
+            }
             keys |= {"mortality": rates(355, int(row["age"])), "lapse": rates(752)} | changes
             scenarios, basis = sets[keys.pop("mean", 0.1)], keys.pop("basis", {})
             found = (

@@ -294,6 +294,6 @@ def check_paths(paths: Paths, assets: Sequence[str], first: int = 0) -> None:
         place = np.unravel_index(np.argmin((part > -1) & np.isfinite(part)), part.shape)
         raise InputError(
             f"scenario {first + place[-1] + 1}, step {place[0] + (kind != 'benchmark')}, "
-            f"{assets[place[1]] if kind == 'returns' else kind}: {part[place]:g} is not a "
+            f"{assets[int(place[1])] if kind == 'returns' else kind}: {part[place]:g} is not a "
             "return above -100%."
         )

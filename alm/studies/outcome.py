@@ -1,7 +1,7 @@
 """What running one case gives, in a form that can be saved and sent between processes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -53,4 +53,4 @@ class Outcome:
             return {name: Estimate(x, se, tuple(batches)) for name, (x, se, batches) in row.items()}
 
         figures = {item: estimates(row) for item, row in data["figures"].items()}
-        return cls(**data | {"figures": figures, "kept": estimates(data["kept"])})
+        return replace(cls(**data), figures=figures, kept=estimates(data["kept"]))

@@ -76,10 +76,10 @@ class Plan:
         points = [
             dict(zip(self.sweep, x, strict=True)) for x in itertools.product(*self.sweep.values())
         ]
-        for name, case_changes in ({BASE: {}} | self.changes).items():
+        for name in (BASE, *self.changes):
             for index, point in enumerate(points):
                 with _within(name, point):
-                    changed = keys.apply(keys.apply(base, point), case_changes)
+                    changed = keys.apply(keys.apply(base, point), self.changes.get(name, {}))
                     position = None if name == BASE else index
                     self.cases.append(Case(name, point, changed, self._validate(changed), position))
 
@@ -201,14 +201,14 @@ def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> tuple[Scena
     with using(Shelf()) as inputs:
         stream = first.stream()
         stream.require_memory(copies=2)
-        return stream.collect(), {Path(name).resolve() for name in (path, *inputs)}
+        return stream.collect(), {Path(name).resolve() for name in (str(path), *inputs)}
 
 
 def _sweep(given: Any, overridden: set[str]) -> dict[str, list[Any]]:
     """The swept keys and their values. A key that is set from outside is no longer swept."""
     if not isinstance(given, Mapping):
         raise InputError('sweep: should be a table, as in "fund.guarantee" = [0.0, 0.02].')
-    sweep = {}
+    sweep: dict[str, list[Any]] = {}
     for key, values in given.items():
         if isinstance(values, dict):
             sweep |= _sweep({f"{key}.{inner}": x for inner, x in values.items()}, overridden)

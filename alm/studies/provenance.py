@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -33,7 +34,8 @@ def versions() -> dict[str, str]:
     """The versions of alm, Python and the numerical libraries."""
     found = {"alm": alm.__version__, "python": platform.python_version()}
     for name in _LIBRARIES:
-        found |= {name: package.version for package in metadata.distributions(name=name)}
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
     return found
 
 

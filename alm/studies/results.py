@@ -57,7 +57,7 @@ class Results(Mapping[str, pd.DataFrame]):
     """Where `save` put each file, such as "report.html"."""
 
     __eq__ = object.__eq__
-    __hash__ = object.__hash__  # type: ignore[assignment]
+    __hash__ = object.__hash__
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.tables:

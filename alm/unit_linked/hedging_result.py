@@ -53,21 +53,26 @@ class HedgingResult:
         count, estimator = len(self.profits), Estimator(self.sampling)
         return [estimator.mean_of_batches(totals, count) for totals in tally.batches[:, position]]
 
-    @cached_property
-    def figures(self) -> dict[str, dict[str, Estimate]]:
-        """Each strategy's figures, under their columns' names."""
-        estimator, found, count = Estimator(self.sampling), {}, len(self.profits)
-        for position, (name, profits) in enumerate(
-            zip(self.names, self._tally.profits, strict=True)
-        ):
+    def totals(self) -> dict[str, dict[str, Estimate]]:
+        """Each strategy's transaction costs and number of revisions."""
+        found, count = {}, len(self.profits)
+        for position, name in enumerate(self.names):
             costs, revisions, squares = self._totals(self._tally, position)
             sd = math.sqrt(max(squares.value - revisions.value**2, 0) * count / max(count - 1, 1))
             variance = squares - revisions.through(0.0, 2 * revisions.value)
-            found[name] = profit_figures(profits, estimator, self._losses) | {
+            found[name] = {
                 "transaction_costs": costs,
                 "revisions": revisions,
                 "revisions_sd": variance.through(sd, 0.5 / sd if sd > 1e-6 else 0.0),
             }
+        return found
+
+    @cached_property
+    def figures(self) -> dict[str, dict[str, Estimate]]:
+        """Each strategy's figures, under their columns' names."""
+        estimator, found = Estimator(self.sampling), self.totals()
+        for name, profits in zip(self.names, self._tally.profits, strict=True):
+            found[name] = profit_figures(profits, estimator, self._losses) | found[name]
             if self.exercised is not None:  # Sator's disaster losses
                 found[name] |= {
                     "exercise_chance": estimator.mean(self.exercised),

@@ -23,7 +23,7 @@ class Nodes(NamedTuple):
 
     shift: int
     first: int
-    count: int
+    size: int
 
     @classmethod
     def spanning(cls, low: float, high: float, spacing: float) -> "Nodes":
@@ -35,7 +35,7 @@ class Nodes(NamedTuple):
     @property
     def funds(self) -> Array:
         """The fund at each node."""
-        return (np.arange(self.first, self.first + self.count) << self.shift).view(np.float64)
+        return (np.arange(self.first, self.first + self.size) << self.shift).view(np.float64)
 
 
 @jit
@@ -46,7 +46,8 @@ def grow(
 
     `terms` has a row for each date: the deposit, the guarantee, the claims and the withdrawals.
     """
-    funds[0] = opening + terms[0, 0]
+    for j in range(BLOCK):
+        funds[0, j] = opening + terms[0, 0]
     for date in range(1, len(terms)):
         deposit, guarantee, claims, withdrawals = terms[date]
         last, fund, earned, paid = funds[date - 1], funds[date], returns[date], benefits[date]

@@ -121,7 +121,8 @@ class Price:
 
     def holding(self, time: float, fund: ArrayLike) -> Array:
         """H, the amount of the fund that the riskless strategy holds (equation 18)."""
-        return np.asarray(fund, dtype=float) * self.delta(time, fund)
+        holding: Array = np.multiply(fund, self.delta(time, fund))
+        return holding
 
     def net_lending(self, time: float, fund: ArrayLike) -> Array:
         """L, what it lends: the benefits' value, less premiums to come, less H (equation 21)."""

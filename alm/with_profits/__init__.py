@@ -3,7 +3,7 @@
 from alm.with_profits.fund import Fund, Opening
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Group, Limits, Portfolio
-from alm.with_profits.problem import Problem, Solver
+from alm.with_profits.problem import Problem
 from alm.with_profits.result import Result
 from alm.with_profits.rules import (
     Accounts,
@@ -16,6 +16,7 @@ from alm.with_profits.rules import (
     WorkingParty,
     Year,
 )
+from alm.with_profits.search import Solver
 from alm.with_profits.validation import Validation, ValidationResult
 
 __all__ = [

@@ -1,6 +1,7 @@
 """The compiled method: Ipopt sees only the decisions, and the accounts follow from them."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from alm.optimise import ipopt
 from alm.spec import Array
 from alm.with_profits.equations import Outcomes
 from alm.with_profits.kernel import Kernel
-from alm.with_profits.local import Local, bounds_of, excess, prices
+from alm.with_profits.local import SMOOTHING, Local, Run, bounds_of, meet_limits, prices
 from alm.with_profits.projection import Model
 from alm.with_profits.region import Region
 
@@ -30,56 +31,60 @@ _OPTIONS: dict[str, float | str] = {
     "mumps_permuting_scaling": 0,
     "mumps_pivot_order": 0,
 }
-_FROM_AFAR: dict[str, float | str] = {"mu_init": 1e-3, "bound_push": 1e-3, "bound_frac": 1e-3}
+# From further off, and on the saddles of a dynamic strategy, a quasi-Newton method does better.
+_FROM_AFAR: dict[str, float | str] = {
+    "mu_init": 1e-3,
+    "bound_push": 1e-3,
+    "bound_frac": 1e-3,
+    "hessian_approximation": "limited-memory",
+    "limited_memory_max_history": 30,
+}
+
+
+_PATIENCE = 60
 
 
 def refine(
     kernel: Kernel,
     model: Model,
     region: Region,
+    max_iterations: int,
     risks: Mapping[str, float],
     start: Array,
-    max_iterations: int,
 ) -> Local:
     """Climb from `start` to a local optimum."""
-    _, scale, threshold = model.ending(start)
-    x = np.append(start, threshold)
-    # A limit must hold under the exact equations, so smoothing has to shrink further for it.
-    stages = (1e-4, 1e-5, 1e-6) if risks else (1e-4,)
-    iterations = 0
-    for smoothing in stages:
-        program = _Reduced(kernel, region, risks, scale, smoothing).program()
-        for extra in ({}, _FROM_AFAR):
-            solution = ipopt.solve(program, x, _OPTIONS | extra | {"max_iter": max_iterations})
-            iterations += solution.iterations
+    _, scale, threshold = model.sample.ending(start)
+    x, iterations = np.append(start, threshold), 0
+    newton = _OPTIONS | {"max_iter": min(_PATIENCE, max_iterations)}
+    quasi_newton = _OPTIONS | _FROM_AFAR | {"max_iter": max_iterations}
+
+    def run(levels: Mapping[str, float]) -> Run:
+        nonlocal x, iterations
+        reduced = _Reduced(kernel, region, levels, scale)
+        on_a_saddle = region.dynamic and not iterations
+        for options in (quasi_newton, newton) if on_a_saddle else (newton, quasi_newton):
+            solution = ipopt.solve(reduced.program(), x, options)
+            x, iterations = solution.x, iterations + solution.iterations
             if solution.converged or solution.infeasible:
                 break
-        x = solution.x
-        if solution.infeasible and smoothing == stages[0] and _far_outside(model, x, risks):
-            break
+        return Run(
+            solution, region.tidy(x[:-1]), dict(zip(levels, reduced.at(x)[0][1:], strict=True))
+        )
+
+    solution, decisions, _ = meet_limits(run, run(risks), model, risks)
     names = [name for name, *_ in region.rows()] + [f"limits.{name}" for name in risks]
     bounds = np.column_stack([solution.lower_multipliers, solution.upper_multipliers])
     found = prices(region, zip(names, solution.multipliers, strict=True), bounds)
-    return Local(region.tidy(x[:-1]), solution, iterations, found, scale)
-
-
-def _far_outside(model: Model, x: Array, risks: Mapping[str, float]) -> bool:
-    """Whether the limits are passed by more than smoothing could account for."""
-    return excess(model.ending(x[:-1]).outcomes, risks) > 1e-3
+    return Local(decisions, solution, iterations, found, scale)
 
 
 class _Reduced:
-    """The program over the decisions and the CVaR threshold, at one level of smoothing."""
+    """The program over the decisions and the CVaR threshold."""
 
     def __init__(
-        self,
-        kernel: Kernel,
-        region: Region,
-        risks: Mapping[str, float],
-        scale: float,
-        smoothing: float,
+        self, kernel: Kernel, region: Region, risks: Mapping[str, float], scale: float
     ) -> None:
-        self._slopes = lambda x, blends: kernel.slopes(x, blends, scale, smoothing)
+        self._slopes = partial(kernel.slopes, scale=scale, smoothing=SMOOTHING)
         self._outcomes = [Outcomes._fields.index(name) for name in ("utility", *risks)]
         self._blends = np.eye(len(Outcomes._fields))[self._outcomes]
         self._blends[0] *= -1
@@ -100,10 +105,10 @@ class _Reduced:
         low, high = np.array(self._ranges).reshape(-1, 2).T
         rows, columns = np.indices((len(low), len(self._lower))).reshape(2, -1)
         return ipopt.Program(
-            objective=lambda x: -self._at(x)[0][0],
-            gradient=lambda x: self._at(x)[1][0],
-            constraints=lambda x: np.concatenate([self._linear @ x, self._at(x)[0][1:]]),
-            jacobian=lambda x: np.concatenate([self._linear, self._at(x)[1][1:]]).ravel(),
+            objective=lambda x: -self.at(x)[0][0],
+            gradient=lambda x: self.at(x)[1][0],
+            constraints=lambda x: np.concatenate([self._linear @ x, self.at(x)[0][1:]]),
+            jacobian=lambda x: np.concatenate([self._linear, self.at(x)[1][1:]]).ravel(),
             hessian=self._hessian,
             jacobian_pattern=(rows, columns),
             hessian_pattern=(self._triangle[0], self._triangle[1]),
@@ -113,7 +118,7 @@ class _Reduced:
             constraint_upper=high,
         )
 
-    def _at(self, x: Array) -> tuple[Array, Array]:
+    def at(self, x: Array) -> tuple[Array, Array]:
         """The utility and the limited outcomes, and the gradients of the objective and of those."""
         if self._seen is None or self._seen[0] != x.tobytes():
             values, gradients = self._slopes(x, self._blends)
@@ -131,6 +136,6 @@ class _Reduced:
         weights = np.append(objective_weight, multipliers[len(self._linear) :])
         moved = x + span * np.eye(len(x))[self._free]
         hessian = np.zeros((len(x), len(x)))
-        here = weights @ self._at(x)[1]
+        here = weights @ self.at(x)[1]
         hessian[self._free] = (self._slopes(moved, weights @ self._blends)[1] - here) / span
         return np.asarray((hessian + hessian.T)[self._triangle] / 2)

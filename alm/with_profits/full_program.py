@@ -13,15 +13,15 @@ from alm.optimise.nl import PyomoSolver
 from alm.progress import track
 from alm.spec import Array
 from alm.with_profits.equations import COEFFICIENTS
-from alm.with_profits.local import Local, bounds_of, prices
+from alm.with_profits.local import SMOOTHING, Local, Run, bounds_of, meet_limits, prices
 from alm.with_profits.projection import Model
 from alm.with_profits.region import Region
 from alm.with_profits.result import Result
 
 # Near the optimum, with every account set from its equation, Ipopt needs a few steps at ε = 1e-4.
 # From further off (a user's constraint may rule the start out) it is erratic at that ε, so it then
-# begins with coarser ones. A limit must hold under the exact equations, and needs finer ones too.
-_COARSE, _USUAL, _FINE = (1e-2, 3e-3, 1e-3, 3e-4), (1e-4,), (1e-5, 1e-6)
+# begins with coarser ones.
+_COARSE = (1e-2, 3e-3, 1e-3, 3e-4)
 _PATIENCE = 40
 _COLD: dict[str, float | str] = {"mu_init": 1e-2, "tol": 1e-6}
 _WARM: dict[str, float | str] = {
@@ -86,12 +86,12 @@ class FullProgram:
     ) -> None:
         self._region, self._risks, self._finish = region, risks, finish
         self._max_iterations, self._count = max_iterations, len(model.scenarios)
-        self._stages = _USUAL + (_FINE if risks else ())
+        self._model = model
         _, self._scale, threshold = model.ending(start)
         self.model = program = pyo.ConcreteModel("with-profits fund")
         self._decisions = self._add_decisions()
         # A variable with equal bounds, so that one set of derivatives serves every stage.
-        program.smoothing = pyo.Var(bounds=(self._stages[-1],) * 2, initialize=self._stages[-1])
+        program.smoothing = pyo.Var(bounds=(SMOOTHING,) * 2, initialize=SMOOTHING)
         program.threshold = pyo.Var(initialize=threshold)
         self._at = np.empty(0)
         self._ops = ops = _PyomoOps(program)
@@ -151,18 +151,31 @@ class FullProgram:
             variable.set_value(pyo.value(expression), skip_validation=True)
 
     def _refine(self, start: Array) -> Local:
-        program = self.model
+        program, iterations = self.model, 0
         self._move_to(start)
         solver = PyomoSolver(program, program.smoothing)
-        limit = {"max_iter": min(_PATIENCE, self._max_iterations)}
-        solution = solver.solve(solver.values(), self._stages[0], _WARM | limit)
-        x, iterations, stages = solution.x, solution.iterations, self._stages[1:]
-        if not solution.converged:
-            x, stages = solver.values(), _COARSE + self._stages
-        for smoothing in track(stages, "Ipopt", len(stages)):
-            options = _COLD if smoothing == _COARSE[0] else _WARM
-            solution = solver.solve(x, smoothing, options | {"max_iter": self._max_iterations})
-            x, iterations = solution.x, iterations + solution.iterations
+        x = solver.values()
+
+        def run(levels: Mapping[str, float]) -> Run:
+            nonlocal x, iterations
+            for risk, level in levels.items():
+                solver.bound(program.limits[risk], *bounds_of(risk, self._count * level))
+            limit = {"max_iter": min(_PATIENCE, self._max_iterations)}
+            solution = solver.solve(x, SMOOTHING, _WARM | limit)
+            iterations += solution.iterations
+            stages = () if solution.converged else (*_COARSE, SMOOTHING)
+            for smoothing in track(stages, "Ipopt", len(stages)):
+                options = _COLD if smoothing == _COARSE[0] else _WARM
+                solution = solver.solve(x, smoothing, options | {"max_iter": self._max_iterations})
+                x, iterations = solution.x, iterations + solution.iterations
+                if solution.infeasible and not levels:  # smoothing can only matter to a limit
+                    break
+            x = solution.x
+            decisions = np.array([solver.value(solution, variable) for variable in self._decisions])
+            means = {r: solver.body(solution, program.limits[r]) / self._count for r in levels}
+            return Run(solution, self._region.tidy(decisions), means)
+
+        solution, decisions, _ = meet_limits(run, run(self._risks), self._model, self._risks)
         if solution.converged:
             solver.load(solution)
             self._at = np.empty(0)
@@ -175,6 +188,5 @@ class FullProgram:
             (f"limits.{r}", solver.multiplier(solution, program.limits[r])) for r in self._risks
         ]
         bounds = np.array([solver.bound_multipliers(solution, x) for x in self._decisions])
-        decisions = self._region.tidy(np.array([x.value for x in self._decisions], dtype=float))
         found = prices(self._region, rows, bounds / self._count)
         return Local(decisions, solution, iterations, found, self._scale)

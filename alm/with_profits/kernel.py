@@ -20,7 +20,7 @@ from alm.with_profits.rules import Accounts
 
 LANES = 128
 _OUTCOMES = len(Outcomes._fields)
-_THREADED_FROM = 100_000  # scenario-years: below this, handing work to a thread costs more
+_THREADED_FROM = 400_000  # scenario-years: below this, handing work to a thread costs more
 
 # A block of `data` has these rows of LANES scenarios: whether each is real or padding, the opening
 # bonus, the opening benchmark, and then for each year the returns, the risk-free rate and the

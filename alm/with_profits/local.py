@@ -1,7 +1,7 @@
 """What either solution method hands back from one start."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,11 @@ import numpy as np
 from alm.optimise.ipopt import Solution
 from alm.spec import Array
 from alm.with_profits.equations import Outcomes
+from alm.with_profits.projection import Model
 from alm.with_profits.region import TOLERANCE, Region
+
+SMOOTHING = 1e-4
+"""ε. At the optimum its effect on `ce_annual` is of second order, and far below 1e-6."""
 
 
 class Local(NamedTuple):
@@ -23,8 +27,39 @@ class Local(NamedTuple):
 
 
 def bounds_of(risk: str, limit: float) -> tuple[float, float]:
-    """The range that a limit allows. The slack lets a smoothed cost meet a limit of zero."""
-    return (limit, np.inf) if risk == "payout" else (-np.inf, limit + TOLERANCE / 100)
+    """The range that a limit allows."""
+    return (limit, np.inf) if risk == "payout" else (-np.inf, limit)
+
+
+class Run(NamedTuple):
+    """One run of Ipopt: its solution, the decisions in it, and the smoothed means that are limited."""
+
+    solution: Solution
+    decisions: Array
+    smoothed: Mapping[str, float]
+
+
+def meet_limits(
+    run: Callable[[Mapping[str, float]], Run], first: Run, model: Model, risks: Mapping[str, float]
+) -> Run:
+    """Run again, with each limit moved by what smoothing adds, until the exact figures meet them.
+
+    Shrinking ε instead leaves a CVaR with so many sharp corners that Ipopt stalls.
+    """
+    last, levels = first, dict(risks)
+    for _ in range(5 if risks else 0):
+        exact = model.ending(last.decisions).outcomes
+        bias = {risk: last.smoothed[risk] - float(getattr(exact, risk).mean()) for risk in risks}
+        moved = max(abs(risks[risk] + bias[risk] - levels[risk]) for risk in risks)
+        hopeless = not last.solution.converged and excess(exact, risks) > 10 * SMOOTHING
+        if hopeless or (last.solution.converged and moved < TOLERANCE / 4):
+            break
+        # The slack leaves room inside a limit of zero, which an interior-point method needs.
+        levels = {
+            risk: risks[risk] + bias[risk] + TOLERANCE / 10 * (not risks[risk]) for risk in risks
+        }
+        last = run(levels)
+    return last
 
 
 def excess(outcomes: Outcomes, risks: Mapping[str, float]) -> float:

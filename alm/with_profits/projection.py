@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from alm.with_profits.equations import Calendar, Equations, Market, Outcomes, St
 from alm.with_profits.fund import Fund, Terms
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Limits, Portfolio
+
+SAMPLE = 4096
+"""So many scenarios are enough to tell one hill of the objective from another."""
 
 
 class Ending(NamedTuple):
@@ -68,6 +72,11 @@ class Model:
             for t, rate in enumerate(fund._exit_rates(years).tolist())
         )
         return cls(equations, scenarios, fund, calendars, tuple(current.tolist()) if costly else ())
+
+    @cached_property
+    def sample(self) -> "Model":
+        """The model on its first scenarios."""
+        return replace(self, scenarios=self.scenarios[:SAMPLE])
 
     @property
     def benchmark(self) -> Array:

@@ -37,13 +37,18 @@ def linear_limits(assets: Sequence[str], portfolio: Portfolio, limits: Limits) -
     """The bounds on single weights, and then those on groups."""
     portfolio._arrays(assets, "portfolio", "asset")
     found = [
-        Limit(f"portfolio.{side}.{asset}", np.isin(assets, [asset]) * 1.0, level, side == "max")
+        Limit(
+            f"portfolio.{side}.{asset}",
+            np.isin(assets, [asset]).astype(float),
+            level,
+            side == "max",
+        )
         for side in ("min", "max")
         for asset, level in getattr(portfolio, side).items()
     ]
     for name, group in limits.groups.items():
         require_known(f"limits.groups.{name}", "asset", group.assets, assets)
-        members = np.isin(assets, group.assets) * 1.0
+        members = np.isin(assets, group.assets).astype(float)
         found += [Limit(f"limits.groups.{name}.min", members, group.min, False)]
         found += [Limit(f"limits.groups.{name}.max", members, group.max, True)]
     return [limit for limit in found if limit.level != float(limit.is_max)]
@@ -183,3 +188,8 @@ class Region:
         )
         points[0] = [*around, *around, 0, 0, 0]
         return self.inside(points)
+
+    def tilted(self, mix: Array) -> Array:
+        """Dynamic strategies that hold `mix` on both sides, under a few rules that are not flat."""
+        rules = [(-4, 10, 5), (-1, 6, 0), (-3, 0, 6), (0, 10, -3), (1, -6, 0), (3, 0, -6)]
+        return self.inside(np.array([[*mix, *mix, *rule] for rule in rules]))

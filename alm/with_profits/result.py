@@ -1,6 +1,6 @@
 """What a mix gives shareholders and policyholders, from the exact equations."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -32,21 +32,21 @@ class _Recording(Ops):
         return value
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(repr=False, eq=False)
 class Result:
     """A mix and its figures. Amounts are for each unit of opening liability."""
 
     _model: Model
     _decisions: Array
+    _linear_limits: Sequence[Limit]
+    _risks: Mapping[str, float]
+    _prices: Mapping[str, float] = field(default_factory=dict)
     status: str = "evaluated"
-    """"optimal", or "evaluated" for a mix that was given."""
+    """Either "optimal", or "evaluated" for a mix that was given."""
     iterations: int = 0
     """Ipopt's iterations, over all starts."""
     rivals: tuple["Result", ...] = ()
     """Other local optima, best first."""
-    _linear_limits: tuple[Limit, ...] = ()
-    _risks: Mapping[str, float] = field(default_factory=dict)
-    _prices: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def _ending(self) -> Ending:

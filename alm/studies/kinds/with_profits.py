@@ -99,12 +99,12 @@ class WithProfitsStudy(ScenarioStudy):
         figures["guarantee_cost"] = rival.guarantee_cost
         return columns(figures) | {f"weight.{a}": w for a, w in rival.weights.items()}
 
-    @staticmethod
-    def _add_validation(outcome: Outcome, checked: ValidationResult) -> None:
+    def _add_validation(self, outcome: Outcome, checked: ValidationResult) -> None:
         figures = {"ce_in_sample": checked.fitted.ce_annual} | checked.fresh.figures
         row = {"scenarios": len(checked.fresh._model.scenarios)} | columns(figures)
-        if checked.replications:
+        if self.validation:
             row |= columns({"gap": checked.gap}) | {"gap_bound": checked.gap_bound}
+            row["gap_confidence"] = self.validation.confidence
         outcome.add("validation", [row])
         outcome.notes += checked.notes
         if len(checked.replications) > 1:
