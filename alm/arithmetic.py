@@ -51,6 +51,10 @@ class Ops:
         """Mark `value` as an account, which the full program gives a variable of its own."""
         return value
 
+    def _excess(self, a: Value) -> Value:
+        """a⁺ in a figure that is only ever held down, where any bound above a⁺ would serve."""
+        return self.positive(a)
+
 
 class Smooth(Ops):
     """Arithmetic for solvers, with a⁺ ≈ (a + √(a² + ε²))/2 to give it a slope everywhere."""

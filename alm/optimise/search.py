@@ -79,3 +79,18 @@ def evolve(
             children = inside(parent + random.uniform(0.3, 1.0, (brood, 1)) * (a - b))
             points, scores = np.vstack([points, children]), np.append(scores, score(children))
     return np.asarray(points[0])
+
+
+def ridge_tops(
+    centre: Array, ends: Array, score: Callable[[Array], Array], steps: int = 16
+) -> tuple[Array, Array]:
+    """The other summits on the straight ways from `centre` to each of `ends`, and their scores.
+
+    Rival optima often lie on one narrow ridge, such as the same mix diluted with cash, which
+    scattered points miss.
+    """
+    ways = np.linspace(centre, ends, steps + 1, axis=1)
+    scores = score(ways.reshape(-1, len(centre))).reshape(len(ends), -1)
+    rising = np.diff(scores, axis=1, append=-np.inf) > 0
+    tops = rising[:, :-1] & ~rising[:, 1:]
+    return ways[:, 1:][tops], scores[:, 1:][tops]

@@ -269,7 +269,9 @@ def _choose(
     }
     rates = {name: [by_key[name]] for name in RATES if name in by_key}
     if not columns:
-        plain = {label.lower(): [label] for name, label in by_key.items() if name not in RATES}
+        # Names keep their case in our own files. Elsewhere capitals are taken to be decoration.
+        spell = str if "scenario" in table.names else str.lower
+        plain = {spell(label): [label] for name, label in by_key.items() if name not in RATES}
         return (pairs or plain) | rates
     chosen: dict[str, list[str]] = {}
     for theirs, ours in columns.items():

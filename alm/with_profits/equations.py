@@ -128,6 +128,6 @@ class Equations(Spec):
             utility=self.objective._utility(wealth, scale, self.logarithmic, ops),
             guarantee_cost=state.injected,
             injection_cvar=threshold
-            + ops.positive(state.injected - threshold) / (1 - self.cvar_level),
+            + ops._excess(state.injected - threshold) / (1 - self.cvar_level),
             payout=benefit + state.paid,
         )

@@ -28,6 +28,8 @@ _WARM: dict[str, float | str] = {
     "mu_init": 1e-7,
     "bound_push": 1e-6,
     "bound_frac": 1e-6,
+    "slack_bound_push": 1e-6,
+    "slack_bound_frac": 1e-6,
     "bound_mult_init_method": "mu-based",
     "tol": 1e-6,
     "acceptable_tol": 1e-3,
@@ -38,9 +40,11 @@ _WARM: dict[str, float | str] = {
 class _PyomoOps(Smooth):
     """Arithmetic on Pyomo expressions, which makes a variable and an equation of each account."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, tail_limited: bool) -> None:
         super().__init__(model.smoothing)
-        self.model = model
+        self.model, self.tail_limited = model, tail_limited
+        model.excess = pyo.Var(pyo.Any, dense=False, bounds=(0, None))
+        model.excess_floor = pyo.Constraint(pyo.Any)
         self.index = (0, 0)
         self.defined: list[tuple[Any, Any]] = []
 
@@ -55,6 +59,15 @@ class _PyomoOps(Smooth):
 
     def where(self, condition: Value, a: Value, b: Value) -> Value:
         raise InputError("A bonus or reserving rule cannot jump: use ops.positive, not ops.where.")
+
+    def _excess(self, a: Value) -> Value:
+        """Rockafellar and Uryasev's linear form, which has no corner to round off."""
+        if not self.tail_limited:
+            return 0.0
+        variable = self.model.excess[self.index]
+        self.model.excess_floor[self.index] = variable >= a
+        self.defined.append((variable, self.maximum(a, 0.0)))
+        return variable
 
     def _account(self, name: str, value: Value) -> Value:
         if isinstance(value, int | float):
@@ -94,7 +107,7 @@ class FullProgram:
         program.smoothing = pyo.Var(bounds=(SMOOTHING,) * 2, initialize=SMOOTHING)
         program.threshold = pyo.Var(initialize=threshold)
         self._at = np.empty(0)
-        self._ops = ops = _PyomoOps(program)
+        self._ops = ops = _PyomoOps(program, "injection_cvar" in risks)
         outcomes = []
         for scenario in track(range(self._count), "Building the program", self._count):
             ops.index = (1, scenario + 1)

@@ -50,14 +50,17 @@ def meet_limits(
     for _ in range(5 if risks else 0):
         exact = model.ending(last.decisions).outcomes
         bias = {risk: last.smoothed[risk] - float(getattr(exact, risk).mean()) for risk in risks}
-        moved = max(abs(risks[risk] + bias[risk] - levels[risk]) for risk in risks)
+        at_stake = [
+            risk
+            for risk, limit in risks.items()
+            if abs(last.smoothed[risk] - levels[risk]) < SMOOTHING or excess(exact, {risk: limit})
+        ]
+        moved = max((abs(risks[r] + bias[r] - levels[r]) for r in at_stake), default=0.0)
         hopeless = not last.solution.converged and excess(exact, risks) > 10 * SMOOTHING
         if hopeless or (last.solution.converged and moved < TOLERANCE / 4):
             break
         # The slack leaves room inside a limit of zero, which an interior-point method needs.
-        levels = {
-            risk: risks[risk] + bias[risk] + TOLERANCE / 10 * (not risks[risk]) for risk in risks
-        }
+        levels |= {r: risks[r] + bias[r] + TOLERANCE / 10 * (not risks[r]) for r in at_stake}
         last = run(levels)
     return last
 

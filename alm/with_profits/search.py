@@ -10,7 +10,7 @@ from pydantic import Field
 
 from alm import machine
 from alm.errors import InfeasibleError, SolverError
-from alm.optimise.search import evolve, peaks
+from alm.optimise.search import evolve, peaks, ridge_tops
 from alm.spec import Array, Count, Spec
 from alm.with_profits.equations import Outcomes
 from alm.with_profits.local import Local, excess
@@ -107,7 +107,13 @@ class Search:
         scores = score(points)
         best = evolve(points, scores, score, region.inside, _ROUNDS, len(points) // 4)
         if self.fixed_mix is None:
-            return [best, *points[peaks(points, np.argsort(-scores, kind="stable"), most)]][:most]
+            tops, heights = ridge_tops(best, points[: len(best)], score)  # to each vertex
+            hills = peaks(points, np.argsort(-scores, kind="stable"), most)
+            starts = np.vstack([best, tops, points[hills]])
+            order = np.argsort(
+                -np.concatenate([score(best[None]), heights, scores[hills]]), kind="stable"
+            )
+            return list(starts[order[:most]])
         # The fixed mix is a saddle, which screening alone seldom leaves. Its portfolios with a
         # rule that is not flat are just as good, and have a slope to climb.
         tilted = region.tilted(self.fixed_mix)

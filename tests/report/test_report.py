@@ -1,0 +1,126 @@
+import csv
+import os
+import shutil
+
+import openpyxl
+import pytest
+
+import alm
+from alm.studies.files import examples, read
+
+BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+NAMES = ["=1+1", "<img src=x onerror=alert(1)></script>", "[bold]../../up[/red]", "<b>@a</b> %{x}"]
+AWKWARD = {
+    "kind": "with-profits",
+    "title": NAMES[1],
+    "scenarios": {
+        "model": "lognormal",
+        "assets": NAMES,
+        "log_mean": 0.06,
+        "volatility": 0.1,
+        "risk_free": 0.03,
+        "benchmark": 0.04,
+        "count": 200,
+    },
+    "cases": {name: {"fund.guarantee": 0.01} for name in NAMES},
+}
+SMALLER = {
+    "two-methods": {"scenarios.count": 20},
+    "dynamic-mix": {"scenarios.count": 200, "solver.starts": 1},
+    "hedging-costs": {"scenarios.count": 2000, "tuning.count": 1000},
+}
+CHARTS = {
+    "with-profits": {"return", "cost", "frontier", "allocation", "solvency"},
+    "solvency-margin": {"change_ce_annual"},
+    "risk-limits": {"shadow_prices"},
+    "out-of-sample": {"weight_spread"},
+    "dynamic-mix": {"growth_share"},
+    "hedging-costs": {"distribution", "strategy_frontier", "strategy_weights"},
+    "hedging-book": {"netting"},
+    "tail-reserves": {"reserves", "premium_and_price"},
+}
+
+
+@pytest.fixture(scope="module")
+def visit():
+    """Opens a page, checks that it is whole and self-contained, and gives its charts' text."""
+    if not BROWSER:
+        yield None
+        return
+    from playwright.sync_api import sync_playwright
+
+    def visit(path, charts):
+        page, faults = browser.new_page(), []
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on(
+            "request", lambda request: request.url == path.as_uri() or faults.append(request.url)
+        )
+        page.goto(path.as_uri())
+        drawn = (
+            "[...document.querySelectorAll('.chart')].filter(c => c.querySelector('.trace path'))"
+        )
+        page.wait_for_function(f"() => {drawn}.length == {charts}")
+        assert not faults and not page.locator("img").count()
+        text = page.locator(".chart text").all_text_contents()
+        page.close()
+        return text
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=BROWSER, args=["--disable-background-networking"]
+        )
+        yield visit
+
+
+@pytest.mark.parametrize("example", examples())
+def test_every_example_runs_and_its_report_draws(cli, tmp_path, visit, example):
+    changes = SMALLER.get(example, {})
+    if read(examples()[example]).get("scenarios", {}).get("count", 0) > 2000:
+        changes = {"scenarios.count": 2000} | changes
+    printed = cli(
+        "run",
+        example,
+        "--out",
+        "out",
+        "--workers",
+        1,
+        *(f"--set={k}={v}" for k, v in changes.items()),
+    )
+    assert printed.exit_code == 0
+    assert printed.stdout.splitlines()[-1].endswith("report.html")
+    assert max(map(len, printed.stdout.splitlines()[:-1])) <= 80
+    results = alm.load("out")
+    assert "nan" not in results.summary().split() and "<table" in results._repr_html_()
+    charts = results.charts()
+    assert charts and set(charts) >= CHARTS.get(example, set())
+    if visit is None:
+        pytest.skip("The report was made, but there is no Chromium to open it in.")
+    visit(tmp_path / "out/report.html", len(charts))
+
+
+def test_users_text_stays_text(cli, tmp_path, visit):
+    results = alm.run(AWKWARD, out=tmp_path / "out")
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    assert "<img" not in results._repr_html_()
+    cells = [
+        cell
+        for sheet in openpyxl.load_workbook(results.files["results.xlsx"])
+        for row in sheet
+        for cell in row
+    ]
+    assert not any(cell.data_type == "f" or cell.hyperlink for cell in cells)
+    assert set(NAMES) <= {cell.value for cell in cells}
+    with results.files["optimum.csv"].open() as file:
+        assert [row["case"] for row in csv.DictReader(file)] == ["base", "'=1+1", *NAMES[1:]]
+    assert NAMES[2] in cli("run", results.files["resolved-study.toml"]).stdout
+    if visit is None:
+        pytest.skip("There is no Chromium to open the report in.")
+    assert set(NAMES) <= {
+        text.strip() for text in visit(results.files["report.html"], len(results.charts()))
+    }
+
+
+def test_a_name_cannot_steer_the_terminal():
+    with pytest.raises(alm.InputError, match="control character"):
+        alm.run(AWKWARD | {"cases": {"\x1b[2J": {}}})
