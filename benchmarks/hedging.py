@@ -25,8 +25,8 @@ def simulate(premium, count, book=None):
     return Hedging(contract(premium), BASIS, paths, STRATEGIES, book).simulate()
 
 
-def plain_simulator(premium):
-    """A call that runs the NumPy version, in chunks that suit the cache. Its tables are not timed."""
+def plain_simulator(premium, size):
+    """A call that runs the NumPy version, on `size` paths at a time. Its tables are not timed."""
     terms, random = contract(premium), np.random.default_rng(1)
     value, delta = price(terms, BASIS), single_premium_delta(1000, DEATHS)
     if premium == "monthly":
@@ -37,7 +37,7 @@ def plain_simulator(premium):
             return np.interp(fund, funds, table[month])
 
     def chunk():
-        growths = (np.exp(random.normal(0.08 / 12, 0.2 / 12**0.5, CHUNK)) for _ in range(120))
+        growths = (np.exp(random.normal(0.08 / 12, 0.2 / 12**0.5, size)) for _ in range(120))
         return hedge(
             growths,
             terms.investment,
@@ -48,7 +48,7 @@ def plain_simulator(premium):
             [12, 6, 3, 1],
         )
 
-    return lambda: [chunk() for _ in range(PATHS // CHUNK)]
+    return lambda: [chunk() for _ in range(PATHS // size)]
 
 
 def draw_normals():
@@ -79,13 +79,19 @@ def book(points):
 def rows():
     for premium in ("single", "monthly"):
         ours, normals = race(lambda: simulate(premium, PATHS), draw_normals, rounds=3)  # noqa: B023
-        theirs = once(plain_simulator(premium))
+        theirs, tuned = (once(plain_simulator(premium, size)) for size in (PATHS, CHUNK))
         what = f"A million paths, {premium} premium"
         yield (
             f"{what}, against plain NumPy",
             seconds(ours, theirs),
             f"{theirs / ours:.1f}× faster",
             "15× (stretch 40×)",
+        )
+        yield (
+            "The same, with NumPy in chunks that suit the cache",
+            seconds(ours, tuned),
+            f"{tuned / ours:.1f}× faster",
+            "",
         )
         yield (
             f"{what}, against drawing the normals",

@@ -23,7 +23,8 @@ def rows():
             ours, theirs = race(
                 ScenarioFile(file=path).read, lambda: pyarrow.csv.read_csv(path), rounds=3
             )
-            what = f"Reading 100,000 × 360 from CSV (time {time}, {path.stat().st_size / 1e6:,.0f} MB) against pyarrow"
+            size = f"{path.stat().st_size / 1e6:,.0f} MB"
+            what = f"Reading 100,000 × 360 from CSV (time {time}, {size}) against pyarrow"
             yield what, seconds(ours, theirs), f"{ours / theirs:.2f}×", "at most 2×"
         yield (
             "Memory to read 25,000, 50,000 and 100,000",

@@ -98,6 +98,10 @@ class Generator(Choice, Rates):
             raise ValueError(f"the {self.model} model has steps_per_year = {fixed} only.")
         return self
 
+    def _always_valid(self) -> bool:
+        """Whether the keys' own ranges rule out a bad return, which spares looking for one."""
+        return False
+
     def _step(self, wanted: int) -> int:
         return self.steps_per_year or self.fixed_steps_per_year or wanted
 
@@ -127,7 +131,8 @@ class Generator(Choice, Rates):
             with np.errstate(all="ignore"):  # check_paths names the place
                 paths = sampler(normals)
             paths = paths._take(slice(self.count - index * BLOCK))
-            check_paths(paths, names, index * BLOCK)
+            if not self._always_valid():
+                check_paths(paths, names, index * BLOCK)
             return paths
 
         return Stream(names, self.count, steps, steps_per_year, self.sampling, block)

@@ -52,6 +52,9 @@ class Lognormal(Generator):
         lognormal_returns(normals, mean, each * self.volatility / math.sqrt(steps_per_year))
         return Paths(normals)
 
+    def _always_valid(self) -> bool:
+        return type(self) is Lognormal and self.correlations is None
+
 
 Drift = Annotated[Number, decimal(-3, 3), unit("a year")]
 

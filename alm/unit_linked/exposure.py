@@ -103,11 +103,13 @@ class Exposure:
             deltas /= np.maximum(schedule.in_force[:-1, None], 1e-300)
         return nodes, np.ascontiguousarray(deltas * (self._count / (1 - setting.loaded_for)))
 
-    def add_to(self, totals: Array, returns: Array, funds: Array) -> None:
-        """Add the benefits to `totals[0]`, and the setting's rows to the rest.
+    def blank(self) -> Array:
+        """Room for `fill`: the policy's fund, the benefits, and then the setting's rows."""
+        return np.zeros((2 + len(self._tables), self.schedule.steps + 1, BLOCK))
 
-        `returns` is (dates, BLOCK) with zeros first. `funds` is filled with the policy's fund.
-        """
+    def fill(self, rows: Array, returns: Array) -> None:
+        """Work out a block's rows from its returns. Cells that are always zero are left alone."""
+        funds, totals = rows[0], rows[1:]
         schedule = self.schedule
         loops.grow(returns, schedule.fund, schedule.kept, self._terms, funds, totals[0])
         for total, (nodes, table) in zip(totals[1:], self._tables.values(), strict=True):
@@ -130,9 +132,12 @@ class Follower:
 
     def follow(self, returns: Array, totals: Array) -> Array:
         """Each strategy's final cash, costs and revisions, (strategies, 3, BLOCK)."""
-        accounts = np.empty((len(self._runs), len(Account._fields) * BLOCK))
+        accounts = np.empty(
+            (len(self._runs), BLOCK // loops.TILE, len(Account._fields) * loops.TILE)
+        )
         for account, (loop, parameters, dates, (target, gamma)) in zip(
             accounts, self._runs, strict=True
         ):
             loop(returns, totals[0], totals[target], totals[gamma], dates, parameters, account)
-        return accounts.reshape(len(accounts), -1, BLOCK)[:, 1:4]
+        tiles = accounts.reshape(*accounts.shape[:2], -1, loops.TILE)[:, :, 1:4]
+        return tiles.swapaxes(1, 2).reshape(len(accounts), 3, BLOCK)

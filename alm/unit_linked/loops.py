@@ -42,7 +42,7 @@ class Nodes(NamedTuple):
 def grow(
     returns: Array, opening: float, kept: float, terms: Array, funds: Array, benefits: Array
 ) -> None:
-    """Fill `funds` with a policy's fund after each date's payment, and add to `benefits`.
+    """Fill `funds` with a policy's fund after each date's payment, and `benefits` on their dates.
 
     `terms` has a row for each date: the deposit, the guarantee, the claims and the withdrawals.
     """
@@ -50,18 +50,18 @@ def grow(
         funds[0, j] = opening + terms[0, 0]
     for date in range(1, len(terms)):
         deposit, guarantee, claims, withdrawals = terms[date]
-        last, fund, earned, paid = funds[date - 1], funds[date], returns[date], benefits[date]
+        last, fund, earned, paid = funds[date - 1], funds[date], returns[date - 1], benefits[date]
         for j in range(BLOCK):
             fund[j] = last[j] * (1 + earned[j]) * kept + deposit
         if claims or withdrawals:
             for j in range(BLOCK):
                 value = fund[j] - deposit
-                paid[j] += claims * max(value, guarantee) + withdrawals * value
+                paid[j] = claims * max(value, guarantee) + withdrawals * value
 
 
 @jit
 def look_up(table: Array, shift: int, first: int, funds: Array, totals: Array) -> None:
-    """Add to `totals` each fund times that date's row of the table, interpolated at the fund."""
+    """Fill `totals` with each fund times that date's row of the table, interpolated at the fund."""
     lowest = from_bits(first << shift)
     highest = from_bits(((first + table.shape[1] - 1) << shift) - 1)
     one = to_bits(1.0)
@@ -72,16 +72,22 @@ def look_up(table: Array, shift: int, first: int, funds: Array, totals: Array) -
             node = np.uint64((bits >> shift) - first)
             part = from_bits(one | ((bits << (52 - shift)) & (2**52 - 1))) - 1
             low = row[node]
-            total[j] += fund[j] * (low + part * (row[node + np.uint64(1)] - low))
+            total[j] = fund[j] * (low + part * (row[node + np.uint64(1)] - low))
 
 
+TILE = 256
+"""So many paths' accounts fit in the fastest cache, and are taken through all dates together."""
+
+# Nothing is held before the first date, so any return serves for it.
 _SOURCE = """
-def kernel(all_returns, benefits, targets, gammas, dates, parameters, account):
-    account[:] = 0.0
-    for i in range(len(dates)):
-        returns, benefit, target, gamma = all_returns[i], benefits[i], targets[i], gammas[i]
-        date = dates[i]
-        {step}
+def kernel(all_returns, benefits, targets, gammas, dates, parameters, accounts):
+    accounts[:] = 0.0
+    for tile in range(len(accounts)):
+        account, first = accounts[tile], tile * {tile}
+        for i in range(len(dates)):
+            returns, benefit = all_returns[max(i - 1, 0)][first:], benefits[i][first:]
+            target, gamma, date = targets[i][first:], gammas[i][first:], dates[i]
+            {step}
 """
 
 
@@ -92,10 +98,10 @@ def _source(strategy: Strategy, loop: trace.Loop, convention: str | None) -> str
     date = Date(*(loop.scalar("date", i) for i in range(len(Date._fields))))
     new = advance(strategy, old, market, date, convention, trace.Symbolic())
     stores = {loop.cell("account", row): x for row, x in enumerate(new) if x is not old[row]}
-    return _SOURCE.format(step=loop.call(stores))
+    return _SOURCE.format(step=loop.call(stores), tile=TILE)
 
 
 def account_loop(strategy: Strategy, convention: str | None) -> tuple[Any, Array]:
     """The loop that follows a strategy through all dates, and the parameters to pass to it."""
     bare = strategy.model_copy(update={"name": None, "tune": {}})
-    return trace.kernel(_source, bare, BLOCK, [convention]), np.array(list(trace.parameters(bare)))
+    return trace.kernel(_source, bare, TILE, [convention]), np.array(list(trace.parameters(bare)))

@@ -26,12 +26,12 @@ _POINTS_AT_ONCE = 10
 _WAVE_BYTES = 100_000_000
 
 
-def _returns(stream: Stream, asset: int, index: int, out: Array) -> int:
-    """Fill `out` with a block's returns, after a row of zeros. Gives the number of real paths."""
+def _returns(stream: Stream, asset: int, index: int) -> Array:
+    """A block's returns as the loops need them, (steps, BLOCK), with any spare paths at zero."""
     returns = stream.block(index).returns[:, asset]
-    width = int(returns.shape[1])
-    out[0], out[1:, :width], out[1:, width:] = 0.0, returns, 0.0
-    return width
+    if returns.shape[1] < BLOCK:
+        returns = np.pad(returns, ((0, 0), (0, BLOCK - returns.shape[1])))
+    return np.require(returns, float, ["C_CONTIGUOUS", "WRITEABLE"])
 
 
 def _new_tally(stream: Stream, setting: Setting) -> Tally:
@@ -58,13 +58,11 @@ def simulate_contract(schedule: Schedule, stream: Stream, asset: int, setting: S
 
     def run(index: int) -> Array:
         if not hasattr(scratch, "rows"):
-            scratch.rows = np.empty((3 + len(setting.rows), schedule.steps + 1, BLOCK))
-        returns, funds, totals = scratch.rows[0], scratch.rows[1], scratch.rows[2:]
-        width = _returns(stream, asset, index, returns)
-        totals[:] = 0.0
-        exposure.add_to(totals, returns, funds)
-        exercised[index * BLOCK : (index + 1) * BLOCK] = funds[-1, :width] < schedule.guarantee[-1]
-        return _keep(tally, stream, index, follower.follow(returns, totals))
+            scratch.rows = exposure.blank()
+        returns, below = _returns(stream, asset, index), exercised[index * BLOCK :][:BLOCK]
+        exposure.fill(scratch.rows, returns)
+        below[:] = scratch.rows[0, -1, : len(below)] < schedule.guarantee[-1]
+        return _keep(tally, stream, index, follower.follow(returns, scratch.rows[1:]))
 
     blocks = machine.threaded(run, range(stream.blocks))
     tally.batches = sum(track(blocks, "Hedging", stream.blocks))
@@ -84,9 +82,7 @@ def simulate_book(policies: Policies, stream: Stream, asset: int, setting: Setti
     groups = [policies[i : i + _POINTS_AT_ONCE] for i in range(0, len(policies), _POINTS_AT_ONCE)]
     for first in range(0, stream.blocks, wave_blocks):
         wave = range(first, min(first + wave_blocks, stream.blocks))
-        returns = np.empty((len(wave), *shape[1:]))
-        for index, out in zip(wave, returns, strict=True):
-            _returns(stream, asset, index, out)
+        returns = np.array([_returns(stream, asset, index) for index in wave])
         work = machine.threaded(partial(_run_points, returns, setting), groups)
         parts = track(work, "Model points", len(groups))
         totals, alone, flows = next(parts)
@@ -103,7 +99,7 @@ def simulate_book(policies: Policies, stream: Stream, asset: int, setting: Setti
 
 def _run_points(returns: Array, setting: Setting, policies: Policies) -> tuple[Array, Array, Array]:
     """For some model points: their total exposure, their results if hedged alone, their flows."""
-    blocks, dates, _ = returns.shape
+    blocks, dates = len(returns), returns.shape[1] + 1
     totals = np.zeros((blocks, 1 + len(setting.rows), dates, BLOCK))
     alone, flows = np.zeros((blocks, len(setting.strategies), 3, BLOCK)), np.zeros((3, dates))
     for schedule, count in policies:
@@ -111,12 +107,11 @@ def _run_points(returns: Array, setting: Setting, policies: Policies) -> tuple[A
         follower, own_dates = Follower(setting, exposure.flows), schedule.steps + 1
         flows[:, :own_dates] += exposure.flows
         interest = math.exp(setting.basis.rate * (dates - own_dates) / setting.steps_per_year)
-        own, funds = np.empty((totals.shape[1], own_dates, BLOCK)), np.empty((own_dates, BLOCK))
+        own = exposure.blank()
         for at in range(blocks):
-            own[:] = 0.0
-            exposure.add_to(own, returns[at], funds)
-            totals[at, :, :own_dates] += own
-            alone[at] += follower.follow(returns[at], own) * np.array([[interest], [1], [1]])
+            exposure.fill(own, returns[at])
+            totals[at, :, :own_dates] += own[1:]
+            alone[at] += follower.follow(returns[at], own[1:]) * np.array([[interest], [1], [1]])
     return totals, alone, flows
 
 
@@ -125,24 +120,22 @@ def ledger(
 ) -> pd.DataFrame:
     """Every date of one path, for each strategy, from the same equations run on plain numbers."""
     index, lane = divmod(path, BLOCK)
-    returns, funds, total_fund = np.zeros((3, stream.steps + 1, BLOCK))
-    totals = np.zeros((1 + len(setting.rows), stream.steps + 1, BLOCK))
-    flows = np.zeros((3, stream.steps + 1))
-    _returns(stream, asset, index, returns)
+    returns = _returns(stream, asset, index)
+    earned, fund = np.append(0.0, returns[:, lane]), np.zeros(stream.steps + 1)
+    totals, flows = np.zeros((1 + len(setting.rows), len(fund))), np.zeros((3, len(fund)))
     for schedule, count in policies:
-        exposure, funds[:] = Exposure(schedule, count, setting), 0.0
-        exposure.add_to(totals, returns, funds)
-        total_fund += count * funds
-        flows[:, : schedule.steps + 1] += exposure.flows
+        exposure, dates = Exposure(schedule, count, setting), schedule.steps + 1
+        exposure.fill(own := exposure.blank(), returns)
+        fund[:dates] += count * own[0, :, lane]
+        totals[:, :dates] += own[1:, :, lane]
+        flows[:, :dates] += exposure.flows
     rows = []
     for strategy in setting.strategies:
-        target, gamma = (
-            totals[1 + setting.rows.index(row), :, lane] for row in setting.needs(strategy)
-        )
+        target, gamma = (totals[1 + setting.rows.index(row)] for row in setting.needs(strategy))
         account = Account(0.0, 0.0, 0.0, 0.0, 0.0)
         for step, date in enumerate(map(Date._make, setting.dates(flows, strategy))):
             gammas = gamma[step] * strategy.needs_gamma
-            market = Market(returns[step, lane], totals[0, step, lane], target[step], gammas)
+            market = Market(earned[step], totals[0, step], target[step], gammas)
             last, account = (
                 account,
                 advance(strategy, account, market, date, setting.convention, EXACT),
@@ -150,7 +143,7 @@ def ledger(
             figures = {
                 "time": step / stream.steps_per_year,
                 "return": market.returns,
-                "fund": total_fund[step, lane],
+                "fund": fund[step],
                 "premium": date.premium,
                 "benefit": market.benefit,
                 "target": market.target,

@@ -44,7 +44,7 @@ def test_rates_continue_and_scale_up_to_one():
 def test_a_plain_table_and_an_age_outside_it(write):
     table = Decrement(table=write("q.csv", "Our table\nAge;qx\n41;0,2%\n40;0,1%\n"))
     assert table.yearly(2, 40).tolist() == [0.001, 0.002]
-    with pytest.raises(InputError, match="no rate for age 42. It covers 40 to 41"):
+    with pytest.raises(InputError, match=r"no rate for age 42. It covers 40 to 41"):
         table.yearly(3, 40)
     with pytest.raises(InputError, match="age is required"):
         table.yearly(1)
@@ -52,7 +52,7 @@ def test_a_plain_table_and_an_age_outside_it(write):
 
 def test_rates_per_mille_need_a_key(write):
     path = write("q.csv", "age,qx\n40,0.9\n41,1.1\n")
-    with pytest.raises(InputError, match="row 3, column 'qx'.*per-mille"):
+    with pytest.raises(InputError, match=r"row 3, column 'qx'.*per-mille"):
         Decrement(table=path).yearly(1, 40)
     assert Decrement(table=path, unit="per-mille").yearly(1, 40) == pytest.approx(0.0009)
 
@@ -130,7 +130,7 @@ def test_alternatives_need_a_part_and_causes_must_match():
     with pytest.raises(InputError, match="Set part"):
         Decrement(table="soa:2192").yearly(1)
     assert Decrement(table="soa:2192", part=2).yearly(1) == 0.049
-    with pytest.raises(InputError, match="fund.mortality: soa:752 is a table of lapse"):
+    with pytest.raises(InputError, match=r"fund.mortality: soa:752 is a table of lapse"):
         Fund(mortality="soa:752")._exit_rates(5)
 
 

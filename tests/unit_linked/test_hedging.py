@@ -233,7 +233,11 @@ def test_a_book_of_one_policy_is_the_single_contract(contract, point):
     assert np.allclose(book.netting()["saving"], 0)
 
 
-BOOK = "Age,Term,Duration so far,Fund value,Guarantee,Premium,Count\n30,5,0,0,0,10,7\n40,8,6.5,900,800,10,2\n50,10,6,700,1000,0,3\n"
+BOOK = """Age,Term,Duration so far,Fund value,Guarantee,Premium,Count
+30,5,0,0,0,10,7
+40,8,6.5,900,800,10,2
+50,10,6,700,1000,0,3
+"""
 
 
 def test_a_book_in_force_breaks_even_and_adds_up_without_costs(write, monkeypatch):
