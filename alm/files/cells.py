@@ -1,6 +1,7 @@
 """Turns the text of cells into numbers and names, as people type them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any, Literal
 
@@ -26,7 +27,7 @@ def tidy(text: str) -> str:
 
 def key(name: str) -> str:
     """What two spellings of one name have in common."""
-    return re.sub(r"[\s_-]+", "_", tidy(name).casefold())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
 def looks_numeric(text: str) -> bool:

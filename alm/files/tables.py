@@ -153,7 +153,7 @@ def read_table(
     the body. If `headerless`, a file may do without one, and its columns are then numbered from 1.
     """
     path = checked(path, MAX_BYTES)
-    machine.require_memory(2 * path.stat().st_size, f"Reading {path.name}")
+    machine.require_memory(3 * path.stat().st_size, f"Reading {path.name}")
     with path.open("rb") as file:
         if file.read(4) == b"PAR1":
             return _read_parquet(path)

@@ -220,6 +220,14 @@ def _changes(reader: _Reader) -> Iterator[str]:
         yield text + "."
 
 
+def without_barred_mixes(changes: pd.DataFrame) -> pd.DataFrame:
+    """Changes, without the split for cases that rule the old mix out: it cannot then be kept."""
+    changes = changes.copy()
+    if "old_mix" in changes:
+        changes.loc[changes["old_mix_allowed"].eq(False), ["old_mix", "won_back"]] = float("nan")
+    return changes
+
+
 def leading_figures(changes: pd.DataFrame) -> list[str]:
     """The figures of a table of changes that matter most."""
     names = list(changes["figure"].unique())

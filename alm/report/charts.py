@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from alm.report.answer import leading_figures, where
+from alm.report.answer import leading_figures, where, without_barred_mixes
 from alm.report.drawing import (
     Axis,
     add_fan,
@@ -23,14 +24,14 @@ from alm.studies.results import Results
 Charts = Iterator[tuple[str, Any]]
 
 _MOST_LINES, _MOST_PANELS, _MOST_BARS = 16, 4, 40
-_RETURN: Axis = "Shareholders' return (certainty equivalent, % a year)", True
-_COST: Axis = "Cost of the guarantee (% of opening liability)", True
+_RETURN: Axis = "Shareholders' return (% a year)", True
+_COST: Axis = "Cost of the guarantee (% of liability)", True
 _AXES: dict[str, Axis] = {
     "ce_annual": _RETURN,
     "guarantee_cost": _COST,
     "fund.guarantee": ("Guarantee (% a year)", True),
     "net_risk_premium": ("Net risk premium (% of each payment)", True),
-    "guarantee_value": ("Present value of the guarantee (for each policy)", False),
+    "guarantee_value": ("Value of the guarantee (each policy)", False),
     "mean": ("Mean profit at the horizon", False),
     "sd": ("Standard deviation of profit", False),
     "contract.term": ("Term (years)", False),
@@ -59,6 +60,13 @@ def wealth_fans(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
         )
         found[f"fan {asset}"] = add_fan(chart, pd.concat([start, rows])).update_yaxes(type="log")
     return found
+
+
+def _label_sides(rows: pd.DataFrame) -> list[str]:
+    """Labels go to the right of their points, unless another point is just there."""
+    x, y = (rows[c].to_numpy() / (np.ptp(rows[c]) or 1) for c in ("sd", "mean"))
+    crowded = (abs(y - y[:, None]) < 0.04) & (x > x[:, None]) & (x < x[:, None] + 0.15)
+    return ["top center" if row.any() else "middle right" for row in crowded]
 
 
 class _Charts:
@@ -124,7 +132,7 @@ class _Charts:
         if (table := self.tables.get("changes")) is None:
             return
         for name in leading_figures(table):
-            rows = table[table["figure"] == name].head(_MOST_BARS)
+            rows = without_barred_mixes(table[table["figure"] == name].head(_MOST_BARS))
             series = {"change": "Change"}
             if "old_mix" in rows and rows["old_mix"].notna().any():
                 series |= {"old_mix": "With the old mix kept", "won_back": "From re-optimising"}
@@ -142,7 +150,12 @@ class _Charts:
             rows = table.head(_MOST_BARS)
             yield "allocation", self._weights("Asset mix", "", self._places(rows), rows)
             return
-        yield "return", self._against_sweep("optimum", "ce_annual", "What shareholders earn")
+        yield (
+            "return",
+            self._against_sweep(
+                "optimum", "ce_annual", "What shareholders earn, as a certainty equivalent"
+            ),
+        )
         yield "cost", self._against_sweep("optimum", "guarantee_cost", "What the guarantee costs")
         groups = self._groups(table.sort_values(self.x, kind="stable"), self.others, _MOST_LINES)
         chart = figure(
@@ -231,10 +244,17 @@ class _Charts:
 
     def distributions(self) -> Charts:
         for ending, subtitle, rows in self._panels("distribution", self.labels):
-            rows = rows.assign(middle=(rows["low"] + rows["high"]) / 2)
-            axes = ("Profit at the horizon", False), ("Share of paths", True)
-            style = {"mode": "lines", "error_y": None, "line_shape": "hvh"}
-            chart = figure("Distribution of profit", *axes, subtitle)
+            rows = rows[
+                rows["low"].between(rows["low"].min(), rows["low"].max(), inclusive="neither")
+            ]
+            rows = rows.assign(
+                middle=(rows["low"] + rows["high"]) / 2
+            )  # end bins hold outliers too
+            axes = ("Profit at the horizon", False), ("Share of paths (log scale)", True)
+            style = {"mode": "lines", "error_y": None}
+            chart = figure("Distribution of profit", *axes, subtitle).update_yaxes(
+                type="log", dtick=1, tickformat=".3~%"
+            )
             groups = self._groups(rows, ["strategy"], _MOST_LINES)
             yield f"distribution{ending}", add_lines(chart, groups, "middle", "share", **style)
 
@@ -254,7 +274,7 @@ class _Charts:
         for _, subtitle, rows in self._panels("strategies", self.labels):
             points = {
                 "mode": "markers+text",
-                "textposition": "middle right",
+                "textposition": _label_sides(rows),
                 "marker_size": 9,
                 "error_y": None,
             }
@@ -321,4 +341,5 @@ class _Charts:
                     "level",
                     column,
                 )
-            yield "reserves", chart
+            levels = sorted(set(rows["level"]))
+            yield "reserves", chart.update_xaxes(tickvals=levels, range=[levels[0] - 0.01, 1])

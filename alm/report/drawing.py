@@ -7,8 +7,20 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-# Okabe and Ito's colours, which suit colour-blind readers.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C8C8C", "#F0E442")
+# The first six are Okabe and Ito's, which suit colour-blind readers.
+COLOURS = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#8C8C8C",
+    "#6A3D9A",
+    "#B5A800",
+    "#1F2933",
+)
+_PATTERNS = ("", "/", ".", "x")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 Axis = tuple[str, bool]
@@ -32,7 +44,7 @@ def figure(title: str, x: Axis, y: Axis, subtitle: str = "") -> Any:
             {"tickformat": ".2~%", "hoverformat": ".2%"} if percent else {"hoverformat": ",.3~f"}
         )
         lines = {"gridcolor": "#E8EBEF", "zerolinecolor": "#B8C0CA", "automargin": True}
-        return {"title": {"text": text(name)}} | ticks | lines
+        return {"title": {"text": text(name), "font": {"size": 12}, "standoff": 10}} | ticks | lines
 
     return go.Figure(
         layout={
@@ -55,7 +67,7 @@ def figure(title: str, x: Axis, y: Axis, subtitle: str = "") -> Any:
                 "traceorder": "normal",
             },
             "margin": {"l": 70, "r": 20, "t": 70, "b": 60},
-            "height": 420,
+            "height": 440,
         }
     )
 
@@ -83,8 +95,9 @@ def add_lines(chart: Any, groups: Mapping[str, pd.DataFrame], x: str, y: str, **
 
 def add_stack(chart: Any, places: Sequence[Any], layers: Mapping[str, Sequence[float]]) -> Any:
     """Stacked bars of weights. `places` are already in words."""
-    for name, heights in layers.items():
-        chart.add_bar(x=list(range(len(places))), y=list(heights), name=text(name))
+    for position, (name, heights) in enumerate(layers.items()):
+        pattern = {"marker_pattern_shape": _PATTERNS[position // len(COLOURS) % len(_PATTERNS)]}
+        chart.add_bar(x=list(range(len(places))), y=list(heights), name=text(name), **pattern)
     chart.update_xaxes(
         tickvals=list(range(len(places))),
         ticktext=[*map(text, places)],
@@ -144,4 +157,4 @@ def by_row(chart: Any, places: Sequence[str], bars: int = 1) -> Any:
         "ticksuffix": " ",
     }
     chart.update_yaxes(**ticks, autorange="reversed", showgrid=False, zeroline=False)
-    return chart.update_layout(height=max(420, 180 + len(places) * (12 + 8 * bars)))
+    return chart.update_layout(height=max(440, 180 + len(places) * (12 + 8 * bars)))

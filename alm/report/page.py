@@ -25,15 +25,18 @@ def _templates() -> jinja2.Environment:
 def _tables(
     tables: Mapping[str, pd.DataFrame], labels: Sequence[str], most: int, brief: bool
 ) -> list[Any]:
-    return [
-        {
-            "name": name,
-            "title": title,
-            "rows": len(table),
-            "columns": view(name, table.head(most), labels, brief),
-        }
-        for name, title, table in readable(tables)
-    ]
+    """Each table for reading. The weights of a wide one get a table of their own."""
+    found = []
+    for name, title, table in readable(tables):
+        parts = {title: view(name, table.head(most), labels, brief)}
+        weights = [column for column in parts[title] if column.name.startswith("weight.")]
+        if weights and len(table) > 1 and len(parts[title]) > 10:
+            parts[f"{title}: weights"] = [c for c in parts[title] if c.is_label] + weights
+            parts[title] = [column for column in parts[title] if column not in weights]
+        found += [
+            {"name": name, "title": x, "rows": len(table), "columns": parts[x]} for x in parts
+        ]
+    return found
 
 
 def assumptions(node: Any, path: str = "") -> Iterator[tuple[str, str]]:

@@ -1,6 +1,5 @@
 """Prints results in the terminal. Users' text is always passed as `Text`, never as markup."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
@@ -10,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from alm.report.answer import leading_figures, notes, sentences
+from alm.report.answer import leading_figures, notes, sentences, without_barred_mixes
 from alm.report.labels import heading, printable
 from alm.report.views import Column, readable, view
 from alm.studies.results import Results
@@ -34,9 +33,7 @@ def print_results(console: Console, results: Results) -> None:
 
 def _main_changes(changes: pd.DataFrame) -> pd.DataFrame:
     """The leading figures, with one interval each. The rest are in the report."""
-    changes = changes[changes["figure"].isin(leading_figures(changes))].copy()
-    if "old_mix" in changes:  # a mix that is ruled out cannot be kept
-        changes.loc[changes["old_mix_allowed"].eq(False), ["old_mix", "won_back"]] = math.nan
+    changes = without_barred_mixes(changes[changes["figure"].isin(leading_figures(changes))])
     return changes.drop(columns=changes.filter(regex="^(base|value)$|^(old_mix|won_back)_").columns)
 
 

@@ -84,6 +84,8 @@ def _read(keys: History) -> Returns:
     column, is_index = _value_column(table, when, keys)
     values = table.numbers(column, None if is_index else keys.unit, blanks=True)
     paid = table.find(*_DIVIDENDS) if is_index and keys.dividends != "none" else None
+    if paid is not None and column == table.find("adj close"):
+        raise table.error('it includes dividends already. Set dividends = "none".', column=column)
     dividends = np.zeros(len(table)) if paid is None else table.numbers(paid, blanks=True)
 
     # Zero means missing in a price, and in a year's dividend. Missing ends are left off.
@@ -113,7 +115,9 @@ def _read(keys: History) -> Returns:
         doubtful = np.median(abs(returns)) * per_year**0.5 > 0.5
         if doubtful and not (keys.unit or table.has_percent_signs(column)):
             raise table.error(
-                'these are too large for decimals. Set unit = "percent".', None, column
+                'these are too large for decimals. Set unit = "percent", or values = "index".',
+                None,
+                column,
             )
         table.refuse(used & (values <= -1), column, "is a return of -100% or less.")
     span = f"{dates[rows[0]]:%Y-%m} to {dates[rows[-1]]:%Y-%m}"

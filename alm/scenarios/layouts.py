@@ -14,7 +14,9 @@ from alm.spec import Array
 
 SCENARIO_NAMES = ("scenario", "scen", "trial", "simulation", "sim", "path")
 _STEP_NAMES = {"year": 1, "month": 12, "step": None, "timestep": None, "time": None, "period": None}
-_STEP_HEADING = re.compile(r"(year|month|step|timestep|time|period|t)?_?(\d+)")
+_STEP_HEADING = re.compile(
+    r"(year|month|step|timestep|time|period|t)?_?(\d+(?:\.\d+)?(?:e\+?\d+)?)"
+)
 _AXES = ("scenario", "year", "month", "step")
 
 
@@ -119,6 +121,10 @@ def _down(
 
     def series(name: str) -> Series:
         column = others[name]
+        if not table.is_numeric(column):
+            raise table.error(
+                "it holds text. To leave it out, list the assets in columns.", column=column
+            )
         values = table.numbers(column, unit, blanks=True)
         values = (values if order is None else values[order]).reshape(-1, length)
 
@@ -175,11 +181,13 @@ def _order(
 def _time_columns(table: Table) -> tuple[list[int], bool, int | None]:
     """The columns headed by a step or a yyyymm date, whether the first is step 0, and its length."""
     matches = {i: _STEP_HEADING.fullmatch(key(name)) for i, name in enumerate(table.names)}
-    times = {i: int(match[2]) for i, match in matches.items() if match}
+    times = {i: float(match[2]) for i, match in matches.items() if match}
     if not times:
         raise table.error(
             "found neither a column of steps (year, month or step) nor columns headed by steps."
         )
+    if fractional := [column for column, time in times.items() if time % 1]:
+        raise table.error("steps should be whole numbers.", column=fractional[0])
     ordered = sorted(times, key=lambda column: times[column])
     numbers = np.array([times[column] for column in ordered])
     first, stride = int(numbers[0]), 1

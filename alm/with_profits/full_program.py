@@ -34,6 +34,10 @@ _WARM: dict[str, float | str] = {
     "tol": 1e-6,
     "acceptable_tol": 1e-3,
     "acceptable_iter": 5,
+    # A step across a kink breaks many equations at once, and Ipopt is slow to find its way back.
+    "theta_max_fact": 1e-2,
+    "max_soc": 0,
+    "watchdog_shortened_iter_trigger": 0,
 }
 
 

@@ -41,6 +41,8 @@ class Result:
     _linear_limits: Sequence[Limit]
     _risks: Mapping[str, float]
     _prices: Mapping[str, float] = field(default_factory=dict)
+    _unfinished: float = 0.0
+    """By how much a run that did not converge beat this result."""
     status: str = "evaluated"
     """Either "optimal", or "evaluated" for a mix that was given."""
     iterations: int = 0
@@ -195,6 +197,13 @@ class Result:
                 f"{count:,} scenarios are too few to choose {len(self._decisions)} numbers: the "
                 "mix may fit noise. Use more, or measure the effect with [validation]."
             )
+        if self._unfinished > 1e-5:
+            notes.append(
+                f"A run that did not converge got {self._unfinished:.4%} a year more, so this "
+                "optimum is only local. Raise solver.max_iterations."
+            )
+        if self.status == "evaluated" and not all((table := self.limits()).get("met", [])):
+            notes.append(f"This mix breaks {', '.join(table['limit'][~table['met']])}.")
         tail = count * (1 - self._model.equations.cvar_level)
         if "injection_cvar" in self._risks and tail < 20:
             notes.append(f"The CVaR limit rests on {tail:.0f} scenarios, which is too few.")

@@ -151,6 +151,8 @@ class Search:
         slope = self.model.annual(float(outcomes.utility.mean()), scale)[1]
         slope *= (local.scale / scale) ** (1 - self.model.equations.objective.risk_aversion)
         best.status, best.rivals = "optimal", tuple(distinct[1:])
+        within = (run[0] for run, by in zip(runs, passed, strict=True) if by <= TOLERANCE)
+        best._unfinished = max(result.ce_annual.value for result in within) - best.ce_annual.value
         best.iterations = sum(local.iterations for local in found)
         best._prices = {name: slope * price for name, price in local.prices.items()}
         return best

@@ -11,7 +11,7 @@ from scipy import special
 from alm.errors import InfeasibleError, InputError
 from alm.estimates import Estimate
 from alm.progress import track
-from alm.scenarios.set import Source, hold_out
+from alm.scenarios.set import ScenarioSet, Source, hold_out
 from alm.spec import Count, Level, Number, Rate, Spec, decimal, unit
 from alm.with_profits.problem import Problem
 from alm.with_profits.result import Result
@@ -76,6 +76,8 @@ class Validation(Spec):
             for row in tested.limits().itertuples()
             if not row.met and abs(row.value - row.level) > 2 * row.value_se
         ]
+        if isinstance(fresh, ScenarioSet):
+            notes.append(f"The last {len(fresh):,} scenarios were held out of the optimisation.")
         if fitted.dynamic:
             try:
                 fixed = outside.evaluate(problem._fixed.solve().weights)

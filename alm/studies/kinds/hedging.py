@@ -80,6 +80,8 @@ class HedgingStudy(ScenarioStudy):
         hedging, training, outcome = self._hedging(), None, Outcome(notes=self.input_notes())
         if self.tuning or any(strategy.tune for strategy in self.strategies):
             training, hedging = (self.tuning or Tuning()).run(hedging)
+            if self.source._fresh(1) is None:
+                outcome.notes.append("The figures are from the paths that were held out of tuning.")
         result = hedging.simulate()
         if not self.book:
             costs = (

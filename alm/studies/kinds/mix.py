@@ -22,9 +22,9 @@ class OutsideMix(Mix, TableOptions):
     profits: FilePath | None = None
     """A table with a column for each strategy and a row for each path."""
     names: tuple[Name, ...] = ()
-    """In place of `profits`: the strategies' names."""
+    """The strategies' names. With `profits`, the columns to use, if not all."""
     means: tuple[Annotated[Number, unit("money")], ...] = ()
-    """Their mean profits."""
+    """In place of `profits`: their mean profits."""
     sds: tuple[Money, ...] = ()
     """The standard deviations of their profits."""
     correlations: tuple[tuple[Number, ...], ...] = ()
@@ -32,7 +32,7 @@ class OutsideMix(Mix, TableOptions):
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
-        if bool(self.profits) == any(self._moments):
+        if bool(self.profits) == any(self._moments[1:]):
             raise ValueError("give either profits, or names, means, sds and correlations.")
         return self
 
@@ -42,18 +42,15 @@ class OutsideMix(Mix, TableOptions):
 
     def _profits(self) -> dict[str, Array]:
         return _read_profits(
-            str(self.profits), TableOptions(sheet=self.sheet, decimal=self.decimal)
+            str(self.profits), TableOptions(sheet=self.sheet, decimal=self.decimal), self.names
         )
 
 
 @shelved
-def _read_profits(path: str, options: TableOptions) -> dict[str, Array]:
+def _read_profits(path: str, options: TableOptions, names: tuple[str, ...]) -> dict[str, Array]:
     table = read_table(path, options, _ROW_LABELS)
-    found = {
-        name: table.numbers(column)
-        for column, name in enumerate(table.names)
-        if key(name) not in _ROW_LABELS and name[0] != "#"
-    }
+    names = names or tuple(n for n in table.names if key(n) not in _ROW_LABELS and n[0] != "#")
+    found = {name: table.numbers(table.column(name)) for name in names}
     if not found or len(table) < 2:
         raise table.error("it needs a column of profits on two or more paths.")
     return found
@@ -81,7 +78,7 @@ class MixStudy(Study):
     def check(self) -> None:
         if not self.mix.profits:
             self.mix._factor(*self.mix._moments)
-        self.mix._limits(self.mix.names or list(self.mix._profits()))
+        self.mix._limits(list(self.mix._profits()) if self.mix.profits else self.mix.names)
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         outcome, mix = Outcome(), self.mix

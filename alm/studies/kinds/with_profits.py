@@ -54,10 +54,12 @@ class WithProfitsStudy(ScenarioStudy):
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         problem, checked = self._problem(), None
-        if self.validation:
-            checked = self.validation.run(problem)
-        elif self.portfolio.dynamic and None in dict(self.portfolio.dynamic).values():
-            checked = Validation()._run(problem, replicate=False)
+        dynamic = self.portfolio.dynamic and None in dict(self.portfolio.dynamic).values()
+        validation = self.validation or (Validation() if dynamic else None)
+        if validation and brief:
+            problem = validation._samples(problem, 0)[0]
+        elif validation:
+            checked = validation._run(problem, replicate=self.validation is not None)
         result = checked.fitted if checked else problem.solve()
         outcome = Outcome(result.status, iterations=result.iterations)
         outcome.figures[""] = result.figures | {
