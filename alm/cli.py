@@ -226,7 +226,7 @@ def fit(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Print a [scenarios] section fitted to a history, and compare the two models."""
+    """Print a [scenarios] section fitted to a history."""
     with _working():
         from alm.report.fits import compare, section
         from alm.scenarios import History
@@ -258,7 +258,7 @@ def reproduce(
         bool, typer.Option("--brief", help="Print only the counts, and what is unexplained.")
     ] = False,
 ) -> None:
-    """Recompute the papers' figures, and print them beside the published ones."""
+    """Print the papers' figures beside ours."""
     with _working():
         from alm.report.reproduction import print_reproduction
         from alm.reproduce import reproduce_papers

@@ -37,7 +37,7 @@ class TableOptions(Spec):
     """Keys that settle how a table file is read, where the file itself leaves doubt."""
 
     sheet: str | None = None
-    """The sheet of a workbook that has several."""
+    """The sheet of a workbook that has several tables."""
     decimal: DecimalMark | None = None
     """The decimal mark, needed only if every number could be read both ways."""
 

@@ -72,8 +72,9 @@ def heading(column: str) -> str:
         return f"{prefix.capitalize()}: {rest.replace('_', ' ')}"
     if prefix == "loss_chance" and dot:
         return f"Chance of losing {rest}"
-    if match := re.fullmatch(r"(q|tail_mean)0?([\d.]+)", column):
-        return f"{match[2]}% point" if match[1] == "q" else f"Mean of worst {match[2]}%"
+    if match := re.fullmatch(r"(q|tail_mean)([\d.]+)", column):
+        level = f"{float(match[2]):g}%"
+        return f"{level} point" if match[1] == "q" else f"Mean of worst {level}"
     name = rest if dot else column
     return _WORDS.get(name, name.replace("_", " ").replace(".", " ").capitalize())
 

@@ -141,7 +141,7 @@ def _cell(
     places = 1 if re.match(r"(weight|safe|growth)\b", column) else 2
     if not percent:
         size = table["change" if name == "changes" else column].abs().max()
-        places = 0 if size >= 1e4 else 3 if size < 5 and name != "mix" else 2
+        places = 0 if size >= 1e4 else 3 if name == "wealth" or (size < 5 and name != "mix") else 2
     if column in ("gap", "gap_bound", "behind"):
         places = 4
     if not missing(row.get(f"{column}_low")):

@@ -1,7 +1,7 @@
 """Turner's (1969) net risk premium for a guarantee that is not hedged, and reserves for its tail."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple, Self
 
@@ -17,6 +17,9 @@ from alm.scenarios.set import Source, Stream
 from alm.spec import Array, Cost, Level, Money, Number, Rate, Share, Spec, Volatility, Whole, unit
 from alm.unit_linked.contract import Basis, Contract, InForce, Schedule
 from alm.unit_linked.pricing import price
+
+_BLOCKS_AT_ONCE = 16
+_CELLS_KEPT = 20_000_000
 
 
 class ReserveBasis(Spec):
@@ -109,28 +112,37 @@ class _Projection:
         self._dates = schedule.claims > 0
         self._weights = (schedule.claims * discount)[self._dates, None]
         self._guarantee = schedule.guarantee[self._dates, None]
+        self._kept: list[_Block] | None = None
         self._includes_premium = contract.guarantee_amount is None
         self.income = float((schedule.deposit * schedule.in_force * discount).sum())
         """The value of a risk premium of 100%, after the load: Turner's S, discounted."""
 
-    def blocks(self) -> Iterator[_Block]:
-        """AV = (AV' + P(1 - load))(1 + y) on each block of paths."""
+    def blocks(self) -> Iterable[_Block]:
+        """The paths, some thousands at a time. They are projected afresh unless few enough to keep."""
+        if self._kept is None:
+            firsts = range(0, self.stream.blocks, _BLOCKS_AT_ONCE)
+            blocks = track(machine.threaded(self._project, firsts), "Paths", len(firsts))
+            if self.stream.count * self._dates.sum() > _CELLS_KEPT:
+                return blocks
+            self._kept = list(blocks)
+        return self._kept
 
-        def project(index: int) -> _Block:
-            gross = self.stream.block(index).returns[:, self._asset]
+    def _project(self, first: int) -> _Block:
+        """AV = (AV' + P(1 - load))(1 + y)."""
+        indices = range(first, min(first + _BLOCKS_AT_ONCE, self.stream.blocks))
+        gross = np.hstack([self.stream.block(index).returns[:, self._asset] for index in indices])
+        fund, funds = np.full(gross.shape[1], self.schedule.fund), []
+        moments = np.array([gross.size, 0.0, 0.0])
+        for step, earned in enumerate(gross):
             net = self._basis._net_return(
-                gross, self._contract.fund_charge, self.stream.steps_per_year
+                earned, self._contract.fund_charge, self.stream.steps_per_year
             )
-            funds = np.full((len(net) + 1, net.shape[1]), self.schedule.fund)
-            for step, earned in enumerate(net):
-                funds[step + 1] = (funds[step] + self.schedule.deposit[step]) * (1 + earned)
-            logs = np.log1p(gross)
-            return _Block(
-                funds[self._dates], np.array([logs.size, logs.sum(), np.square(logs).sum()])
-            )
-
-        blocks = machine.threaded(project, range(self.stream.blocks))
-        return track(blocks, "Paths", self.stream.blocks)
+            fund = (fund + self.schedule.deposit[step]) * (1 + net)
+            if self._dates[step + 1]:
+                funds.append(fund)
+            logs = np.log1p(earned)
+            moments[1:] += logs.sum(), np.square(logs).sum()
+        return _Block(np.array(funds).reshape(-1, len(fund)), moments)
 
     def shortfalls(self, funds: Array, premium: Array | float) -> Array:
         """The present value of each claim. A guarantee of the payments covers the risk premium too."""

@@ -1,7 +1,7 @@
 """The global search: screen many points with the exact equations, then climb the best hills."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -52,7 +52,7 @@ class Search:
     def optimum(self) -> Result:
         """The best of the local optima that are found."""
         if self.solver.method == "pyomo":
-            starts = self._starts(self.solver.starts or 1, compiled=False)
+            starts = self._full_starts(self.solver.starts or 1)
             with machine.SYMBOLS:
                 program = self._program(starts[0])
                 return self._best([program._refine(start) for start in starts], self.risks)
@@ -72,7 +72,15 @@ class Search:
 
     def program(self) -> "FullProgram":
         """The full program, started from the best screened point."""
-        return self._program(self._starts(1, compiled=False)[0])
+        return self._program(self._full_starts(1)[0])
+
+    def _full_starts(self, most: int) -> list[Array]:
+        """Starts for the full program. For a fixed mix, they owe nothing to the compiled method."""
+        if self.region.dynamic and self.region.portfolios:  # too many saddles for it to cross
+            return [
+                replace(self, solver=self.solver.replace(method="compiled")).optimum()._decisions
+            ]
+        return self._starts(most, compiled=False)
 
     def _program(self, start: Array) -> "FullProgram":
         from alm.with_profits.full_program import FullProgram
@@ -117,7 +125,8 @@ class Search:
         # The fixed mix is a saddle, which screening alone seldom leaves. Its portfolios with a
         # rule that is not flat are just as good, and have a slope to climb.
         tilted = region.tilted(self.fixed_mix)
-        return [tilted[0], best, *tilted[1:]][:most]
+        first = [tilted[0], best] if region.portfolios else [best, tilted[0]]
+        return [*first, *tilted[1:]][:most]
 
     def _leads_to(self, start: Array, local: Local) -> bool:
         """Whether the way from a start to a known optimum is uphill throughout: one hill."""

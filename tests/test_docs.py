@@ -1,0 +1,70 @@
+"""Every example in the README and the manual runs."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from alm import InputError
+from alm.studies.plan import Plan
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+def is_valid_in_some_study(keys):
+    for example in ("out-of-sample", "hedging-single", "tail-reserves", "pricing"):
+        with suppress(InputError):
+            return bool(Plan(example, keys).cases)
+    return False
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```" in p.read_text(encoding="utf-8")], ids=lambda p: p.name
+)
+def test_the_examples_run(page, cli, write):
+    returns = np.random.default_rng(0).standard_t(4, 300) / 30
+    write(
+        "history.csv",
+        pd.DataFrame(
+            {"date": pd.date_range("1990", periods=300, freq="MS"), "return": returns}
+        ).to_csv(),
+    )
+    for block in blocks(page, "toml"):
+        keys = tomllib.loads(block)
+        if "kind" in keys:
+            assert cli("run", write("study.toml", block)).exit_code == 0
+        else:
+            assert is_valid_in_some_study(keys), block
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("alm ") and not re.search("--scheduler|reproduce", line):  # tested apart
+            assert cli(*shlex.split(line, comments=True)[1:]).exit_code == 0, line
+    if code := "\n".join(blocks(page, "python")):  # in a process of its own: it may define rules
+        run = subprocess.run(
+            [sys.executable, write("example.py", code)], capture_output=True, text=True
+        )
+        assert run.returncode == 0, run.stderr
+
+
+def test_the_list_of_keys_is_up_to_date():
+    assert runpy.run_path(ROOT / "docs/write_keys.py")["page"]() == (
+        ROOT / "docs/keys.md"
+    ).read_text(encoding="utf-8")
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
