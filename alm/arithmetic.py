@@ -63,7 +63,10 @@ class Smooth(Ops):
         self.smoothing = smoothing
 
     def positive(self, a: Value) -> Value:
-        return (a + (a * a + self.smoothing * self.smoothing) ** 0.5) * 0.5
+        return (a + self._root(a * a + self.smoothing * self.smoothing)) * 0.5
+
+    def _root(self, a: Value) -> Value:
+        return a**0.5
 
 
 EXACT = Ops()

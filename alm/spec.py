@@ -3,6 +3,7 @@
 A study file's sections are the constructor arguments of these objects, so this is the only schema.
 """
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -179,7 +180,7 @@ def locate(path: str) -> str:
     if "\0" in path or "\n" in path or "\t" in path:
         raise ValueError(f"{path!r} holds a control character. Put Windows paths in 'quotes'.")
     folder = study_folder.get() or Path.cwd()
-    return str((folder / Path(path.replace("\\", "/")).expanduser()).absolute())
+    return str((folder / os.path.expanduser(path.replace("\\", "/"))).absolute())  # noqa: PTH111 (never raises)
 
 
 Number = Annotated[float, BeforeValidator(_number)]

@@ -8,6 +8,7 @@ import time
 
 def once(work):
     """The seconds that one call takes."""
+    time.sleep(0.15)  # BLAS threads spin for a while after NumPy has used them
     start = time.perf_counter()
     work()
     return time.perf_counter() - start

@@ -23,7 +23,7 @@ def gradient(problem):
     """A call that gives the objective and its gradient."""
     kernel, size = Kernel(problem._model), len(problem._yearly.assets)
     x = np.append(np.full(size, 1 / size), 0)
-    return lambda: kernel.slopes(x, np.eye(4)[:1], 1.0, 1e-4)
+    return lambda: kernel.slopes(x, np.eye(4)[:1], 1.0, 1e-4, False)
 
 
 def methods():

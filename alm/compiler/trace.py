@@ -87,6 +87,14 @@ class SmoothSymbolic(Smooth, Symbolic):
 
     absolute = Ops.absolute
 
+    def __init__(self, smoothing: Value) -> None:
+        super().__init__(smoothing)
+        self.roots: list[Value] = []
+
+    def _root(self, a: Value) -> Value:
+        self.roots.append(casadi.sqrt(casadi.SX(a)))
+        return self.roots[-1]
+
 
 class Loop:
     """Collects the symbols that a loop over `j` reads, then prints that loop."""
@@ -111,11 +119,17 @@ class Loop:
     def _symbol(self, source: str) -> Value:
         return self._sources.setdefault(source, casadi.SX.sym("x"))
 
-    def call(self, stores: Mapping[str, Value]) -> str:
-        """Print a function that assigns the values of `stores` to its keys, and give its call."""
-        results = casadi.cse(casadi.densify(casadi.vertcat(*map(casadi.SX, stores.values()))))
+    def call(self, stores: Mapping[str, Value], kept: Mapping[str, Value] = {}) -> str:
+        """Print a function that assigns the values of `stores` to its keys, and give its call.
+
+        The values of `kept` are read from its keys, and not worked out again.
+        """
+        results = casadi.cse(
+            casadi.densify(casadi.vertcat(*map(casadi.SX, [*stores.values(), *kept.values()])))
+        )
         function = casadi.Function("f", [casadi.vertcat(*self._sources.values())], [results])
         sources, targets = list(self._sources), list(stores)
+        recalled = _origins(function, [*[""] * len(stores), *kept])
         names: dict[int, str] = {}
         varying: set[str] = set()
         arrays = {target.partition("[")[0] for target in targets}
@@ -124,10 +138,12 @@ class Loop:
             operation = function.instruction_id(k)
             reads, writes = function.instruction_input(k), function.instruction_output(k)
             if operation == casadi.OP_OUTPUT:
-                after.append(f"    {targets[writes[1]]} = {names[reads[0]]}")
+                after += [
+                    f"    {target} = {names[reads[0]]}" for target in targets[writes[1] :][:1]
+                ]
                 continue
-            if operation == casadi.OP_INPUT:
-                code = sources[reads[1]]
+            if operation == casadi.OP_INPUT or recalled.get(k):
+                code = recalled.get(k) or sources[reads[1]]
                 varies = code.endswith("j]")
                 arrays.add(code.partition("[")[0])
             elif operation == casadi.OP_CONST:
@@ -147,6 +163,26 @@ class Loop:
         call = f"loop{len(self.functions)}({', '.join(sorted(arrays))})"
         self.functions.append("\n    ".join([f"\n\n@separate\ndef {call}:", *lines]))
         return call
+
+
+def is_part_of(part: Value, expressions: Sequence[Value]) -> bool:
+    """Whether working out the expressions works out this one on the way."""
+    whole = casadi.vertcat(*expressions)
+    return bool(casadi.n_nodes(casadi.vertcat(whole, part)) == casadi.n_nodes(whole))
+
+
+def _origins(function: Any, labels: Sequence[str]) -> dict[int, str]:
+    """The instruction that computes each of a function's outputs, with that output's label."""
+    latest: dict[int, int] = {}
+    found = {}
+    for k in range(function.n_instructions()):
+        if function.instruction_id(k) == casadi.OP_OUTPUT:
+            found[latest[function.instruction_input(k)[0]]] = labels[
+                function.instruction_output(k)[1]
+            ]
+        else:
+            latest[function.instruction_output(k)[0]] = k
+    return found
 
 
 def _constant(value: float) -> str:

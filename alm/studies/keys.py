@@ -43,16 +43,22 @@ def flatten(changes: Mapping[str, Any], start: tuple[str, ...] = ()) -> Iterator
 def apply(study: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the study with these changes."""
     changed = dict(study)
-    for path, value in sorted(flatten(changes), key=lambda change: change[0][-1] not in _SWITCHES):
+    for path, value in sorted(flatten(changes), key=_precedence):
         if path[0] == "sweep" and len(path) > 2:  # a sweep's own keys are dotted
             path = ("sweep", ".".join(path[1:]))
         changed = _assign(changed, "", path, value, ".".join(path))
     return changed
 
 
+def _precedence(change: Change) -> tuple[int, bool]:
+    """A table is set before its keys, and what kind of table it is before the others."""
+    return len(change[0]), change[0][-1] not in _SWITCHES
+
+
 def _assign(node: Any, name: str, path: tuple[str, ...], value: Any, whole: str) -> Any:
-    if not path:
-        return value
+    if not path:  # naming the rule that is there already leaves its keys alone
+        same_rule = isinstance(node, dict) and isinstance(value, str) and node.get("rule") == value
+        return node if same_rule else value
     key, rest = path[0], path[1:]
     if isinstance(node, Spec):
         given = {field: getattr(node, field) for field in node.model_fields_set}

@@ -64,10 +64,15 @@ class Plan:
         self.name, self.folder = (path.stem, path.parent) if path else ("study", Path.cwd())
         given = files.read(path) if path else study
         assert isinstance(given, Mapping)
-        base = keys.apply(given, changes)
-        overridden = {".".join(path) for path, _ in keys.flatten(changes)}
-        self.sweep = _sweep(base.pop("sweep", {}), overridden)
+        self._base = base = keys.apply(given, changes)
+        settings = dict(keys.flatten(changes))
+        self.sweep = _sweep(base.pop("sweep", {}), {".".join(path) for path in settings})
         self.changes = _cases(base.pop("cases", {}), self.sweep)
+        swept = [keys.split(key) for key in self.sweep]
+        # A key that is set inside a swept table must be set again after the sweep has replaced it.
+        self._inner = {
+            ".".join(p): x for p, x in settings.items() if any(p[: len(s)] == s for s in swept)
+        }
         count = math.prod(map(len, self.sweep.values())) * (1 + len(self.changes))
         if count > MAX_CASES:
             raise InputError(f"sweep: {count:,} cases are over the limit of {MAX_CASES:,}.")
@@ -79,7 +84,9 @@ class Plan:
         for name in (BASE, *self.changes):
             for index, point in enumerate(points):
                 with _within(name, point):
-                    changed = keys.apply(keys.apply(base, point), self.changes.get(name, {}))
+                    changed = keys.apply(
+                        keys.apply(base, point | self._inner), self.changes.get(name, {})
+                    )
                     position = None if name == BASE else index
                     self.cases.append(Case(name, point, changed, self._validate(changed), position))
 
@@ -119,6 +126,10 @@ class Plan:
 
     def resolved(self) -> dict[str, Any]:
         """The study with every default filled in, and paths that work from any folder."""
+        try:
+            base = self._validate(self._base)
+        except InputError:  # a required key is only in the sweep
+            base = self.cases[0].study
         inputs, outer = self.inputs, study_folder.set(self.folder)
 
         def plain(node: Any) -> Any:
@@ -131,19 +142,15 @@ class Plan:
                 return found if found in inputs else str(node)
             if hasattr(node, "model_dump"):
                 return node.model_dump(mode="json", by_alias=True, exclude_none=True)
-            return (
-                node.tolist()
-                if hasattr(node, "tolist")
-                else node
-                if isinstance(node, int | float)
-                else repr(node)
-            )
+            node = node.tolist() if hasattr(node, "tolist") else node
+            return node if isinstance(node, int | float | list) else repr(node)
 
         try:
-            parts = {"sweep": self.sweep, "cases": self.changes}
-            return dict(
-                plain(self.cases[0].study) | {name: plain(x) for name, x in parts.items() if x}
-            )
+            parts = {
+                "sweep": self.sweep | {key: [x] for key, x in self._inner.items()},
+                "cases": self.changes,
+            }
+            return dict(plain(base) | {name: plain(x) for name, x in parts.items() if x})
         finally:
             study_folder.reset(outer)
 
@@ -216,10 +223,7 @@ def _sweep(given: Any, overridden: set[str]) -> dict[str, list[Any]]:
             raise InputError(f"sweep: {key} should be a list of one or more values.")
         elif key in ("kind", "title"):
             raise InputError(f"sweep: {key} cannot be swept.")
-        elif not any(
-            f"{other}.".startswith(f"{key}.") and other.removeprefix(key) in ("", ".rule")
-            for other in overridden
-        ):
+        elif not {key, f"{key}.rule"} & overridden:
             sweep[key] = values.tolist() if hasattr(values, "tolist") else list(values)
     return sweep
 

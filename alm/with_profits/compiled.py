@@ -84,7 +84,7 @@ class _Reduced:
     def __init__(
         self, kernel: Kernel, region: Region, risks: Mapping[str, float], scale: float
     ) -> None:
-        self._slopes = partial(kernel.slopes, scale=scale, smoothing=SMOOTHING)
+        self._slopes = partial(kernel.slopes, scale=scale, smoothing=SMOOTHING, limited=bool(risks))
         self._outcomes = [Outcomes._fields.index(name) for name in ("utility", *risks)]
         self._blends = np.eye(len(Outcomes._fields))[self._outcomes]
         self._blends[0] *= -1

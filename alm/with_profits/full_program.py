@@ -90,6 +90,7 @@ class FullProgram:
 
     `model.weight[asset]` are the decisions. `model.assets`, `liability`, `equity`, `bonus`,
     `injection` and `portfolio_return` are indexed by (year, scenario), both counted from 1.
+    Add to the model freely, but change `limits` through the problem's own `Limits`.
     """
 
     def __init__(

@@ -20,6 +20,7 @@ from alm.with_profits.rules import Accounts
 
 LANES = 128
 _OUTCOMES = len(Outcomes._fields)
+_ROOTS_KEPT = 16  # square roots are the slowest step, so the way back reads them from the way out
 _THREADED_FROM = 400_000  # scenario-years: below this, handing work to a thread costs more
 
 # A block of `data` has these rows of LANES scenarios: whether each is real or padding, the opening
@@ -49,31 +50,38 @@ def kernel(data, opening, calendars, parameters, points, states, sums, out):
 _REVERSE = """
             for year in range(years - 1, -1, -1):
                 market, calendar = block[{first} + year * {stride} :], calendars[year]
-                state, later, new = states[year], new, states[-1 - year % 2]
+                state, ahead = states[year], states[year + 1]
+                later, new = new, states[-1 - year % 2]
                 {reverse}
 """
 
 
-def _flat(state: State) -> list[Value]:
-    return [*state.accounts, state.cash, state.injected, state.paid, *state.held]
+def _flat(state: State, limited: bool) -> list[Value]:
+    """The state as a list, without the sums that only limits need unless there are some."""
+    return [*state.accounts, *state.held, *[state.cash, state.injected, state.paid] * limited]
 
 
-def _source(equations: Equations, loop: trace.Loop, smooth: bool) -> str:
+def _source(
+    equations: Equations, loop: trace.Loop, smooth: bool, limited: bool, exits: bool
+) -> str:
     """The kernel's source: smoothed with a gradient, or exact without one."""
     assets = equations.assets
     count = 2 * assets + 3 if equations.dynamic else assets
     point = [loop.scalar("point", i) for i in range(count + 3 + _OUTCOMES)]
     decisions, (threshold, scale, smoothing, *blend) = point[:count], point[count:]
-    ops = trace.SmoothSymbolic(smoothing) if smooth else trace.Symbolic()
+    smoothed = trace.SmoothSymbolic(smoothing)
+    ops = smoothed if smooth else trace.Symbolic()
     accounts = len(Accounts._fields)
-    old = [loop.lane("state", row) for row in range(accounts + 3 + assets * equations.costly)]
-    cash, injected, paid, *held = old[accounts:]
-    state = State(Accounts(*old[:accounts]), cash, injected, paid, tuple(held))
+    sums = accounts + assets * equations.costly
+    old = [loop.lane("state", row) for row in range(sums + 3 * limited)]
+    cash, injected, paid = old[sums:] or (1.0, 0.0, 0.0)
+    state = State(Accounts(*old[:accounts]), cash, injected, paid, tuple(old[accounts:sums]))
     last_benchmark, *returns, risk_free, benchmark = (
         loop.lane("market", row) for row in range(assets + 3)
     )
     market = Market(returns, risk_free, last_benchmark, benchmark)
     calendar = Calendar(*(loop.scalar("calendar", i) for i in range(len(Calendar._fields))))
+    calendar = calendar if exits else calendar._replace(exit_rate=0.0)
 
     def rows(array: str, values: Sequence[Value], first: int = 0) -> dict[str, Value]:
         return {loop.cell(array, row): value for row, value in enumerate(values, first)}
@@ -83,8 +91,10 @@ def _source(equations: Equations, loop: trace.Loop, smooth: bool) -> str:
 
     opening = [loop.scalar("opening", row) for row in range(len(old))]
     opening[Accounts._fields.index("bonus")] = loop.lane("block", 1)
-    new = _flat(equations.step(state, decisions, market, calendar, ops))
+    new = _flat(equations.step(state, decisions, market, calendar, ops), limited)
+    roots = [root for root in smoothed.roots if trace.is_part_of(root, new)][:_ROOTS_KEPT]
     outcomes = [loop.lane("block", 0) * x for x in equations.outcomes(state, scale, threshold, ops)]
+    outcomes[1:] = outcomes[1:] if limited else [0.0] * (_OUTCOMES - 1)
     horizon, reverse = rows("sums", outcomes), ""
     layout = {"first": 2 * LANES, "stride": (assets + 2) * LANES, "lanes": LANES}
     if smooth:
@@ -95,10 +105,12 @@ def _source(equations: Equations, loop: trace.Loop, smooth: bool) -> str:
         found = slopes(carried, [*old, *decisions])
         totals = [loop.lane("sums", row) + x for row, x in enumerate(found[len(old) :], _OUTCOMES)]
         stores = rows("new", found[: len(old)]) | rows("sums", totals, _OUTCOMES)
-        reverse = _REVERSE.format(reverse=loop.call(stores), **layout)
+        reverse = _REVERSE.format(
+            reverse=loop.call(stores, rows("ahead", roots, len(old))), **layout
+        )
     return _SOURCE.format(
         opening=loop.call(rows("state", opening)),
-        forward=loop.call(rows("new", new)),
+        forward=loop.call(rows("new", new + roots)),
         horizon=loop.call(horizon),
         reverse=reverse,
         **layout,
@@ -114,7 +126,7 @@ class Kernel:
         self._calendars = np.array(model.calendars, dtype=float)
         self._parameters = np.array(list(trace.parameters(model.equations)))
         opening = model.opening()
-        self._opening = np.array([np.ravel(value)[0] for value in _flat(opening)], dtype=float)
+        self._opening = np.array([np.ravel(x)[0] for x in _flat(opening, True)], dtype=float)
         rows: list[Any] = [
             np.ones(count),
             np.zeros(count) + opening.accounts.bonus,
@@ -131,22 +143,25 @@ class Kernel:
                 data[-1, index, :rest] = row[-rest:]
                 data[-1, index, rest:] = row[0] if index else 0.0
         self._data = data.reshape(len(data), -1)
-        self._compiled: dict[bool, Any] = {}
+        self._compiled: dict[tuple[bool, bool], Any] = {}
 
-    def means(self, decisions: Array, scale: float, most: int) -> Array:
-        """The exact mean outcomes of each row of decisions, over about `most` scenarios at most."""
+    def utilities(self, decisions: Array, scale: float, most: int) -> Array:
+        """The exact mean utility of each row of decisions, over about `most` scenarios at most."""
         points = np.zeros((len(decisions), decisions.shape[1] + 3 + _OUTCOMES))
         points[:, : decisions.shape[1]], points[:, -2 - _OUTCOMES] = decisions, scale
         blocks = -(-most // LANES)
-        return self._run(False, points, _OUTCOMES, blocks) / min(self._count, blocks * LANES)
+        return self._run(False, False, points, _OUTCOMES, blocks)[:, 0] / min(
+            self._count, blocks * LANES
+        )
 
     def slopes(
-        self, x: Array, blends: Array, scale: float, smoothing: float
+        self, x: Array, blends: Array, scale: float, smoothing: float, limited: bool
     ) -> tuple[Array, Array]:
         """The smoothed mean outcomes, and the gradients of blends of them.
 
         Each row of `x` holds decisions and then the CVaR threshold, and goes with that row of
-        `blends`. Either may be one row, which then serves all.
+        `blends`. Either may be one row, which then serves all. Unless `limited`, the outcomes
+        other than the utility are left at zero.
         """
         size = x.shape[-1]
         points = np.empty((np.broadcast(x[..., 0], blends[..., 0]).size, size + 2 + _OUTCOMES))
@@ -155,18 +170,19 @@ class Kernel:
             (scale, smoothing),
             blends,
         )
-        sums = self._run(True, points, _OUTCOMES + size, len(self._data)) / self._count
+        sums = self._run(True, limited, points, _OUTCOMES + size, len(self._data)) / self._count
         return sums[:, :_OUTCOMES], sums[:, _OUTCOMES:]
 
-    def _run(self, smooth: bool, points: Array, width: int, blocks: int) -> Array:
-        if smooth not in self._compiled:
-            self._compiled[smooth] = trace.kernel(_source, self._equations, LANES, [smooth])
+    def _run(self, smooth: bool, limited: bool, points: Array, width: int, blocks: int) -> Array:
+        if (smooth, limited) not in self._compiled:
+            options = smooth, limited, bool(self._calendars[:, 0].any())
+            self._compiled[smooth, limited] = trace.kernel(_source, self._equations, LANES, options)
         data, years = self._data[:blocks], len(self._calendars)
         out = np.empty((len(data), len(points), width))
 
         def run(part: slice) -> None:
-            states = np.empty((years + 3, len(self._opening) * LANES))
-            self._compiled[smooth](
+            states = np.empty((years + 3, (len(self._opening) + _ROOTS_KEPT) * LANES))
+            self._compiled[smooth, limited](
                 data[part], self._opening, self._calendars, self._parameters, points,
                 states, np.empty(width * LANES), out[part],
             )  # fmt: skip

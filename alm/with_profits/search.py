@@ -99,7 +99,7 @@ class Search:
 
     def _screen(self, points: Array) -> Array:
         """Each point's expected utility, from the compiled loop."""
-        return self._kernel.means(points, 1.0, SAMPLE)[:, 0]
+        return self._kernel.utilities(points, 1.0, SAMPLE)
 
     def _screen_slowly(self, points: Array) -> Array:
         """Each point's `ce_annual` from the projection, less a penalty for passing a limit."""

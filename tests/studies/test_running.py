@@ -9,6 +9,8 @@ import alm
 from alm import InfeasibleError, InputError
 from alm.scenarios import Wilkie, write_scenarios
 from alm.studies import keys
+from alm.studies.files import examples
+from alm.studies.plan import Plan
 from alm.with_profits import Fund, Problem
 
 STUDY = {
@@ -236,3 +238,22 @@ def test_processes_give_the_same_results():
         "cases": {"a": {"fund.lapse": 0.1}},
     }
     assert same(alm.run(study, workers=2), alm.run(study, workers=1))
+
+
+@pytest.mark.parametrize("example", examples())
+def test_every_example_s_resolved_study_has_the_same_cases(example):
+    plan = Plan(example, {})
+    assert [case.study for case in Plan(plan.resolved(), {}).cases] == [
+        case.study for case in plan.cases
+    ]
+
+
+def test_a_sweep_loses_none_of_the_keys_set_beside_it():
+    study = STUDY | {"fund": {"bonus": {"rule": "target-terminal", "share": 0.3}}}
+    plan = Plan(study | {"sweep": {"fund.bonus": ["italian", "target-terminal"]}}, {})
+    assert Plan(plan.resolved(), {}).cases[1].study.fund.bonus.share == 0.3
+    plan = Plan(STUDY | {"sweep": {"fund.bonus": ["target-terminal"]}}, {"fund.bonus.share": 0.2})
+    assert [p.cases[0].study.fund.bonus.share for p in (plan, Plan(plan.resolved(), {}))] == [
+        0.2,
+        0.2,
+    ]
