@@ -262,3 +262,13 @@ def test_faults_are_named(write):
         Hedging(MONTHLY, BASIS, paths(2, steps_per_year=1), [Naive()]).simulate()
     with pytest.raises(InputError, match="cover 5 years"):
         Hedging(SINGLE, BASIS, paths(2, years=5), FIVE).simulate()
+
+
+@pytest.mark.parametrize("premium", ["single", "annual", "monthly"])
+def test_the_simulator_s_tables_match_the_pricer(premium):
+    contract = Contract(premium=premium, term=4, lapse=0.1, guarantee_growth=0.05, fund_charge=0.02)
+    ledger = Hedging(contract, FREE, paths(2, volatility=0.4), [Delta()]).ledger()[:-1]
+    value = price(contract, FREE)
+    exact = [0.9 ** (x.step // 12) * value.delta(x.time, x.fund) for x in ledger.itertuples()]
+    assert np.allclose(ledger["target"] / ledger["fund"], exact, rtol=0, atol=2e-4)
+    assert ledger["premium"][0] == pytest.approx(value.premium, rel=1e-7)
