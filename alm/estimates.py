@@ -75,6 +75,12 @@ def columns(figures: Mapping[str, Estimate]) -> dict[str, float]:
     return row
 
 
+def with_interval(name: str, figure: Estimate) -> dict[str, float]:
+    """The columns for a figure, with its 95% interval as `name_low` and `name_high`."""
+    low, high = figure.interval()
+    return columns({name: figure}) | {f"{name}_low": low, f"{name}_high": high}
+
+
 def percent_label(level: float) -> str:
     """0.05 as '05', 0.995 as '99.5': the ending of a column's name."""
     return f"{100 * level:02g}"

@@ -156,5 +156,8 @@ def by_row(chart: Any, places: Sequence[str], bars: int = 1) -> Any:
         "ticktext": [*map(text, places)],
         "ticksuffix": " ",
     }
-    chart.update_yaxes(**ticks, autorange="reversed", showgrid=False, zeroline=False)
+    margin = 0.5 + max(4 - len(places), 0) / 2  # a lone bar should not fill the chart
+    chart.update_yaxes(
+        **ticks, range=[len(places) - 1 + margin, -margin], showgrid=False, zeroline=False
+    )
     return chart.update_layout(height=max(440, 180 + len(places) * (12 + 8 * bars)))

@@ -34,7 +34,7 @@ BULKY = ("accounts", "distribution", "profits", "fan")
 
 _BRIEF = {
     "optimum": r"ce_annual|guarantee_cost|weight\..*",
-    "validation": r"scenarios|ce_.*|guarantee_cost|gap.*",
+    "validation": r"scenarios|ce_.*|guarantee_cost|gap|gap_bound",
     "premiums": r"premium|guarantee_value|guarantee_charge|call_value|delta",
     "strategies": r"strategy|mean|sd|q01|q05|transaction_costs",
     "mix": r"lambda|target_mean|mean|sd|weight\..*",
@@ -46,24 +46,18 @@ _BRIEF = {
     "netting": r"strategy|costs_.*|saving_share|sd_.*",
     "risk_premium": r"net_risk_premium|shortfall_chance|option_price",
 }
-_WITH_ERRORS = re.compile(
-    r"ce_annual|guarantee_cost|mean|net_risk_premium|cte|sd_reduction|saving_share"
+# fmt: off
+_BRIEF_ERRORS = (
+    "ce_annual", "guarantee_cost", "mean", "net_risk_premium", "cte", "sd_reduction", "saving_share",
 )
-_BY_FIGURE = ("base", "value", "change", "old_mix", "won_back", "solution", "achieved", "level")
 _EXACT = (
-    "lambda",
-    "target_mean",
-    "time",
-    "growth",
-    "level",
-    "lowest",
-    "highest",
-    "year",
-    "step",
-    "duration",
-    "scenarios",
-    "gap_confidence",
+    "lambda", "target_mean", "time", "growth", "level", "lowest", "highest", "year", "step",
+    "duration", "scenarios", "gap_confidence",
 )
+# fmt: on
+_NAMING = ("strategy", "asset", "item", "figure", "limit")
+_BY_FIGURE = ("base", "value", "change", "old_mix", "won_back", "solution", "achieved", "level")
+_BY_NAME = re.compile(r"(weight|safe|growth)\.")  # what follows is the user's, whatever its ending
 
 
 @dataclass
@@ -90,33 +84,20 @@ def view(name: str, table: pd.DataFrame, labels: Sequence[str], brief: bool) -> 
     If `brief`, a table of many rows keeps only its main columns and errors.
     """
     rows = table.to_dict("records")
-    brief = brief and (len(rows) > 1 or name == "premiums")
-    failed = "message" in table and table["message"].astype(bool).any()
+    brief = brief and name in _BRIEF and (len(rows) > 1 or name == "premiums")
+    hidden = {"message", "standard_error"}
+    hidden |= {c + end for c in table if not _BY_NAME.match(c) for end in ("_se", "_low", "_high")}
+    if "message" in table and not table["message"].astype(bool).any():
+        hidden.add("status")
+    if brief:
+        hidden |= {c for c in table if not re.fullmatch(_BRIEF[name], c)} - {*labels, "status"}
     shown = []
-    for column in table:
-        stem = re.sub(r"_(se|low|high)$", "", column)
-        if (stem != column and stem in table) or column == "standard_error":
-            continue
-        if column == "message" or (column == "status" and not failed):
-            continue
-        if (
-            brief
-            and column not in (*labels, "status")
-            and not re.fullmatch(_BRIEF.get(name, ".*"), column)
-        ):
-            continue
-        errors = not brief or name not in _BRIEF or bool(_WITH_ERRORS.fullmatch(column))
+    for column in (column for column in table if column not in hidden):
+        errors = not _BY_NAME.match(column) and (not brief or column in _BRIEF_ERRORS)
         cells = [_cell(name, table, row, column, column in labels, errors) for row in rows]
-        is_text = any(isinstance(row[column], str) for row in rows)
         if any(cells):
-            is_label = column in labels or column in (
-                *_EXACT,
-                "strategy",
-                "asset",
-                "item",
-                "figure",
-                "limit",
-            )
+            is_text = any(isinstance(row[column], str) for row in rows)
+            is_label = column in (*labels, *_EXACT, *_NAMING)
             shown.append(Column(column, heading(column), cells, is_text, is_label))
     return shown
 
@@ -144,7 +125,7 @@ def _cell(
         places = 0 if size >= 1e4 else 3 if name == "wealth" or (size < 5 and name != "mix") else 2
     if column in ("gap", "gap_bound", "behind"):
         places = 4
-    if not missing(row.get(f"{column}_low")):
+    if errors and not missing(row.get(f"{column}_low")):
         low, mid, high = (
             number(row[column + end], percent, places, True) for end in ("_low", "", "_high")
         )

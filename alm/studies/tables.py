@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from alm.estimates import Estimate, columns
+from alm.estimates import with_interval
 from alm.spec import Spec
 from alm.studies.outcome import Columns, Outcome
 from alm.studies.plan import Case, Plan
@@ -68,14 +68,9 @@ def _changes(case: Case, outcome: Outcome, base: Outcome) -> Iterator[dict[str, 
             if name in figures and name in base.figures.get(item, {}):
                 old, new = base.figures[item][name], figures[name]
                 row = {"item": item, "figure": name, "base": old.value, "value": new.value}
-                row |= _with_interval("change", new - old)
+                row |= with_interval("change", new - old)
                 if name in outcome.kept:
-                    row |= _with_interval("old_mix", outcome.kept[name] - old)
-                    row |= _with_interval("won_back", new - outcome.kept[name])
+                    row |= with_interval("old_mix", outcome.kept[name] - old)
+                    row |= with_interval("won_back", new - outcome.kept[name])
                     row["old_mix_allowed"] = outcome.kept_allowed
                 yield row
-
-
-def _with_interval(name: str, change: Estimate) -> dict[str, float]:
-    low, high = change.interval()
-    return columns({name: change}) | {f"{name}_low": low, f"{name}_high": high}

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -213,9 +212,6 @@ class Result:
                 "within sampling error. See the table of rivals."
             )
         return notes
-
-    def _row(self) -> dict[str, Any]:
-        return columns(self.figures) | {f"weight.{a}": w for a, w in self.weights.items()}
 
     def summary(self) -> pd.DataFrame:
         """The figures and their standard errors, then the weights."""

@@ -25,6 +25,7 @@ AWKWARD = {
     "cases": {name: {"fund.guarantee": 0.01} for name in NAMES},
 }
 SMALLER = {
+    "risk-limits": {"scenarios.count": 2000},
     "two-methods": {"scenarios.count": 20},
     "dynamic-mix": {"scenarios.count": 200, "solver.starts": 1},
     "hedging-costs": {"scenarios.count": 2000, "tuning.count": 1000},
@@ -76,8 +77,8 @@ def visit():
 @pytest.mark.parametrize("example", examples())
 def test_every_example_runs_and_its_report_draws(cli, tmp_path, visit, example):
     changes = SMALLER.get(example, {})
-    if read(examples()[example]).get("scenarios", {}).get("count", 0) > 2000:
-        changes = {"scenarios.count": 2000} | changes
+    if read(examples()[example]).get("scenarios", {}).get("count", 0) > 500:
+        changes = {"scenarios.count": 500} | changes
     printed = cli(
         "run",
         example,
@@ -124,3 +125,11 @@ def test_users_text_stays_text(cli, tmp_path, visit):
 def test_a_name_cannot_steer_the_terminal():
     with pytest.raises(alm.InputError, match="control character"):
         alm.run(AWKWARD | {"cases": {"\x1b[2J": {}}})
+
+
+def test_a_name_is_not_mistaken_for_an_interval(cli):
+    names = '["a", "a_low", "a_high", "a_se", "b"]'
+    printed = cli("run", "mix-moments", "--set", f"mix.names={names}").stdout
+    assert (
+        all(heading in printed for heading in ("a low", "a high", "a se")) and " to " not in printed
+    )

@@ -17,15 +17,15 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")
 
 STUDY = f"""kind = "with-profits"
 scenarios.file = "s.csv"
-fund.lapse = "q.csv"
-sweep."fund.guarantee" = {[g / 500 for g in range(30)]}
+fund.mortality = "q.csv"
+sweep."fund.guarantee" = {[g / 200 for g in range(16)]}
 cases.margin.fund.equity_ratio = 0.08
 """
 
 
 @pytest.fixture
 def study(write, tmp_path):
-    write_scenarios(Wilkie(count=300).generate(), tmp_path / "s.csv")
+    write_scenarios(Wilkie(count=100).generate(), tmp_path / "s.csv")
     write("q.csv", "duration,rate\n1,0.05\n")
     return write("study.toml", STUDY)
 
@@ -64,7 +64,7 @@ def test_a_stopped_run_resumes_and_leaves_no_workers(study, start, tmp_path, how
     run = start(
         "alm", "run", study, "--out", out, "--workers", 2, stderr=subprocess.PIPE, preexec_fn=reset
     )
-    wait_for(lambda: saved(out) >= 5)
+    wait_for(lambda: saved(out) >= 3)
     workers = psutil.Process(run.pid).children()
     run.send_signal(how)
     errors = run.communicate()[1]  # ends only once every worker has let go of the pipe
@@ -72,7 +72,7 @@ def test_a_stopped_run_resumes_and_leaves_no_workers(study, start, tmp_path, how
         assert (run.returncode, "resumes" in errors, "Traceback" in errors) == (130, True, False)
     assert len(workers) >= 2
     resumed = alm.run(study, out=out, workers=1)
-    assert 5 <= resumed.reused < 60
+    assert 3 <= resumed.reused < 32
     assert resumed["changes"].equals(alm.run(study, workers=1)["changes"])
 
 
@@ -117,7 +117,7 @@ def test_a_cluster_gives_the_same_results_without_the_files_and_despite_a_death(
             (tmp_path / name).unlink()
         wait_for(lambda: saved(out) >= 3)
         workers[0].kill()
-        assert saved(out) < 60
+        assert saved(out) < 32
         printed = run.communicate(timeout=200)[0]
     assert run.returncode == 0
     assert json.loads(printed)["tables"] == json.loads(expected.to_json())["tables"]

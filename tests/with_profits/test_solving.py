@@ -131,7 +131,11 @@ def test_a_user_can_extend_solve_and_write_the_pyomo_model(tmp_path):
     assert model.liability[3, 7].value == pytest.approx(expected.paths("liability")[6, 3], abs=2e-3)
     program.write(tmp_path / "fund.nl")
     assert (tmp_path / "fund.nl").read_text().startswith("g3")
-    model.floor = pyo.Constraint(expr=model.weight["shares"] >= 0.5)
+
+
+def test_a_user_s_impossible_constraint_is_infeasible():
+    program = Problem(FUND, Wilkie(count=4, years=2), solver=Solver(points=8)).pyomo()
+    program.model.floor = pyo.Constraint(expr=program.model.weight["shares"] >= 1.5)
     with pytest.raises(InfeasibleError):
         program.solve()
 
@@ -263,7 +267,9 @@ def test_the_methods_agree_on_a_dynamic_strategy_with_costs():
     )
     portfolio = Portfolio(dynamic=dynamic, rebalancing_cost=0.005)
     compiled, full = (
-        Problem(FUND, SMALL.replace(count=20), portfolio=portfolio, solver=s).solve()
+        Problem(
+            FUND, SMALL.replace(count=20), portfolio=portfolio, solver=s.replace(points=32)
+        ).solve()
         for s in (Solver(), PYOMO)
     )
     assert full.ce_annual.value == pytest.approx(compiled.ce_annual.value, abs=1e-5)

@@ -2,9 +2,9 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
+import pandas as pd
 
-from alm.estimates import Estimate, columns
+from alm.estimates import Estimate, columns, with_interval
 from alm.studies.kinds.base import ScenarioStudy
 from alm.studies.outcome import Outcome
 from alm.with_profits import (
@@ -62,44 +62,29 @@ class WithProfitsStudy(ScenarioStudy):
             checked = validation._run(problem, replicate=self.validation is not None)
         result = checked.fitted if checked else problem.solve()
         outcome = Outcome(result.status, iterations=result.iterations)
-        outcome.figures[""] = result.figures | {
-            f"weight.{a}": Estimate(w) for a, w in result.weights.items()
+        weights = {
+            name: Estimate(weight) for name, weight in _named("weight", result.weights).items()
         }
+        outcome.figures[""] = result.figures | weights
         if brief:
             return outcome
         outcome.notes = self.input_notes() + result.notes
-        outcome.choice = (
-            {"dynamic": result.dynamic.model_dump()}
-            if result.dynamic
-            else {"weights": result.weights}
-        )
-        outcome.add("optimum", [result._row() | {"ruined": result.ruined}])
+        outcome.choice = {"weights": result.weights}
+        headline = columns(result.figures) | _named("weight", result.weights)
+        outcome.add("optimum", [headline | {"ruined": result.ruined}])
         outcome.add("limits", result.limits())
-        outcome.add("rivals", (self._rival(result, rival) for rival in result.rivals))
-        if strategy := result.dynamic:
-            row = {name: getattr(strategy, name) for name in COEFFICIENTS}
-            for side in ("safe", "growth"):
-                row |= {f"{side}.{asset}": w for asset, w in getattr(strategy, side).items()}
-            gain = checked and checked.dynamic_gain
-            outcome.add("dynamic", [(self._gain(gain) if gain else {}) | row])
+        outcome.add("rivals", (_rival(result, rival) for rival in result.rivals))
+        if result.dynamic:
+            outcome.choice = {"dynamic": result.dynamic.model_dump()}
+            outcome.add(
+                "dynamic", [_strategy(result.dynamic, checked.dynamic_gain if checked else None)]
+            )
         if checked:
             self._add_validation(outcome, checked)
         outcome.add("accounts", result.accounts())
         if keep:
             self._add_kept(outcome, problem._on(result._model.scenarios), keep)
         return outcome
-
-    @staticmethod
-    def _gain(gain: Estimate) -> dict[str, float]:
-        return columns({"gain": gain}) | dict(
-            zip(("gain_low", "gain_high"), gain.interval(), strict=True)
-        )
-
-    @staticmethod
-    def _rival(best: Result, rival: Result) -> dict[str, Any]:
-        figures = {"behind": best.ce_annual - rival.ce_annual, "ce_annual": rival.ce_annual}
-        figures["guarantee_cost"] = rival.guarantee_cost
-        return columns(figures) | {f"weight.{a}": w for a, w in rival.weights.items()}
 
     def _add_validation(self, outcome: Outcome, checked: ValidationResult) -> None:
         figures = {"ce_in_sample": checked.fitted.ce_annual} | checked.fresh.figures
@@ -110,21 +95,14 @@ class WithProfitsStudy(ScenarioStudy):
         outcome.add("validation", [row])
         outcome.notes += checked.notes
         if len(checked.replications) > 1:
-            spread = np.array([[*result.weights.values()] for result in checked.replications])
-            outcome.add(
-                "weight_spread",
-                (
-                    {"asset": asset, "weight": weight, "weight_mean": found.mean()}
-                    | {
-                        "weight_sd": found.std(ddof=1),
-                        "weight_min": found.min(),
-                        "weight_max": found.max(),
-                    }
-                    for (asset, weight), found in zip(
-                        checked.fitted.weights.items(), spread.T, strict=True
-                    )
-                ),
-            )
+            found = pd.DataFrame(result.weights for result in checked.replications)
+            spread = {"weight": pd.Series(checked.fitted.weights), "weight_mean": found.mean()}
+            spread |= {
+                "weight_sd": found.std(),
+                "weight_min": found.min(),
+                "weight_max": found.max(),
+            }
+            outcome.add("weight_spread", pd.DataFrame(spread).reset_index(names="asset"))
 
     @staticmethod
     def _add_kept(outcome: Outcome, problem: Problem, keep: dict[str, Any]) -> None:
@@ -134,3 +112,20 @@ class WithProfitsStudy(ScenarioStudy):
             kept = problem.evaluate(mix)
             outcome.kept = kept.figures
             outcome.kept_allowed = all(kept.limits().get("met", []))
+
+
+def _named(prefix: str, weights: dict[str, float] | None) -> dict[str, float]:
+    return {f"{prefix}.{asset}": weight for asset, weight in (weights or {}).items()}
+
+
+def _rival(best: Result, rival: Result) -> dict[str, float]:
+    figures = {"behind": best.ce_annual - rival.ce_annual, "ce_annual": rival.ce_annual}
+    return columns(figures | {"guarantee_cost": rival.guarantee_cost}) | _named(
+        "weight", rival.weights
+    )
+
+
+def _strategy(strategy: Dynamic, gain: Estimate | None) -> dict[str, float]:
+    row = with_interval("gain", gain) if gain else {}
+    row |= {name: getattr(strategy, name) for name in COEFFICIENTS}
+    return row | _named("safe", strategy.safe) | _named("growth", strategy.growth)
