@@ -34,11 +34,12 @@ _WARM: dict[str, float | str] = {
     "tol": 1e-6,
     "acceptable_tol": 1e-3,
     "acceptable_iter": 5,
-    # A step across a kink breaks many equations at once, and Ipopt is slow to find its way back.
-    "theta_max_fact": 1e-2,
     "max_soc": 0,
     "watchdog_shortened_iter_trigger": 0,
 }
+# A step across a kink breaks many equations at once, and Ipopt is slow to find its way back. So a
+# run that starts with the equations satisfied is kept close to them.
+_CLOSE = _WARM | {"theta_max_fact": 1e-2}
 
 
 class _PyomoOps(Smooth):
@@ -179,7 +180,7 @@ class FullProgram:
             for risk, level in levels.items():
                 solver.bound(program.limits[risk], *bounds_of(risk, self._count * level))
             limit = {"max_iter": min(_PATIENCE, self._max_iterations)}
-            solution = solver.solve(x, SMOOTHING, _WARM | limit)
+            solution = solver.solve(x, SMOOTHING, _CLOSE | limit)
             iterations += solution.iterations
             stages = () if solution.converged else (*_COARSE, SMOOTHING)
             for smoothing in track(stages, "Ipopt", len(stages)):

@@ -122,7 +122,7 @@ def test_a_rule_that_branches_on_its_keys_works_and_one_that_branches_on_account
 
 
 def test_a_user_can_extend_solve_and_write_the_pyomo_model(tmp_path):
-    program = Problem(FUND, SMALL).pyomo()
+    program = Problem(FUND, SMALL, solver=Solver(max_iterations=60)).pyomo()
     model = program.model
     model.cap = pyo.Constraint(expr=model.weight["property"] + model.weight["shares"] <= 0.4)
     limits = Limits(groups={"g": {"assets": ["shares", "property"], "max": 0.4}})
