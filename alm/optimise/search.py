@@ -27,15 +27,15 @@ def simplex_points(size: int, count: int) -> Array:
     return np.asarray(points / points.sum(axis=1, keepdims=True))
 
 
-def onto_bounds(points: Array, lower: Array, upper: Array) -> Array:
-    """The nearest weights that are within the bounds and add up to one, for each row."""
+def onto_bounds(points: Array, lower: Array, upper: Array, total: float = 1.0) -> Array:
+    """The nearest weights that are within the bounds and add up to `total`, for each row."""
     # The sum of clip(x - t) is piecewise linear in t, with corners where a weight meets a bound.
     corners = np.sort(np.hstack([points - upper, points - lower]), axis=1)
     sums = np.clip(points[:, None] - corners[..., None], lower, upper).sum(axis=2)
     rows = np.arange(len(points))
-    after = np.clip((sums > 1).sum(axis=1), 1, corners.shape[1] - 1)
+    after = np.clip((sums > total).sum(axis=1), 1, corners.shape[1] - 1)
     high, low = sums[rows, after - 1], sums[rows, after]
-    share = np.divide(high - 1, high - low, out=np.zeros(len(points)), where=high > low)
+    share = np.divide(high - total, high - low, out=np.zeros(len(points)), where=high > low)
     shift = corners[rows, after - 1] + share * (corners[rows, after] - corners[rows, after - 1])
     return np.asarray(np.clip(points - shift[:, None], lower, upper))
 

@@ -166,9 +166,19 @@ class Region:
         """For each row of decisions, one nearby that meets the limits."""
         moved: Array = np.clip(points, self.lower, self.upper)
         for portfolio in self.portfolios:
-            mixes = onto_bounds(points[:, portfolio], self.lower[portfolio], self.upper[portfolio])
-            for limit in self.groups:  # pull each towards the interior until it is inside
-                excess = np.maximum(limit.excess(mixes), 0)
+            low, high = self.lower[portfolio], self.upper[portfolio]
+            mixes = onto_bounds(points[:, portfolio], low, high)
+            for limit in self.groups * min(len(self.groups), 3):  # onto each limit that is passed
+                passed = limit.excess(mixes) > 0
+                for part, total in (
+                    (limit.members > 0, limit.level),
+                    (limit.members == 0, 1 - limit.level),
+                ):
+                    if passed.any() and part.any():
+                        cells = np.ix_(passed, part)
+                        mixes[cells] = onto_bounds(mixes[cells], low[part], high[part], total)
+            for limit in self.groups:  # where groups overlap, some are still outside: pull them in
+                excess = np.maximum(limit.excess(mixes) - 1e-12, 0)
                 room = max(-float(limit.excess(self._interior)), 1e-300)
                 mixes += (excess / (excess + room))[:, None] * (self._interior - mixes)
             moved[:, portfolio] = mixes

@@ -290,3 +290,19 @@ def test_fixed_scenarios_are_held_out(wilkie):
         checked.fresh.ce_annual
         == Problem(FUND, wilkie[300:]).evaluate(checked.fitted.weights).ce_annual
     )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_point_of_a_grid_is_better_under_overlapping_groups(seed):
+    random, scenarios = np.random.default_rng(seed), Wilkie(count=100, seed=seed).generate()
+    grid = np.array([(*x, 10 - sum(x)) for x in product(range(11), repeat=4) if sum(x) <= 10]) / 10
+    members = [random.choice(5, 2, replace=False) for _ in range(2)]
+    groups = {
+        str(m): {"assets": [scenarios.assets[i] for i in m], "min": 0.2, "max": 0.4}
+        for m in members
+    }
+    best = Problem(FUND, scenarios, limits=Limits(groups=groups)).solve()
+    allowed = grid[np.all([abs(grid[:, m].sum(axis=1) - 0.3) < 0.11 for m in members], axis=0)]
+    rules = 0.04, "working-party", "underperformance"
+    utility = max(np.log(with_profits_wealth(x, *scenarios._paths, *rules)).mean() for x in allowed)
+    assert best.limits()["met"].all() and math.expm1(utility / 10) <= best.ce_annual.value + 2e-6
