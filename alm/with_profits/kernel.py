@@ -20,6 +20,7 @@ from alm.with_profits.rules import Accounts
 
 LANES = 128
 _OUTCOMES = len(Outcomes._fields)
+_SHARES = 8  # for each thread, so that one that starts late does not hold up the rest
 _ROOTS_KEPT = 16  # square roots are the slowest step, so the way back reads them from the way out
 _THREADED_FROM = 400_000  # scenario-years: below this, handing work to a thread costs more
 
@@ -190,6 +191,6 @@ class Kernel:
         if len(data) * LANES * years * len(points) < _THREADED_FROM:
             run(slice(None))
         else:
-            each = -(-len(data) // machine.threads())
+            each = -(-len(data) // (_SHARES * machine.threads()))
             list(machine.threaded(run, [slice(i, i + each) for i in range(0, len(data), each)]))
         return np.asarray(out.sum(axis=0))
