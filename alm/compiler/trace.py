@@ -129,7 +129,7 @@ class Loop:
         )
         function = casadi.Function("f", [casadi.vertcat(*self._sources.values())], [results])
         sources, targets = list(self._sources), list(stores)
-        recalled = _origins(function, [*[""] * len(stores), *kept])
+        recalled = _origins(function, dict(enumerate(kept, len(stores))))
         names: dict[int, str] = {}
         varying: set[str] = set()
         arrays = {target.partition("[")[0] for target in targets}
@@ -138,11 +138,10 @@ class Loop:
             operation = function.instruction_id(k)
             reads, writes = function.instruction_input(k), function.instruction_output(k)
             if operation == casadi.OP_OUTPUT:
-                after += [
-                    f"    {target} = {names[reads[0]]}" for target in targets[writes[1] :][:1]
-                ]
+                if writes[1] < len(targets):  # the outputs after these are the kept ones
+                    after.append(f"    {targets[writes[1]]} = {names[reads[0]]}")
                 continue
-            if operation == casadi.OP_INPUT or recalled.get(k):
+            if operation == casadi.OP_INPUT or k in recalled:
                 code = recalled.get(k) or sources[reads[1]]
                 varies = code.endswith("j]")
                 arrays.add(code.partition("[")[0])
@@ -171,17 +170,16 @@ def is_part_of(part: Value, expressions: Sequence[Value]) -> bool:
     return bool(casadi.n_nodes(casadi.vertcat(whole, part)) == casadi.n_nodes(whole))
 
 
-def _origins(function: Any, labels: Sequence[str]) -> dict[int, str]:
-    """The instruction that computes each of a function's outputs, with that output's label."""
+def _origins(function: Any, labels: Mapping[int, str]) -> dict[int, str]:
+    """The instruction that computes each labelled output of a function, with that label."""
     latest: dict[int, int] = {}
     found = {}
     for k in range(function.n_instructions()):
-        if function.instruction_id(k) == casadi.OP_OUTPUT:
-            found[latest[function.instruction_input(k)[0]]] = labels[
-                function.instruction_output(k)[1]
-            ]
-        else:
-            latest[function.instruction_output(k)[0]] = k
+        reads, writes = function.instruction_input(k), function.instruction_output(k)
+        if function.instruction_id(k) != casadi.OP_OUTPUT:
+            latest[writes[0]] = k
+        elif writes[1] in labels:
+            found[latest[reads[0]]] = labels[writes[1]]
     return found
 
 
