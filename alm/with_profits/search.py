@@ -140,11 +140,8 @@ class Search:
         """The best of the runs that converged within the limits, with the others as its rivals."""
         runs = [(self._result(local.decisions), local) for local in found]
         passed = [excess(result._ending.outcomes, risks) if risks else 0.0 for result, _ in runs]
-        sound = [
-            run
-            for run, by in zip(runs, passed, strict=True)
-            if run[1].solution.converged and by <= TOLERANCE
-        ]
+        within = [run for run, by in zip(runs, passed, strict=True) if by <= TOLERANCE]
+        sound = [(result, local) for result, local in within if local.solution.converged]
         if not sound:
             tried_hard = min(passed) > 10 * TOLERANCE and self.solver.max_iterations >= 100
             if tried_hard or any(local.solution.infeasible for local in found):
@@ -160,8 +157,9 @@ class Search:
         slope = self.model.annual(float(outcomes.utility.mean()), scale)[1]
         slope *= (local.scale / scale) ** (1 - self.model.equations.objective.risk_aversion)
         best.status, best.rivals = "optimal", tuple(distinct[1:])
-        within = (run[0] for run, by in zip(runs, passed, strict=True) if by <= TOLERANCE)
-        best._unfinished = max(result.ce_annual.value for result in within) - best.ce_annual.value
+        best._unfinished = (
+            max(result.ce_annual.value for result, _ in within) - best.ce_annual.value
+        )
         best.iterations = sum(local.iterations for local in found)
         best._prices = {name: slope * price for name, price in local.prices.items()}
         return best
