@@ -81,6 +81,19 @@ def with_interval(name: str, figure: Estimate) -> dict[str, float]:
     return columns({name: figure}) | {f"{name}_low": low, f"{name}_high": high}
 
 
+def weight_columns(weights: Mapping[str, float], prefix: str = "weight") -> dict[str, float]:
+    """Weights under their columns' names, such as `weight.cash`."""
+    return {f"{prefix}.{name}": weight for name, weight in weights.items()}
+
+
+def sorted_quantile(ordered: Array, level: float) -> Array:
+    """The interpolated quantile of the last axis, which is already in order."""
+    last = ordered.shape[-1] - 1
+    below, part = divmod(level * last, 1)
+    low, high = ordered[..., int(below)], ordered[..., min(int(below) + 1, last)]
+    return np.asarray(low + part * (high - low))
+
+
 def percent_label(level: float) -> str:
     """0.05 as '05', 0.995 as '99.5': the ending of a column's name."""
     return f"{100 * level:02g}"
@@ -171,12 +184,9 @@ class Estimator:
     def quantiles(self, values: Array, levels: Iterable[float]) -> list[Estimate]:
         """Quantiles, with the density at each read from the order statistics around it."""
         ordered = np.sort(values)
-        last = len(values) - 1
 
         def at(level: float) -> float:
-            below, part = divmod(level * last, 1)
-            low, high = ordered[int(below)], ordered[min(int(below) + 1, last)]
-            return float(low + part * (high - low))
+            return float(sorted_quantile(ordered, level))
 
         found = []
         for level in levels:

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from alm.correlation import correlation_factor
 from alm.errors import InfeasibleError, InputError, require_known
-from alm.estimates import Estimate, Estimator, Sampling, columns
+from alm.estimates import Estimate, Estimator, Sampling, columns, weight_columns
 from alm.optimise.bounds import Bounds
 from alm.profits import profit_figures
 from alm.spec import Array, Level, Number, unit
@@ -49,7 +49,7 @@ class MixResult:
             {"lambda": blend.trade_off}
             | ({"target_mean": blend.target} if targeted else {})
             | columns(blend.figures)
-            | {f"weight.{name}": weight for name, weight in blend.weights.items()}
+            | weight_columns(blend.weights)
             for blend in self.blends
         )
 

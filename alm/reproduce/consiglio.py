@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from alm.estimates import columns
+from alm.estimates import columns, weight_columns
 from alm.reproduce.judging import AGREES, UNEXPLAINED, Row, published
 from alm.scenarios import Wilkie
 from alm.with_profits import Fund, Portfolio, Problem
@@ -31,7 +31,7 @@ def curves() -> pd.DataFrame:
                 "guarantee": guarantee,
             }
             | columns({"ce_annual": result.ce_annual, "guarantee_cost": result.guarantee_cost})
-            | {f"weight.{asset}": weight for asset, weight in result.weights.items()}
+            | weight_columns(result.weights)
             | {"rivals": len(result.rivals)}
         )
     return pd.DataFrame(rows)

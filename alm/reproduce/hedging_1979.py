@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from alm.estimates import Estimate
+from alm.estimates import Estimate, sorted_quantile
 from alm.optimise import Mix
 from alm.reproduce.judging import (
     SAMPLES,
@@ -36,17 +36,12 @@ _ONE_MORE = ", less one more monthly investment at maturity (inferred from the g
 _ALL_COUNTED = "this table counts all trading costs, unlike Table 4"
 
 
-def _quantile(ordered: Array, level: float) -> Any:
-    below, part = divmod(level * (ordered.shape[1] - 1), 1)
-    return (1 - part) * ordered[:, int(below)] + part * ordered[:, int(below) + 1]
-
-
 _STATISTICS: dict[str, Callable[[Array], Any]] = {
     "mean": lambda x: x.mean(axis=1),
     "sd": lambda x: x.std(axis=1, ddof=1),
-    "q01": partial(_quantile, level=0.01),
-    "q05": partial(_quantile, level=0.05),
-    "q10": partial(_quantile, level=0.1),
+    "q01": partial(sorted_quantile, level=0.01),
+    "q05": partial(sorted_quantile, level=0.05),
+    "q10": partial(sorted_quantile, level=0.1),
     "loss150": lambda x: 100 * (x < -150).mean(axis=1),
     "loss200": lambda x: 100 * (x < -200).mean(axis=1),
 }

@@ -28,6 +28,11 @@ class Dynamic(Spec):
     time_slope: Coefficient | None = None
     """Optimised between -20 and 20."""
 
+    @property
+    def _free(self) -> list[str]:
+        """The keys that are left to optimise."""
+        return [name for name, value in self if value is None]
+
 
 class Portfolio(Bounds):
     """The assets' weights, to which the fund is rebalanced at the start of each year."""

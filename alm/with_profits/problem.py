@@ -42,8 +42,8 @@ class Problem:
         """The figures for given weights, or for a dynamic strategy with every key given."""
         assets = self._yearly.assets
         if isinstance(mix, Dynamic):
-            if missing := [name for name, value in mix if value is None]:
-                raise InputError(f"To evaluate a dynamic strategy, give {', '.join(missing)}.")
+            if mix._free:
+                raise InputError(f"To evaluate a dynamic strategy, give {', '.join(mix._free)}.")
             portfolio = self.portfolio.replace(dynamic=mix, weights=None)
             decisions = Region.build(assets, [], mix).lower
         else:
@@ -56,7 +56,7 @@ class Problem:
         """The best mix; or if the portfolio leaves nothing to choose, its figures."""
         if self.portfolio.weights:
             return self.evaluate(self.portfolio.weights)
-        if self.portfolio.dynamic and None not in dict(self.portfolio.dynamic).values():
+        if self.portfolio.dynamic and not self.portfolio.dynamic._free:
             return self.evaluate(self.portfolio.dynamic)
         try:
             return self._search(self._linear, self.limits._on_risk()).optimum()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from alm.arithmetic import EXACT, Ops, Value
 from alm.errors import require_known
-from alm.estimates import FAN_LEVELS, Estimate, Estimator, columns
+from alm.estimates import FAN_LEVELS, Estimate, Estimator, columns, weight_columns
 from alm.spec import Array
 from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.portfolio import Dynamic
@@ -216,7 +216,7 @@ class Result:
     def summary(self) -> pd.DataFrame:
         """The figures and their standard errors, then the weights."""
         rows = {name: (x.value, x.standard_error) for name, x in self.figures.items()}
-        rows |= {f"weight.{asset}": (weight, np.nan) for asset, weight in self.weights.items()}
+        rows |= {name: (x, np.nan) for name, x in weight_columns(self.weights).items()}
         return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "standard_error"])
 
     def __repr__(self) -> str:

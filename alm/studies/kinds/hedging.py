@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from alm.errors import require_known
-from alm.estimates import Estimate, columns
+from alm.estimates import Estimate, columns, weight_columns
 from alm.optimise import Mix
 from alm.scenarios.set import Stream
 from alm.spec import Count, Money, Name, Spec
@@ -152,5 +152,4 @@ def _compare(
             "sd": new_sd,
             "sd_reduction": (old_sd - new_sd) / old_sd,
         }
-        weights = {f"weight.{name}": weight for name, weight in after.weights.items()}
-        yield {"lambda": before.trade_off} | columns(figures) | weights
+        yield {"lambda": before.trade_off} | columns(figures) | weight_columns(after.weights)

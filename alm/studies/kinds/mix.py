@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from alm.estimates import Estimate
+from alm.estimates import Estimate, weight_columns
 from alm.files.cells import key
 from alm.files.reading import shelved
 from alm.files.tables import TableOptions, read_table
@@ -62,7 +62,7 @@ def add_mix(outcome: Outcome, result: MixResult) -> None:
     outcome.add("mix", result.summary())
     for blend in result.blends:
         item = f"λ = {blend.trade_off:g}" if blend.target is None else f"mean ≥ {blend.target:g}"
-        weights = {f"weight.{name}": Estimate(weight) for name, weight in blend.weights.items()}
+        weights = {name: Estimate(x) for name, x in weight_columns(blend.weights).items()}
         outcome.figures[item] = blend.figures | weights
 
 

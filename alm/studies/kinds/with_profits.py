@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from alm.estimates import Estimate, columns, with_interval
+from alm.estimates import Estimate, columns, weight_columns, with_interval
 from alm.studies.kinds.base import ScenarioStudy
 from alm.studies.outcome import Outcome
 from alm.with_profits import (
@@ -54,7 +54,7 @@ class WithProfitsStudy(ScenarioStudy):
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         problem, checked = self._problem(), None
-        dynamic = self.portfolio.dynamic and None in dict(self.portfolio.dynamic).values()
+        dynamic = self.portfolio.dynamic and self.portfolio.dynamic._free
         validation = self.validation or (Validation() if dynamic else None)
         if validation and brief:
             problem = validation._samples(problem, 0)[0]
@@ -62,16 +62,13 @@ class WithProfitsStudy(ScenarioStudy):
             checked = validation._run(problem, replicate=self.validation is not None)
         result = checked.fitted if checked else problem.solve()
         outcome = Outcome(result.status, iterations=result.iterations)
-        weights = {
-            name: Estimate(weight) for name, weight in _named("weight", result.weights).items()
-        }
-        outcome.figures[""] = result.figures | weights
+        weights = weight_columns(result.weights)
+        outcome.figures[""] = result.figures | {name: Estimate(x) for name, x in weights.items()}
         if brief:
             return outcome
         outcome.notes = self.input_notes() + result.notes
         outcome.choice = {"weights": result.weights}
-        headline = columns(result.figures) | _named("weight", result.weights)
-        outcome.add("optimum", [headline | {"ruined": result.ruined}])
+        outcome.add("optimum", [columns(result.figures) | weights | {"ruined": result.ruined}])
         outcome.add("limits", result.limits())
         outcome.add("rivals", (_rival(result, rival) for rival in result.rivals))
         if result.dynamic:
@@ -114,18 +111,15 @@ class WithProfitsStudy(ScenarioStudy):
             outcome.kept_allowed = all(kept.limits().get("met", []))
 
 
-def _named(prefix: str, weights: dict[str, float] | None) -> dict[str, float]:
-    return {f"{prefix}.{asset}": weight for asset, weight in (weights or {}).items()}
-
-
 def _rival(best: Result, rival: Result) -> dict[str, float]:
     figures = {"behind": best.ce_annual - rival.ce_annual, "ce_annual": rival.ce_annual}
-    return columns(figures | {"guarantee_cost": rival.guarantee_cost}) | _named(
-        "weight", rival.weights
-    )
+    figures["guarantee_cost"] = rival.guarantee_cost
+    return columns(figures) | weight_columns(rival.weights)
 
 
 def _strategy(strategy: Dynamic, gain: Estimate | None) -> dict[str, float]:
     row = with_interval("gain", gain) if gain else {}
     row |= {name: getattr(strategy, name) for name in COEFFICIENTS}
-    return row | _named("safe", strategy.safe) | _named("growth", strategy.growth)
+    for side in ("safe", "growth"):
+        row |= weight_columns(getattr(strategy, side), side)
+    return row
