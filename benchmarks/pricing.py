@@ -4,7 +4,8 @@ import math
 import time
 from unittest import mock
 
-from alm.unit_linked import Basis, Contract, price, puts
+from alm.unit_linked import Basis, Contract, price
+from alm.unit_linked.pricing import puts
 from benchmarks.baselines import quantlib_guarantee
 from benchmarks.timing import race, seconds
 

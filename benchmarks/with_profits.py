@@ -7,7 +7,7 @@ import numpy as np
 import alm
 from alm.scenarios import Lognormal, Wilkie
 from alm.with_profits import Fund, Objective, Problem, Solver
-from alm.with_profits.kernel import Kernel
+from alm.with_profits.solving.kernel import Kernel
 from benchmarks.baselines import with_profits_wealth
 from benchmarks.timing import once, peak_memory, race, seconds
 

@@ -2,12 +2,20 @@
 
 from alm.unit_linked.book import Book, ModelPoint
 from alm.unit_linked.contract import Basis, Contract
-from alm.unit_linked.hedging import Hedging
-from alm.unit_linked.hedging_result import HedgingResult
-from alm.unit_linked.pricing import Price, price
-from alm.unit_linked.reserves import ReserveBasis, Reserves, ReservesResult
-from alm.unit_linked.strategies import Band, Delta, Filter, Leland, Naive, Position, Strategy
-from alm.unit_linked.tuning import Tuning
+from alm.unit_linked.hedging.result import HedgingResult
+from alm.unit_linked.hedging.simulation import Hedging
+from alm.unit_linked.hedging.strategies import (
+    Band,
+    Delta,
+    Filter,
+    Leland,
+    Naive,
+    Position,
+    Strategy,
+)
+from alm.unit_linked.hedging.tuning import Tuning
+from alm.unit_linked.pricing.price import Price, price
+from alm.unit_linked.reserves.risk_premium import ReserveBasis, Reserves, ReservesResult
 
 __all__ = [
     "Band",

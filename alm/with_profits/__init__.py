@@ -3,7 +3,6 @@
 from alm.with_profits.fund import Fund, Opening
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Group, Limits, Portfolio
-from alm.with_profits.problem import Problem
 from alm.with_profits.result import Result
 from alm.with_profits.rules import (
     Accounts,
@@ -16,8 +15,9 @@ from alm.with_profits.rules import (
     WorkingParty,
     Year,
 )
-from alm.with_profits.search import Solver
-from alm.with_profits.validation import Validation, ValidationResult
+from alm.with_profits.solving.problem import Problem
+from alm.with_profits.solving.search import Solver
+from alm.with_profits.solving.validation import Validation, ValidationResult
 
 __all__ = [
     "Accounts",

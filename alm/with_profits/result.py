@@ -14,8 +14,8 @@ from alm.spec import Array
 from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.portfolio import Dynamic
 from alm.with_profits.projection import Ending, Model
-from alm.with_profits.region import TOLERANCE, Limit
 from alm.with_profits.rules import RUIN, BonusRule
+from alm.with_profits.solving.region import TOLERANCE, Limit
 
 _SUMMARISED = ("assets", "liability", "equity", "solvency", "bonus", "injection", "growth_share")
 

@@ -241,7 +241,7 @@ BOOK = """Age,Term,Duration so far,Fund value,Guarantee,Premium,Count
 
 
 def test_a_book_in_force_breaks_even_and_adds_up_without_costs(write, monkeypatch):
-    monkeypatch.setattr("alm.unit_linked.simulator._WAVE_BYTES", 5_000_000)
+    monkeypatch.setattr("alm.unit_linked.hedging.simulator._WAVE_BYTES", 5_000_000)
     contract, book = MONTHLY.replace(mortality=0.05), Book(file=write("book.csv", BOOK))
     hedging = Hedging(contract, FREE, paths(10_000, log_mean=0.04), FIVE, book)
     result = hedging.simulate()

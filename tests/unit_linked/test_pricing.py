@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from alm import InputError
-from alm.unit_linked import Basis, Contract, price, puts
+from alm.unit_linked import Basis, Contract, price
+from alm.unit_linked.pricing import puts
 from benchmarks.baselines import quantlib_guarantee
 
 BASIS = Basis(rate=0.04, volatility=math.sqrt(0.01846))

@@ -18,7 +18,7 @@ from alm.with_profits import (
     Solver,
     Validation,
 )
-from alm.with_profits.kernel import Kernel
+from alm.with_profits.solving.kernel import Kernel
 from benchmarks.baselines import with_profits_wealth
 
 POLICIES = list(product(["working-party", "target-terminal"], ["underperformance", "solvency"]))

@@ -14,7 +14,7 @@ from alm.studies.kinds.base import ScenarioStudy
 from alm.studies.kinds.mix import add_mix
 from alm.studies.outcome import Outcome
 from alm.unit_linked import Basis, Book, Contract, Hedging, HedgingResult, Strategy, Tuning, price
-from alm.unit_linked.hedging import Convention
+from alm.unit_linked.hedging.simulation import Convention
 
 
 class HedgingOptions(Spec):

@@ -10,7 +10,7 @@ from alm.spec import Money, Number, Spec, decimal, unit
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 from alm.unit_linked import Basis, Contract, price
-from alm.unit_linked.pricing import steady_fund
+from alm.unit_linked.pricing.price import steady_fund
 
 
 class Positions(Spec):

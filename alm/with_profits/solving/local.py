@@ -10,7 +10,7 @@ from alm.optimise.ipopt import Solution
 from alm.spec import Array
 from alm.with_profits.equations import Outcomes
 from alm.with_profits.projection import Model
-from alm.with_profits.region import TOLERANCE, Region
+from alm.with_profits.solving.region import TOLERANCE, Region
 
 SMOOTHING = 1e-4
 """ε. At the optimum its effect on `ce_annual` is of second order, and far below 1e-6."""

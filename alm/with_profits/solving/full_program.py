@@ -13,10 +13,10 @@ from alm.optimise.nl import PyomoSolver
 from alm.progress import track
 from alm.spec import Array
 from alm.with_profits.equations import COEFFICIENTS
-from alm.with_profits.local import SMOOTHING, Local, Run, bounds_of, meet_limits, prices
 from alm.with_profits.projection import Model
-from alm.with_profits.region import Region
 from alm.with_profits.result import Result
+from alm.with_profits.solving.local import SMOOTHING, Local, Run, bounds_of, meet_limits, prices
+from alm.with_profits.solving.region import Region
 
 # Near the optimum, with every account set from its equation, Ipopt needs a few steps at ε = 1e-4.
 # From further off (a user's constraint may rule the start out) it is erratic at that ε, so it then

@@ -10,8 +10,8 @@ from pydantic import Field
 from alm.progress import track
 from alm.scenarios.set import hold_out
 from alm.spec import Count, Number, Spec, decimal, unit
-from alm.unit_linked.hedging import Hedging
-from alm.unit_linked.strategies import Strategy
+from alm.unit_linked.hedging.simulation import Hedging
+from alm.unit_linked.hedging.strategies import Strategy
 
 _POINTS, _ROUNDS = 5, 4
 

@@ -13,12 +13,12 @@ from alm.with_profits.fund import Fund
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Limits, Portfolio
 from alm.with_profits.projection import Model, check_rates
-from alm.with_profits.region import Limit, Region, conflict, linear_limits
 from alm.with_profits.result import Result
-from alm.with_profits.search import Search, Solver
+from alm.with_profits.solving.region import Limit, Region, conflict, linear_limits
+from alm.with_profits.solving.search import Search, Solver
 
 if TYPE_CHECKING:
-    from alm.with_profits.full_program import FullProgram
+    from alm.with_profits.solving.full_program import FullProgram
 
 _PYOMO_BYTES = 150_000  # for each scenario and year, with the derivatives and Ipopt's factors
 

@@ -13,14 +13,14 @@ from alm.errors import InfeasibleError, SolverError
 from alm.optimise.search import evolve, peaks, ridge_tops
 from alm.spec import Array, Count, Spec
 from alm.with_profits.equations import Outcomes
-from alm.with_profits.local import Local, excess
 from alm.with_profits.projection import SAMPLE, Model
-from alm.with_profits.region import TOLERANCE, Region
 from alm.with_profits.result import Result
+from alm.with_profits.solving.local import Local, excess
+from alm.with_profits.solving.region import TOLERANCE, Region
 
 if TYPE_CHECKING:
-    from alm.with_profits.full_program import FullProgram
-    from alm.with_profits.kernel import Kernel
+    from alm.with_profits.solving.full_program import FullProgram
+    from alm.with_profits.solving.kernel import Kernel
 
 _ROUNDS = 10
 
@@ -56,7 +56,7 @@ class Search:
             with machine.SYMBOLS:
                 program = self._program(starts[0])
                 return self._best([program._refine(start) for start in starts], self.risks)
-        from alm.with_profits.compiled import refine
+        from alm.with_profits.solving.compiled import refine
 
         most = self.solver.starts or 4
         climb = partial(refine, self._kernel, self.model, self.region, self.solver.max_iterations)
@@ -83,7 +83,7 @@ class Search:
         return self._starts(most, compiled=False)
 
     def _program(self, start: Array) -> "FullProgram":
-        from alm.with_profits.full_program import FullProgram
+        from alm.with_profits.solving.full_program import FullProgram
 
         def finish(local: Local) -> Result:
             return self._best([local], self.risks)
@@ -93,7 +93,7 @@ class Search:
 
     @cached_property
     def _kernel(self) -> "Kernel":
-        from alm.with_profits.kernel import Kernel
+        from alm.with_profits.solving.kernel import Kernel
 
         return Kernel(self.model)
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from alm.scenarios.set import BLOCK
 from alm.spec import Array
-from alm.unit_linked import loops
-from alm.unit_linked.account import BRENNAN_SCHWARTZ, SATOR, Account, Date
 from alm.unit_linked.contract import Basis, Schedule
-from alm.unit_linked.pricing import Price, fund_deltas
-from alm.unit_linked.puts import Puts
-from alm.unit_linked.strategies import Naive, Strategy
+from alm.unit_linked.hedging import loops
+from alm.unit_linked.hedging.account import BRENNAN_SCHWARTZ, SATOR, Account, Date
+from alm.unit_linked.hedging.strategies import Naive, Strategy
+from alm.unit_linked.pricing.price import Price, fund_deltas
+from alm.unit_linked.pricing.puts import Puts
 
 Row = tuple[float, bool]
 """A volatility, and whether the row is of gammas or of targets."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from alm.arithmetic import Ops, Value
-from alm.unit_linked.strategies import Position, Strategy
+from alm.unit_linked.hedging.strategies import Position, Strategy
 
 BRENNAN_SCHWARTZ, SATOR = "brennan-schwartz-1979", "sator-1976"
 

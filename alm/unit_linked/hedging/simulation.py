@@ -13,11 +13,11 @@ from alm.errors import InputError, require_known
 from alm.scenarios.set import Source, Stream
 from alm.unit_linked.book import Book
 from alm.unit_linked.contract import Basis, Contract, Schedule
-from alm.unit_linked.hedging_result import HedgingResult
-from alm.unit_linked.strategies import Strategy
+from alm.unit_linked.hedging.result import HedgingResult
+from alm.unit_linked.hedging.strategies import Strategy
 
 if TYPE_CHECKING:
-    from alm.unit_linked.exposure import Setting
+    from alm.unit_linked.hedging.exposure import Setting
 
 Convention = Literal["brennan-schwartz-1979", "sator-1976"]
 
@@ -40,7 +40,7 @@ class Hedging:
 
     def simulate(self) -> HedgingResult:
         """Follow every strategy on every path."""
-        from alm.unit_linked.simulator import simulate_book, simulate_contract
+        from alm.unit_linked.hedging.simulator import simulate_book, simulate_contract
 
         stream, policies, asset = self._prepared
         if self.book:
@@ -52,7 +52,7 @@ class Hedging:
 
     def ledger(self, path: int = 1) -> pd.DataFrame:
         """Each strategy's account at every date of one path, counting paths from 1."""
-        from alm.unit_linked.simulator import ledger
+        from alm.unit_linked.hedging.simulator import ledger
 
         self._check_path(path)
         stream, policies, asset = self._prepared
@@ -96,7 +96,7 @@ class Hedging:
         return stream, policies, stream.position(self.contract.asset, "contract.asset")
 
     def _setting(self) -> "Setting":
-        from alm.unit_linked.exposure import Setting
+        from alm.unit_linked.hedging.exposure import Setting
 
         steps_per_year = self._prepared[0].steps_per_year
         return Setting(self.basis, self.strategies, steps_per_year, self.as_published)

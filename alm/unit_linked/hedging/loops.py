@@ -10,8 +10,8 @@ from alm.compiler.jit import jit
 from alm.compiler.vector import from_bits, to_bits
 from alm.scenarios.set import BLOCK
 from alm.spec import Array
-from alm.unit_linked.account import Account, Date, Market, advance
-from alm.unit_linked.strategies import Strategy
+from alm.unit_linked.hedging.account import Account, Date, Market, advance
+from alm.unit_linked.hedging.strategies import Strategy
 
 
 class Nodes(NamedTuple):

@@ -15,10 +15,10 @@ from alm.estimates import batch_totals
 from alm.progress import track
 from alm.scenarios.set import BLOCK, Stream
 from alm.spec import Array
-from alm.unit_linked.account import Account, Date, Market, advance
 from alm.unit_linked.contract import Schedule
-from alm.unit_linked.exposure import Exposure, Follower, Setting
-from alm.unit_linked.hedging_result import Tally
+from alm.unit_linked.hedging.account import Account, Date, Market, advance
+from alm.unit_linked.hedging.exposure import Exposure, Follower, Setting
+from alm.unit_linked.hedging.result import Tally
 
 Policies = Sequence[tuple[Schedule, float]]
 

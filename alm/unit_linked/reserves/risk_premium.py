@@ -16,7 +16,7 @@ from alm.progress import track
 from alm.scenarios.set import Source, Stream
 from alm.spec import Array, Cost, Level, Money, Number, Rate, Share, Spec, Volatility, Whole, unit
 from alm.unit_linked.contract import Basis, Contract, InForce, Schedule
-from alm.unit_linked.pricing import price
+from alm.unit_linked.pricing.price import price
 
 _BLOCKS_AT_ONCE = 16
 _CELLS_KEPT = 20_000_000

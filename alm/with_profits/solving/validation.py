@@ -13,8 +13,8 @@ from alm.estimates import Estimate
 from alm.progress import track
 from alm.scenarios.set import ScenarioSet, Source, hold_out
 from alm.spec import Count, Level, Number, Rate, Spec, decimal, unit
-from alm.with_profits.problem import Problem
 from alm.with_profits.result import Result
+from alm.with_profits.solving.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from alm.errors import InputError
 from alm.spec import Array
 from alm.unit_linked.contract import Basis, Contract, Schedule
-from alm.unit_linked.puts import Puts
+from alm.unit_linked.pricing.puts import Puts
 
 
 def fund_deltas(schedule: Schedule) -> Array:

@@ -1,0 +1,1 @@
+"""Risk premiums and tail reserves for a guarantee that is not hedged."""

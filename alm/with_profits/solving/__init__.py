@@ -1,0 +1,1 @@
+"""Finds the best mix: the global search, the compiled method and the full program."""
