@@ -6,6 +6,7 @@ import numpy as np
 
 import alm
 from alm.scenarios import Lognormal, Wilkie
+from alm.scenarios.set import paths_of
 from alm.with_profits import Fund, Objective, Problem, Solver
 from alm.with_profits.solving.kernel import Kernel
 from benchmarks.baselines import with_profits_wealth
@@ -82,7 +83,7 @@ def rows():
     def plain():
         return np.log(
             with_profits_wealth(
-                weights, *scenarios._paths, 0.04, "working-party", "underperformance"
+                weights, *paths_of(scenarios), 0.04, "working-party", "underperformance"
             )
         ).mean()
 

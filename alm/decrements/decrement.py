@@ -43,19 +43,23 @@ class Decrement(RateOptions):
 
     def yearly(self, years: int, age: int | None = None, first: int = 0) -> Array:
         """The rates of policy years `first` + 1 to `years`, for a life aged `age` at issue."""
-        return self._yearly(years, age, first, None)
+        return _yearly(self, years, age, first, None)
 
-    def _yearly(self, years: int, age: int | None, first: int, cause: str | None) -> Array:
-        if self.table:
-            options = RateOptions(sheet=self.sheet, decimal=self.decimal, unit=self.unit)
-            table = read_rates(self.table, self.part, options)
-            if cause and table.cause not in (None, cause):
-                raise InputError(f"{table.name} is a table of {table.cause}.")
-            rates = [table.rate(age, year) for year in range(first, years)]
-        else:
-            given = self.rates or (0.0,)
-            rates = [given[min(year, len(given) - 1)] for year in range(first, years)]
-        return np.array([min(rate * self.multiplier, 1.0) for rate in rates])
+
+def _yearly(
+    decrement: Decrement, years: int, age: int | None, first: int, cause: str | None
+) -> Array:
+    """`Decrement.yearly`, which refuses a table that says it measures another `cause`."""
+    if decrement.table:
+        options = RateOptions(sheet=decrement.sheet, decimal=decrement.decimal, unit=decrement.unit)
+        table = read_rates(decrement.table, decrement.part, options)
+        if cause and table.cause not in (None, cause):
+            raise InputError(f"{table.name} is a table of {table.cause}.")
+        rates = [table.rate(age, year) for year in range(first, years)]
+    else:
+        given = decrement.rates or (0.0,)
+        rates = [given[min(year, len(given) - 1)] for year in range(first, years)]
+    return np.array([min(rate * decrement.multiplier, 1.0) for rate in rates])
 
 
 def expand(given: Any) -> Any:
@@ -77,7 +81,7 @@ def exits(
     found = []
     for cause, decrement in (("mortality", mortality), ("lapse", lapse)):
         try:
-            found.append(decrement._yearly(years, age, first, cause))
+            found.append(_yearly(decrement, years, age, first, cause))
         except InputError as error:
             raise InputError(f"{cause}: {error}") from None
     return found[0], np.minimum(found[1], 1 - found[0])

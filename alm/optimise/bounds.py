@@ -35,18 +35,20 @@ class Bounds(Spec):
     max: dict[str, Share] = Field(default_factory=dict)
     """The highest weights, by name. The rest are 1."""
 
-    def _arrays(self, names: Sequence[str], section: str, what: str) -> tuple[Array, Array]:
-        lower = by_position(self.min, names, f"{section}.min", what)
-        upper = by_position(self.max, names, f"{section}.max", what, 1.0)
-        for name, low, high in zip(names, lower, upper, strict=True):
-            if low > high:
-                raise ContradictionError(
-                    f"{section}: {name} has min {low:g} above its max {high:g}."
-                )
-        if lower.sum() > 1 + 1e-12:
-            raise ContradictionError(
-                f"{section}.min: these add up to {lower.sum():g}, which is over 1."
-            )
-        if upper.sum() < 1 - 1e-12:
-            raise ContradictionError(f"{section}.max: these add up to {upper.sum():g}, short of 1.")
-        return lower, upper
+
+def bound_arrays(
+    bounds: Bounds, names: Sequence[str], section: str, what: str
+) -> tuple[Array, Array]:
+    """The lowest and highest weights in the order of `names`, if any weights can meet them."""
+    lower = by_position(bounds.min, names, f"{section}.min", what)
+    upper = by_position(bounds.max, names, f"{section}.max", what, 1.0)
+    for name, low, high in zip(names, lower, upper, strict=True):
+        if low > high:
+            raise ContradictionError(f"{section}: {name} has min {low:g} above its max {high:g}.")
+    if lower.sum() > 1 + 1e-12:
+        raise ContradictionError(
+            f"{section}.min: these add up to {lower.sum():g}, which is over 1."
+        )
+    if upper.sum() < 1 - 1e-12:
+        raise ContradictionError(f"{section}.max: these add up to {upper.sum():g}, short of 1.")
+    return lower, upper

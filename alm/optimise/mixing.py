@@ -12,7 +12,7 @@ from pydantic import Field
 from alm.correlation import correlation_factor
 from alm.errors import InfeasibleError, InputError, require_known
 from alm.estimates import Estimate, Estimator, Sampling, columns, weight_columns
-from alm.optimise.bounds import Bounds
+from alm.optimise.bounds import Bounds, bound_arrays
 from alm.profits import profit_figures
 from alm.spec import Array, Level, Number, unit
 
@@ -87,7 +87,7 @@ class Mix(Bounds):
         from alm.optimise.frontier import MeanCVaR, MeanVariance
 
         names = [str(name) for name in profits]
-        bounds = self._limits(names)
+        bounds = strategy_bounds(self, names)
         fitted = _matrix(profits, list(profits))
         reported = fitted if report_on is None else _matrix(report_on, list(profits))
         frontier: Frontier
@@ -112,36 +112,17 @@ class Mix(Bounds):
         correlations: Sequence[Sequence[float]],
     ) -> MixResult:
         """Mix strategies given only their means, standard deviations and correlations."""
-        factor = self._factor(names, means, sds, correlations)
+        factor = covariance_factor(self, names, means, sds, correlations)
         from alm.optimise.frontier import MeanVariance
 
         def figures(weights: Array) -> dict[str, Estimate]:
             sd = float(np.linalg.norm(weights @ factor))
             return {"mean": Estimate(float(weights @ means)), "sd": Estimate(sd)}
 
-        frontier = MeanVariance(np.array(means, float), factor @ factor.T, *self._limits(names))
+        frontier = MeanVariance(
+            np.array(means, float), factor @ factor.T, *strategy_bounds(self, names)
+        )
         return self._trace(frontier, names, figures)
-
-    def _factor(
-        self,
-        names: Sequence[str],
-        means: Sequence[float],
-        sds: Sequence[float],
-        correlations: Sequence[Sequence[float]],
-    ) -> Array:
-        """A checked factor of the covariance matrix."""
-        if self.risk == "cvar":
-            raise InputError("mix.risk: the CVaR needs profits by path; moments do not give it.")
-        if not len(names) == len(means) == len(sds) > 0:
-            raise InputError("mix: names, means and sds should each have one item for a strategy.")
-        if not np.isfinite([*means, *sds]).all() or min(sds) < 0:
-            raise InputError("mix: means and sds should be finite, and sds not negative.")
-        return np.asarray(np.diag(sds) @ correlation_factor(correlations, len(names)))
-
-    def _limits(self, names: Sequence[str]) -> tuple[Array, Array]:
-        if repeated := [name for name in names if list(names).count(name) > 1]:
-            raise InputError(f"Two strategies are named {repeated[0]!r}.")
-        return self._arrays(names, "mix", "strategy")
 
     def _trace(self, frontier: "Frontier", names: Sequence[str], figures: Any) -> MixResult:
         targets, highest = np.atleast_1d(self.target_mean).tolist(), frontier.highest_mean
@@ -159,6 +140,30 @@ class Mix(Bounds):
             named = dict(zip(names, weights.tolist(), strict=True))
             blends.append(Blend(implied, target, named, figures(weights)))
         return MixResult(tuple(blends))
+
+
+def covariance_factor(
+    mix: Mix,
+    names: Sequence[str],
+    means: Sequence[float],
+    sds: Sequence[float],
+    correlations: Sequence[Sequence[float]],
+) -> Array:
+    """A factor of the covariance matrix, once the moments are known to serve this mix."""
+    if mix.risk == "cvar":
+        raise InputError("mix.risk: the CVaR needs profits by path; moments do not give it.")
+    if not len(names) == len(means) == len(sds) > 0:
+        raise InputError("mix: names, means and sds should each have one item for a strategy.")
+    if not np.isfinite([*means, *sds]).all() or min(sds) < 0:
+        raise InputError("mix: means and sds should be finite, and sds not negative.")
+    return np.asarray(np.diag(sds) @ correlation_factor(correlations, len(names)))
+
+
+def strategy_bounds(mix: Mix, names: Sequence[str]) -> tuple[Array, Array]:
+    """The lowest and highest weight of each strategy."""
+    if repeated := [name for name in names if list(names).count(name) > 1]:
+        raise InputError(f"Two strategies are named {repeated[0]!r}.")
+    return bound_arrays(mix, names, "mix", "strategy")
 
 
 def _grid(frontier: "Frontier") -> list[float]:

@@ -5,7 +5,8 @@ from alm.scenarios.fitting import Fit, fit
 from alm.scenarios.generator import Generator
 from alm.scenarios.history import History, Resampled
 from alm.scenarios.lognormal import Lognormal, TwoRegime
-from alm.scenarios.set import Paths, ScenarioSet
+from alm.scenarios.paths import Paths
+from alm.scenarios.set import ScenarioSet
 from alm.scenarios.shocks import Shocks
 from alm.scenarios.summary import summarise
 from alm.scenarios.wilkie import Wilkie

@@ -11,7 +11,9 @@ from alm.files.reading import shelved
 from alm.files.tables import RateOptions, read_table
 from alm.scenarios.generator import Rates, StepsPerYear
 from alm.scenarios.layouts import SCENARIO_NAMES, Layout, Series, arrange, arrange_one_asset
-from alm.scenarios.set import RATES, Paths, ScenarioSet, Stream
+from alm.scenarios.paths import RATES, Paths
+from alm.scenarios.set import ScenarioSet, adopt
+from alm.scenarios.stream import Stream, stream_of
 from alm.spec import Array, Count, FilePath, Name, Years
 
 Values = Literal["returns", "factors", "index"]
@@ -45,9 +47,9 @@ class ScenarioFile(Rates, RateOptions):
 
     def read(self) -> ScenarioSet:
         """The scenarios."""
-        return self._stream().collect()
+        return stream_of(self).collect()
 
-    def _stream(self, years: int | None = None, steps_per_year: int = 1) -> Stream:
+    def _stream(self, years: int | None, steps_per_year: int) -> Stream:
         later = {"risk_free": None, "benchmark": None, "years": None, "count": None}
         scenarios = _read(self.model_copy(update=later))
         if self.count:
@@ -56,9 +58,9 @@ class ScenarioFile(Rates, RateOptions):
                     f"scenarios.count: the file has only {len(scenarios):,} scenarios."
                 )
             scenarios = scenarios[: self.count]
-        return self._with_rates(scenarios._stream(self.years)).cut(years)
+        return self._with_rates(stream_of(scenarios, self.years)).cut(years)
 
-    def _fresh(self, draw: int, count: int | None = None) -> None:
+    def _fresh(self, draw: int, count: int | None) -> None:
         return None
 
 
@@ -96,7 +98,7 @@ def _read(keys: ScenarioFile) -> ScenarioSet:
         returns[position] = found.pop(name)
     rates = [found[name].T if name in found else None for name in RATES]
     paths = Paths(returns.transpose(2, 0, 1), *rates)
-    return ScenarioSet._adopt(paths, assets, steps_per_year, keys.sampling)
+    return adopt(paths, assets, steps_per_year, keys.sampling)
 
 
 def _steps_per_year(layout: Layout, keys: ScenarioFile) -> int:

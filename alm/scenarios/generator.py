@@ -10,7 +10,9 @@ from pydantic import Field, model_validator
 from alm import machine
 from alm.errors import InputError, require_known
 from alm.estimates import SOBOL_REPLICATES, Sampling
-from alm.scenarios.set import BLOCK, RATES, Paths, ScenarioSet, Stream, check_names, check_paths
+from alm.scenarios.paths import RATES, Paths, check_names, check_paths, take
+from alm.scenarios.set import ScenarioSet
+from alm.scenarios.stream import BLOCK, Stream, stream_of
 from alm.spec import Array, Choice, Count, Rate, Spec, Whole, Years, unit
 
 StepsPerYear = Annotated[Whole, Field(ge=1, le=1000), unit("count")]
@@ -89,7 +91,7 @@ class Generator(Choice, Rates):
 
     def generate(self) -> ScenarioSet:
         """All the scenarios."""
-        return self._stream().collect()
+        return stream_of(self).collect()
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:
@@ -109,7 +111,7 @@ class Generator(Choice, Rates):
         """`paths`, with whatever all blocks share made ready."""
         return lambda normals: self.paths(normals, steps_per_year)
 
-    def _stream(self, years: int | None = None, steps_per_year: int = 1) -> Stream:
+    def _stream(self, years: int | None, steps_per_year: int) -> Stream:
         return self._with_rates(self._raw_stream(years, self._step(steps_per_year))).cut(years)
 
     def _raw_stream(self, years: int | None, steps_per_year: int) -> Stream:
@@ -130,14 +132,14 @@ class Generator(Choice, Rates):
             normals = self._normals(index, steps * factors).reshape(steps, factors, BLOCK)
             with np.errstate(all="ignore"):  # check_paths names the place
                 paths = sampler(normals)
-            paths = paths._take(slice(self.count - index * BLOCK))
+            paths = take(paths, slice(self.count - index * BLOCK))
             if not self._always_valid():
                 check_paths(paths, names, index * BLOCK)
             return paths
 
         return Stream(names, self.count, steps, steps_per_year, self.sampling, block)
 
-    def _fresh(self, draw: int, count: int | None = None) -> Self:
+    def _fresh(self, draw: int, count: int | None) -> Self:
         return self.model_copy(update={"draw": self.draw + draw, "count": count or self.count})
 
     def _seed(self, part: int) -> np.random.SeedSequence:

@@ -14,7 +14,7 @@ from alm.files.dates import read_dates
 from alm.files.reading import shelved
 from alm.files.tables import RateOptions, Table, read_table
 from alm.scenarios.generator import Generator
-from alm.scenarios.set import Paths
+from alm.scenarios.paths import Paths
 from alm.spec import Array, Count, FilePath, Name, Number, Rate, Whole, unit
 
 _DATES = ("date", "month", "year", "period", "time")

@@ -9,7 +9,7 @@ import numpy as np
 from alm.errors import unknown
 from alm.files.cells import key, tidy
 from alm.files.tables import Table, Unit
-from alm.scenarios.set import RATES
+from alm.scenarios.paths import RATES
 from alm.spec import Array
 
 SCENARIO_NAMES = ("scenario", "scen", "trial", "simulation", "sim", "path")

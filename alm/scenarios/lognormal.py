@@ -9,7 +9,7 @@ from scipy import special
 
 from alm.correlation import correlation_factor
 from alm.scenarios.generator import Generator, StepsPerYear
-from alm.scenarios.set import Paths
+from alm.scenarios.paths import Paths
 from alm.spec import Array, Name, Number, Rate, Share, Volatility, decimal, unit
 
 

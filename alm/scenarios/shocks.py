@@ -7,7 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from alm.errors import InputError, require_known
-from alm.scenarios.set import BLOCK, RATES, Paths, ScenarioSet, Source, Stream, check_paths
+from alm.scenarios.paths import RATES, Paths, check_paths
+from alm.scenarios.set import ScenarioSet
+from alm.scenarios.stream import BLOCK, Source, Stream, fresh, stream_of
 from alm.spec import Array, Number, Rate, Spec, Years, decimal, unit
 
 Scale = Annotated[Number, decimal(0, 10), unit("multiple")]
@@ -32,12 +34,14 @@ class Shocks(Spec):
 
     def apply(self, scenarios: ScenarioSet) -> ScenarioSet:
         """The scenarios with these shocks."""
-        return self._on(scenarios)._stream().collect()
+        return stream_of(shocked(scenarios, self)).collect()
 
-    def _on(self, source: Source) -> Source:
-        return (
-            source if (self.scale, self.shift, self.crash) == (1, 0, 0) else _Shocked(source, self)
-        )
+
+def shocked(source: Source, shocks: Shocks) -> Source:
+    """A source of the same scenarios, with these shocks."""
+    if (shocks.scale, shocks.shift, shocks.crash) == (1, 0, 0):
+        return source
+    return _Shocked(source, shocks)
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,12 @@ class _Shocked:
     source: Source
     shocks: Shocks
 
-    def _fresh(self, draw: int, count: int | None = None) -> Source | None:
-        fresh = self.source._fresh(draw, count)
-        return None if fresh is None else _Shocked(fresh, self.shocks)
+    def _fresh(self, draw: int, count: int | None) -> Source | None:
+        others = fresh(self.source, draw, count)
+        return None if others is None else _Shocked(others, self.shocks)
 
-    def _stream(self, years: int | None = None, steps_per_year: int = 1) -> Stream:
-        stream, shocks = self.source._stream(years, steps_per_year), self.shocks
+    def _stream(self, years: int | None, steps_per_year: int) -> Stream:
+        stream, shocks = stream_of(self.source, years, steps_per_year), self.shocks
 
         def by_asset(name: str, neutral: float, others: tuple[str, ...] = ()) -> Array:
             given = getattr(shocks, name)

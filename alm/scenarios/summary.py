@@ -8,6 +8,7 @@ import pandas as pd
 
 from alm.estimates import FAN_LEVELS, Estimator, columns
 from alm.scenarios.set import ScenarioSet
+from alm.scenarios.stream import stream_of
 
 TAIL_YEARS = (1, 5, 10, 20)
 TAIL_LEVELS = (0.005, 0.025, 0.05, 0.1, 0.5, 0.9, 0.95, 0.975, 0.995)
@@ -21,7 +22,7 @@ def summarise(scenarios: ScenarioSet) -> dict[str, pd.DataFrame]:
     ones for every year. Less than a year of scenarios is described step by step.
     """
     years = int(scenarios.years)
-    returns = (scenarios._stream().cut(years, 1).collect() if years else scenarios).returns
+    returns = (stream_of(scenarios).cut(years, 1).collect() if years else scenarios).returns
     estimator = Estimator(scenarios.sampling)
     moments = []
     wealth: list[dict[str, Any]] = []
@@ -49,7 +50,9 @@ def summarise(scenarios: ScenarioSet) -> dict[str, pd.DataFrame]:
         }
         moments.append({"asset": asset} | columns(figures))
         for year in range(1, years + 1):
-            tables = [(fan, FAN_LEVELS)] + [(wealth, TAIL_LEVELS)] * (year in TAIL_YEARS)
+            tables: list[tuple[list[dict[str, Any]], tuple[float, ...]]] = [(fan, FAN_LEVELS)]
+            if year in TAIL_YEARS:
+                tables.append((wealth, TAIL_LEVELS))
             for table, levels in tables:
                 found = estimator.percentiles(growth[:, year - 1], levels)
                 table.append({"asset": asset, "year": year} | columns(found))

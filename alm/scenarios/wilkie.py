@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from alm import machine
 from alm.errors import require_known
 from alm.scenarios.generator import Generator
-from alm.scenarios.set import Paths
+from alm.scenarios.paths import Paths
 from alm.spec import Array, Number, Rate, Spec
 
 LOWEST_CONSOL_YIELD = 0.005

@@ -10,7 +10,9 @@ import pyarrow as pa
 
 from alm.errors import InputError, require_known
 from alm.files.writing import SHEET_COLUMNS, SHEET_ROWS, inert, replacing, write_rows
-from alm.scenarios.set import BLOCK, RATES, Paths, ScenarioSet
+from alm.scenarios.paths import RATES, Paths
+from alm.scenarios.set import ScenarioSet
+from alm.scenarios.stream import BLOCK, stream_of
 
 
 def write_scenarios(
@@ -24,7 +26,7 @@ def write_scenarios(
     path = Path(path)
     require_known(path.name, "file type", [path.suffix.lower()], (".csv", ".parquet", ".xlsx"))
     require_known("time", "layout", [time], ("down", "across"))
-    stream = scenarios._stream()
+    stream = stream_of(scenarios)
     shape = _down if time == "down" else _across
     step = {1: "year", 12: "month"}.get(scenarios.steps_per_year, "step")
     guard = inert if path.suffix.lower() == ".csv" else str

@@ -15,7 +15,8 @@ from alm.unit_linked.hedging.strategies import (
 )
 from alm.unit_linked.hedging.tuning import Tuning
 from alm.unit_linked.pricing.price import Price, price
-from alm.unit_linked.reserves.risk_premium import ReserveBasis, Reserves, ReservesResult
+from alm.unit_linked.reserves.projection import ReserveBasis
+from alm.unit_linked.reserves.risk_premium import Reserves, ReservesResult
 
 __all__ = [
     "Band",

@@ -9,7 +9,7 @@ from alm.errors import InputError
 from alm.files.reading import shelved
 from alm.files.tables import TableOptions, read_table
 from alm.spec import Age, FilePath, Money, Number, Spec, Years, explain, unit
-from alm.unit_linked.contract import Contract, InForce, Schedule
+from alm.unit_linked.contract import Contract, InForce, Schedule, schedule_of
 
 MAX_POINTS = 1_000_000
 
@@ -50,19 +50,6 @@ class ModelPoint(Spec):
             raise ValueError("it has neither a fund nor a premium.")
         return self
 
-    def _schedule(self, contract: Contract, steps_per_year: int) -> Schedule:
-        if contract.premium == "single" and self.premium and (self.duration or self.fund):
-            raise InputError(
-                "it has a premium, but contract.premium is single and has been paid. Put 0, or "
-                "make contract.premium annual or monthly."
-            )
-        age = contract.age if self.age is None else self.age
-        own = contract.model_copy(
-            update={"age": age, "term": self.term, "investment": self.premium}
-        )
-        schedule = own._schedule(steps_per_year, InForce(self.duration, self.fund, self.guarantee))
-        return schedule if self.premium else replace(schedule, due=0 * schedule.due)
-
 
 class Book(TableOptions):
     """Policies that share a contract's other terms and one fund, and are hedged as one."""
@@ -82,18 +69,34 @@ class Book(TableOptions):
         """The model points."""
         return self.points or _read(self)
 
-    def _policies(self, contract: Contract, steps_per_year: int) -> list[tuple[Schedule, float]]:
-        if contract.guarantee_amount is not None:
-            raise InputError(
-                "contract.guarantee_amount: in a book, each point has its own guarantee."
-            )
-        policies = []
-        for number, point in enumerate(self.read(), 1):
-            try:
-                policies.append((point._schedule(contract, steps_per_year), point.count))
-            except InputError as error:
-                raise InputError(f"book, model point {number}: {error}") from None
-        return policies
+
+def policies_of(
+    book: Book, contract: Contract, steps_per_year: int
+) -> list[tuple[Schedule, float]]:
+    """Each model point's schedule, and its number of policies."""
+    if contract.guarantee_amount is not None:
+        raise InputError("contract.guarantee_amount: in a book, each point has its own guarantee.")
+    policies = []
+    for number, point in enumerate(book.read(), 1):
+        try:
+            policies.append((_schedule(point, contract, steps_per_year), point.count))
+        except InputError as error:
+            raise InputError(f"book, model point {number}: {error}") from None
+    return policies
+
+
+def _schedule(point: ModelPoint, contract: Contract, steps_per_year: int) -> Schedule:
+    if contract.premium == "single" and point.premium and (point.duration or point.fund):
+        raise InputError(
+            "it has a premium, but contract.premium is single and has been paid. Put 0, or "
+            "make contract.premium annual or monthly."
+        )
+    age = contract.age if point.age is None else point.age
+    own = contract.model_copy(update={"age": age, "term": point.term, "investment": point.premium})
+    schedule = schedule_of(
+        own, steps_per_year, InForce(point.duration, point.fund, point.guarantee)
+    )
+    return schedule if point.premium else replace(schedule, due=0 * schedule.due)
 
 
 @shelved

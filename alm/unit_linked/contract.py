@@ -31,6 +31,9 @@ class InForce(NamedTuple):
     guarantee: float = 0.0
 
 
+AT_ISSUE = InForce()
+
+
 @dataclass(frozen=True)
 class Schedule:
     """A policy's dates, step by step from now to maturity, for each policy now in force.
@@ -106,50 +109,52 @@ class Contract(Spec):
     asset: str | None = None
     """Which asset of the scenarios is the fund, if they have several."""
 
-    @property
-    def _payments_per_year(self) -> int:
-        return 12 if self.premium == "monthly" else 1
 
-    def _schedule(self, steps_per_year: int = 0, now: InForce = InForce()) -> Schedule:  # noqa: B008
-        """The schedule, in steps of the premium interval unless told otherwise."""
-        per_year = steps_per_year or self._payments_per_year
-        if per_year % self._payments_per_year:
-            raise InputError(
-                f"scenarios: monthly premiums need monthly steps, not {per_year} a year."
-            )
-        first, last = round(now.duration * per_year), self.term * per_year
-        if abs(first - now.duration * per_year) > 0.01 or not 0 <= first < last:
-            raise InputError(
-                f"a duration of {now.duration:g} years should be a whole number of steps "
-                f"({per_year} a year), and less than the term of {self.term}."
-            )
-        step = np.arange(first, last + 1)
-        interval = last if self.premium == "single" else per_year // self._payments_per_year
-        due = ((step % interval == 0) & (step < last)) * 1.0
-        growth = np.exp(self.guarantee_growth * (step - first) / per_year)
-        added = self.guarantee_share * self.investment * due / growth
-        guarantee = (now.guarantee + added.cumsum() - added) * growth
-        if self.guarantee_amount is not None:
-            guarantee = np.full(len(step), self.guarantee_amount)
+def payments_per_year(contract: Contract) -> int:
+    """How many premium dates there can be in a year."""
+    return 12 if contract.premium == "monthly" else 1
 
-        try:
-            yearly = exits(self.mortality, self.lapse, self.term, self.age, first // per_year)
-        except InputError as error:
-            raise InputError(f"contract.{error}") from None
-        deaths, lapses = rates = np.zeros((2, len(step)))
-        rates[:, (step % per_year == 0) & (step > first)] = yearly
-        in_force = (1 - deaths - lapses).cumprod()
-        exposed = np.append(1.0, in_force[:-1])
-        claims = exposed * deaths * (self.death_guarantee is not False)
-        claims[-1], in_force[-1] = claims[-1] + in_force[-1], 0.0
-        return Schedule(
-            steps_per_year=per_year,
-            fund=now.fund,
-            kept=(1 - self.fund_charge) ** (1 / per_year),
-            due=due,
-            deposit=self.investment * (1 - self.load) * due,
-            guarantee=guarantee,
-            in_force=in_force,
-            claims=claims,
-            withdrawals=(exposed - in_force - claims).clip(0),
+
+def schedule_of(contract: Contract, steps_per_year: int = 0, now: InForce = AT_ISSUE) -> Schedule:
+    """The contract's schedule, in steps of the premium interval unless told otherwise."""
+    per_year = steps_per_year or payments_per_year(contract)
+    if per_year % payments_per_year(contract):
+        raise InputError(f"scenarios: monthly premiums need monthly steps, not {per_year} a year.")
+    first, last = round(now.duration * per_year), contract.term * per_year
+    if abs(first - now.duration * per_year) > 0.01 or not 0 <= first < last:
+        raise InputError(
+            f"a duration of {now.duration:g} years should be a whole number of steps "
+            f"({per_year} a year), and less than the term of {contract.term}."
         )
+    step = np.arange(first, last + 1)
+    interval = last if contract.premium == "single" else per_year // payments_per_year(contract)
+    due = np.where((step % interval == 0) & (step < last), 1.0, 0.0)
+    growth = np.exp(contract.guarantee_growth * (step - first) / per_year)
+    added = contract.guarantee_share * contract.investment * due / growth
+    guarantee = (now.guarantee + added.cumsum() - added) * growth
+    if contract.guarantee_amount is not None:
+        guarantee = np.full(len(step), contract.guarantee_amount)
+
+    try:
+        yearly = exits(
+            contract.mortality, contract.lapse, contract.term, contract.age, first // per_year
+        )
+    except InputError as error:
+        raise InputError(f"contract.{error}") from None
+    deaths, lapses = rates = np.zeros((2, len(step)))
+    rates[:, (step % per_year == 0) & (step > first)] = yearly
+    in_force = (1 - deaths - lapses).cumprod()
+    exposed = np.append(1.0, in_force[:-1])
+    claims = np.zeros(len(step)) if contract.death_guarantee is False else exposed * deaths
+    claims[-1], in_force[-1] = claims[-1] + in_force[-1], 0.0
+    return Schedule(
+        steps_per_year=per_year,
+        fund=now.fund,
+        kept=(1 - contract.fund_charge) ** (1 / per_year),
+        due=due,
+        deposit=contract.investment * (1 - contract.load) * due,
+        guarantee=guarantee,
+        in_force=in_force,
+        claims=claims,
+        withdrawals=(exposed - in_force - claims).clip(0),
+    )

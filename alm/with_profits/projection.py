@@ -12,7 +12,8 @@ from alm.arithmetic import EXACT, Ops, Value
 from alm.errors import InputError, SolverError
 from alm.estimates import value_at_risk
 from alm.optimise.bounds import by_position
-from alm.scenarios.set import Paths, ScenarioSet
+from alm.scenarios.paths import Paths
+from alm.scenarios.set import ScenarioSet, paths_of
 from alm.spec import Array
 from alm.with_profits.equations import Calendar, Equations, Market, Outcomes, State
 from alm.with_profits.fund import Fund, Terms
@@ -51,7 +52,7 @@ class Model:
         limits: Limits,
     ) -> "Model":
         """Put the parts together."""
-        check_rates(fund, scenarios._paths)
+        check_rates(fund, paths_of(scenarios))
         costly, years = portfolio.rebalancing_cost > 0, scenarios.steps
         equations = Equations(
             terms=Terms(**{name: getattr(fund, name) for name in Terms.model_fields}),
@@ -81,7 +82,7 @@ class Model:
     @property
     def benchmark(self) -> Array:
         """The benchmark yields, (years + 1, scenarios). NaN if there are none to look at."""
-        paths = self.scenarios._paths
+        paths = paths_of(self.scenarios)
         if paths.benchmark is None:
             return np.broadcast_to(np.nan, (self.scenarios.steps + 1, len(self.scenarios)))
         return paths.benchmark
@@ -93,7 +94,7 @@ class Model:
 
     def market(self, year: int, scenario: int | slice = slice(None)) -> Market:
         """What happens in a year, counting from 0."""
-        paths, benchmark = self.scenarios._paths, self.benchmark
+        paths, benchmark = paths_of(self.scenarios), self.benchmark
         assert paths.risk_free is not None
         return Market(
             list(paths.returns[year, :, scenario]),

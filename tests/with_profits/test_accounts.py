@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from alm import InputError
 from alm.scenarios import Lognormal, ScenarioSet
+from alm.scenarios.set import paths_of
 from alm.with_profits import Dynamic, Fund, Objective, Portfolio, Problem
 from benchmarks.baselines import with_profits_wealth
 
@@ -75,7 +76,7 @@ def test_the_projection_matches_a_separate_implementation(
     fund = Fund(guarantee=g, bonus=bonus, reserving=reserving, lapse=lapse)
     result = Problem(fund, wilkie, Objective(risk_aversion=aversion)).evaluate(MIX)
     wealth = with_profits_wealth(
-        np.array([0, 0, 0.2, 0.3, 0.5]), *wilkie._paths, g, bonus, reserving, lapse
+        np.array([0, 0, 0.2, 0.3, 0.5]), *paths_of(wilkie), g, bonus, reserving, lapse
     )
     equivalent = (
         np.exp(np.log(wealth).mean())

@@ -7,6 +7,7 @@ import pytest
 
 from alm import InfeasibleError, InputError, SolverError
 from alm.scenarios import Lognormal, Wilkie
+from alm.scenarios.set import paths_of
 from alm.with_profits import (
     BonusRule,
     Dynamic,
@@ -50,7 +51,9 @@ def test_no_point_of_a_dense_grid_is_better(wilkie, bonus, reserving, share):
     near = np.array(list(best.weights.values())) + steps
     grid = np.vstack([coarse, near[(near >= 0).all(axis=1)]])
     utility = max(
-        np.log(with_profits_wealth(x, *wilkie._paths, 0.04, bonus, reserving, share=share)).mean()
+        np.log(
+            with_profits_wealth(x, *paths_of(wilkie), 0.04, bonus, reserving, share=share)
+        ).mean()
         for x in grid
     )
     assert math.expm1(utility / 10) <= best.ce_annual.value + 2e-6
@@ -304,5 +307,7 @@ def test_no_point_of_a_grid_is_better_under_overlapping_groups(seed):
     best = Problem(FUND, scenarios, limits=Limits(groups=groups)).solve()
     allowed = grid[np.all([abs(grid[:, m].sum(axis=1) - 0.3) < 0.11 for m in members], axis=0)]
     rules = 0.04, "working-party", "underperformance"
-    utility = max(np.log(with_profits_wealth(x, *scenarios._paths, *rules)).mean() for x in allowed)
+    utility = max(
+        np.log(with_profits_wealth(x, *paths_of(scenarios), *rules)).mean() for x in allowed
+    )
     assert best.limits()["met"].all() and math.expm1(utility / 10) <= best.ce_annual.value + 2e-6

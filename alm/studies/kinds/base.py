@@ -8,8 +8,9 @@ from pydantic import PlainSerializer, PlainValidator
 from alm.scenarios.file import ScenarioFile
 from alm.scenarios.generator import Generator
 from alm.scenarios.history import Resampled
-from alm.scenarios.set import ScenarioSet, Source, Stream
-from alm.scenarios.shocks import Shocks
+from alm.scenarios.set import ScenarioSet
+from alm.scenarios.shocks import Shocks, shocked
+from alm.scenarios.stream import Source, Stream, stream_of
 from alm.spec import Choice, Name
 from alm.studies.goal import Goal
 from alm.studies.outcome import Outcome
@@ -72,15 +73,17 @@ class ScenarioStudy(Study):
     @property
     def source(self) -> Source:
         """The scenarios, with their shocks."""
-        return self.shocks._on(self.scenarios)
+        return shocked(self.scenarios, self.shocks)
 
     def stream(self) -> Stream:
         """The scenarios as this kind of study asks for them."""
-        return self.source._stream()
+        return stream_of(self.source)
 
     def input_notes(self) -> list[str]:
         """Warnings from reading a history."""
-        return [*self.scenarios._history().notes] if isinstance(self.scenarios, Resampled) else []
+        if isinstance(self.scenarios, Resampled) and self.scenarios.history:
+            return list(self.scenarios.history.read().notes)
+        return []
 
     @property
     def uses_all_threads(self) -> bool:

@@ -6,15 +6,18 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from alm.errors import require_known
-from alm.estimates import Estimate, columns, weight_columns
+from alm.estimates import columns, weight_columns
 from alm.optimise import Mix
-from alm.scenarios.set import Stream
+from alm.optimise.mixing import strategy_bounds
+from alm.scenarios.stream import Stream, fresh, stream_of
 from alm.spec import Count, Money, Name, Spec
 from alm.studies.kinds.base import ScenarioStudy
 from alm.studies.kinds.mix import add_mix
+from alm.studies.kinds.pricing import add_premiums
 from alm.studies.outcome import Outcome
 from alm.unit_linked import Basis, Book, Contract, Hedging, HedgingResult, Strategy, Tuning, price
-from alm.unit_linked.hedging.simulation import Convention
+from alm.unit_linked.hedging.simulation import Convention, check_path, horizon, prepare
+from alm.unit_linked.hedging.strategies import label
 
 
 class HedgingOptions(Spec):
@@ -63,39 +66,37 @@ class HedgingStudy(ScenarioStudy):
         return Hedging(*parts, self.hedging.as_published, self.hedging.losses)
 
     def stream(self) -> Stream:
-        return self.source._stream(self._hedging()._years, 12)
+        return stream_of(self.source, horizon(self.contract, self.book), 12)
 
     @property
     def uses_all_threads(self) -> bool:
         return self.book is not None or super().uses_all_threads
 
     def check(self) -> None:
-        self._hedging()._check_path(self.hedging.ledger or 1)
-        names = [strategy._label for strategy in self.strategies]
+        check_path(self.hedging.ledger or 1, prepare(self._hedging()).stream)
+        names = [label(strategy) for strategy in self.strategies]
         if self.mix:
-            self.mix._limits(names)
+            strategy_bounds(self.mix, names)
             require_known("mix.baseline", "strategy", self.mix.baseline, names)
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         hedging, training, outcome = self._hedging(), None, Outcome(notes=self.input_notes())
         if self.tuning or any(strategy.tune for strategy in self.strategies):
             training, hedging = (self.tuning or Tuning()).run(hedging)
-            if self.source._fresh(1) is None:
+            if fresh(self.source, 1) is None:
                 outcome.notes.append("The figures are from the paths that were held out of tuning.")
         result = hedging.simulate()
         if not self.book:
             costs = (
                 0.0 if self.hedging.as_published == "sator-1976" else self.basis.transaction_cost
             )
-            row = price(self.contract, self.basis.replace(transaction_cost=costs))._row()
-            outcome.add("premiums", [row])
-            outcome.figures[""] = {name: Estimate(value) for name, value in row.items()}
+            add_premiums(outcome, price(self.contract, self.basis.replace(transaction_cost=costs)))
         outcome.add("strategies", result.summary())
         outcome.figures |= result.figures
         outcome.add(
             "tuning",
             (
-                {"strategy": strategy._label, "key": key, "value": getattr(strategy, key)}
+                {"strategy": label(strategy), "key": key, "value": getattr(strategy, key)}
                 | {"lowest": low, "highest": high}
                 for strategy in hedging.strategies
                 for key, (low, high) in strategy.tune.items()

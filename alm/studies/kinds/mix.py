@@ -9,6 +9,7 @@ from alm.files.cells import key
 from alm.files.reading import shelved
 from alm.files.tables import TableOptions, read_table
 from alm.optimise import Mix, MixResult
+from alm.optimise.mixing import covariance_factor, strategy_bounds
 from alm.spec import Array, FilePath, Money, Name, Number, unit
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
@@ -32,15 +33,17 @@ class OutsideMix(Mix, TableOptions):
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
-        if bool(self.profits) == any(self._moments[1:]):
+        if bool(self.profits) == any(self.moments[1:]):
             raise ValueError("give either profits, or names, means, sds and correlations.")
         return self
 
     @property
-    def _moments(self) -> tuple[Any, Any, Any, Any]:
+    def moments(self) -> tuple[Any, Any, Any, Any]:
+        """The arguments of `solve_moments`."""
         return self.names, self.means, self.sds, self.correlations
 
-    def _profits(self) -> dict[str, Array]:
+    def read(self) -> dict[str, Array]:
+        """The profits in the file, by strategy."""
         return _read_profits(
             str(self.profits), TableOptions(sheet=self.sheet, decimal=self.decimal), self.names
         )
@@ -77,12 +80,11 @@ class MixStudy(Study):
 
     def check(self) -> None:
         if not self.mix.profits:
-            self.mix._factor(*self.mix._moments)
-        self.mix._limits(list(self.mix._profits()) if self.mix.profits else self.mix.names)
+            covariance_factor(self.mix, *self.mix.moments)
+        names = list(self.mix.read()) if self.mix.profits else self.mix.names
+        strategy_bounds(self.mix, names)
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         outcome, mix = Outcome(), self.mix
-        add_mix(
-            outcome, mix.solve(mix._profits()) if mix.profits else mix.solve_moments(*mix._moments)
-        )
+        add_mix(outcome, mix.solve(mix.read()) if mix.profits else mix.solve_moments(*mix.moments))
         return outcome

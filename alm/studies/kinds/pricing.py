@@ -9,7 +9,8 @@ from alm.estimates import Estimate
 from alm.spec import Money, Number, Spec, decimal, unit
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
-from alm.unit_linked import Basis, Contract, price
+from alm.unit_linked import Basis, Contract, Price, price
+from alm.unit_linked.contract import schedule_of
 from alm.unit_linked.pricing.price import steady_fund
 
 
@@ -22,6 +23,13 @@ class Positions(Spec):
     """Fund values, after any payment then due."""
     growths: tuple[Annotated[Number, decimal(-0.9, 0.9), unit("a year")], ...] = ()
     """Also the funds that result from these steady yearly returns."""
+
+
+def add_premiums(outcome: Outcome, value: Price) -> None:
+    """Put a contract's values at issue in an outcome."""
+    row = value.summary().to_dict()
+    outcome.add("premiums", [row])
+    outcome.figures[""] = {name: Estimate(x) for name, x in row.items()}
 
 
 class PricingStudy(Study):
@@ -41,7 +49,7 @@ class PricingStudy(Study):
     positions: Positions = Positions()
 
     def check(self) -> None:
-        self.contract._schedule()
+        schedule_of(self.contract)
         if late := [time for time in self.positions.times if time >= self.contract.term]:
             raise InputError(f"positions.times: {late[0]:g} is not before the end of the term.")
         if self.positions.times and not (self.positions.funds or self.positions.growths):
@@ -49,8 +57,7 @@ class PricingStudy(Study):
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         value, outcome, rows = price(self.contract, self.basis), Outcome(), []
-        outcome.figures[""] = {name: Estimate(x) for name, x in value._row().items()}
-        outcome.add("premiums", [value._row()])
+        add_premiums(outcome, value)
         for time in () if brief else self.positions.times or range(self.contract.term):
             funds: list[tuple[float | None, float]] = [
                 (None, fund) for fund in self.positions.funds

@@ -4,10 +4,12 @@ import math
 from typing import Any, ClassVar
 
 from alm.estimates import Estimate
-from alm.scenarios.set import Stream
+from alm.scenarios.stream import Stream, stream_of
 from alm.studies.kinds.base import ScenarioStudy
 from alm.studies.outcome import Outcome
 from alm.unit_linked import Contract, ReserveBasis, Reserves
+from alm.unit_linked.contract import payments_per_year
+from alm.unit_linked.reserves.risk_premium import projections_for, simulate
 
 
 class ReservesStudy(ScenarioStudy):
@@ -22,18 +24,18 @@ class ReservesStudy(ScenarioStudy):
     reserves: Reserves = Reserves()
 
     def stream(self) -> Stream:
-        return self.source._stream(self.contract.term, self.contract._payments_per_year)
+        return stream_of(self.source, self.contract.term, payments_per_year(self.contract))
 
     def check(self) -> None:
-        self.reserves._projections(self.contract, self.basis, self.source)
+        projections_for(self.reserves, self.contract, self.basis, self.source)
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
-        result = self.reserves.run(self.contract, self.basis, self.source)
+        result, tails = simulate(self.reserves, self.contract, self.basis, self.source)
         outcome = Outcome(notes=self.input_notes())
         outcome.add("risk_premium", result.summary())
         outcome.add("reserves", result.reserves())
         outcome.figures[""] = result.figures | {"option_price": Estimate(result.option_price)}
-        for (duration, _, level), figures in result._reserves.items():
+        for (duration, _, level), figures in tails.items():
             outcome.figures[f"{level:g} at {f'duration {duration}' if duration else 'issue'}"] = (
                 figures
             )

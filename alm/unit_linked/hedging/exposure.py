@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alm.scenarios.set import BLOCK
+from alm.scenarios.stream import BLOCK
 from alm.spec import Array
 from alm.unit_linked.contract import Basis, Schedule
 from alm.unit_linked.hedging import loops
 from alm.unit_linked.hedging.account import BRENNAN_SCHWARTZ, SATOR, Account, Date
 from alm.unit_linked.hedging.strategies import Naive, Strategy
-from alm.unit_linked.pricing.price import Price, fund_deltas
+from alm.unit_linked.pricing.price import Price, fund_deltas, income
 from alm.unit_linked.pricing.puts import Puts
 
 Row = tuple[float, bool]
@@ -74,11 +74,12 @@ class Exposure:
 
     def __init__(self, schedule: Schedule, count: float, setting: Setting) -> None:
         self.schedule, self._count, self._setting = schedule, count, setting
-        price = Price(schedule, setting.basis)
+        puts = Puts(schedule, setting.basis.rate, setting.basis.volatility)
+        received = income(schedule, Price(puts, setting.loaded_for), setting.loaded_for)
         deposits = schedule.deposit * schedule.in_force
         deposits[0] += schedule.fund
         maturing = np.arange(schedule.steps + 1) == schedule.steps
-        self.flows = count * np.array([price._income(setting.loaded_for), deposits, maturing])
+        self.flows = count * np.array([received, deposits, maturing])
         leavers = count * schedule.claims, count * schedule.withdrawals
         self._terms = np.column_stack([schedule.deposit, schedule.guarantee, *leavers])
         self._tables: dict[Row, tuple[loops.Nodes, Array]] = {}
@@ -88,9 +89,7 @@ class Exposure:
                 table = np.gradient(table, nodes.funds, axis=1) * nodes.funds
             else:
                 same = volatility == setting.basis.volatility
-                nodes, table = self._deltas(
-                    price._puts if same else replace(price._puts, volatility=volatility)
-                )
+                nodes, table = self._deltas(puts if same else replace(puts, volatility=volatility))
             self._tables[volatility, gamma] = nodes, table
 
     def _deltas(self, puts: Puts) -> tuple[loops.Nodes, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from alm.compiler import trace
 from alm.compiler.jit import jit
 from alm.compiler.vector import from_bits, to_bits
-from alm.scenarios.set import BLOCK
+from alm.scenarios.stream import BLOCK
 from alm.spec import Array
 from alm.unit_linked.hedging.account import Account, Date, Market, advance
 from alm.unit_linked.hedging.strategies import Strategy

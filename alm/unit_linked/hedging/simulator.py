@@ -13,12 +13,13 @@ from alm.arithmetic import EXACT
 from alm.errors import SolverError
 from alm.estimates import batch_totals
 from alm.progress import track
-from alm.scenarios.set import BLOCK, Stream
+from alm.scenarios.stream import BLOCK, Stream
 from alm.spec import Array
 from alm.unit_linked.contract import Schedule
 from alm.unit_linked.hedging.account import Account, Date, Market, advance
 from alm.unit_linked.hedging.exposure import Exposure, Follower, Setting
 from alm.unit_linked.hedging.result import Tally
+from alm.unit_linked.hedging.strategies import label
 
 Policies = Sequence[tuple[Schedule, float]]
 
@@ -134,7 +135,7 @@ def ledger(
         target, gamma = (totals[1 + setting.rows.index(row)] for row in setting.needs(strategy))
         account = Account(0.0, 0.0, 0.0, 0.0, 0.0)
         for step, date in enumerate(map(Date._make, setting.dates(flows, strategy))):
-            gammas = gamma[step] * strategy.needs_gamma
+            gammas = gamma[step] if strategy.needs_gamma else 0.0
             market = Market(earned[step], totals[0, step], target[step], gammas)
             last, account = (
                 account,
@@ -154,7 +155,7 @@ def ledger(
                 "wealth": account.holding + account.cash,
             }
             rows.append(
-                {"strategy": strategy._label, "step": step}
+                {"strategy": label(strategy), "step": step}
                 | {name: float(value) for name, value in figures.items()}
                 | {"revised": bool(account.revisions > last.revisions)}
             )

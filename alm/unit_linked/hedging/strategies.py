@@ -92,12 +92,10 @@ class Strategy(Choice):
                 self.replace(tune={}, **{key: value})
         return self
 
-    @property
-    def _label(self) -> str:
-        return self.name or self.rule or type(self).__name__
 
-    def _check_steps(self, steps_per_year: int) -> None:
-        """Refuse a step size at which the strategy cannot be followed."""
+def label(strategy: Strategy) -> str:
+    """A strategy's name in the results."""
+    return strategy.name or strategy.rule or type(strategy).__name__
 
 
 class Naive(Strategy):
@@ -129,15 +127,17 @@ class Delta(Strategy):
         periods = now.step / self.interval(now.steps_per_year) + 1e-7
         return periods - ops.floor(periods) < 2e-7
 
-    def _check_steps(self, steps_per_year: int) -> None:
-        interval = self.interval(steps_per_year)
-        if self.months and self.steps:
-            raise InputError(f"Strategy {self._label!r}: give either months or steps.")
-        if abs(interval - round(interval)) > 1e-11 or round(interval) < 1:
-            raise InputError(
-                f"Strategy {self._label!r}: {self.months:g} months is not a whole number of the "
-                f"scenarios' steps, of which there are {steps_per_year} a year."
-            )
+
+def check_interval(strategy: Delta, steps_per_year: int) -> None:
+    """Refuse a step size at which fixed intervals cannot be followed."""
+    interval = strategy.interval(steps_per_year)
+    if strategy.months and strategy.steps:
+        raise InputError(f"Strategy {label(strategy)!r}: give either months or steps.")
+    if abs(interval - round(interval)) > 1e-11 or round(interval) < 1:
+        raise InputError(
+            f"Strategy {label(strategy)!r}: {strategy.months:g} months is not a whole number of the "
+            f"scenarios' steps, of which there are {steps_per_year} a year."
+        )
 
 
 class Filter(Strategy):

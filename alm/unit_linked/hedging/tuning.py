@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from alm.progress import track
-from alm.scenarios.set import hold_out
+from alm.scenarios.stream import fresh, hold_out
 from alm.spec import Count, Number, Spec, decimal, unit
-from alm.unit_linked.hedging.simulation import Hedging
+from alm.unit_linked.hedging.simulation import Hedging, horizon
 from alm.unit_linked.hedging.strategies import Strategy
 
 _POINTS, _ROUNDS = 5, 4
@@ -26,9 +26,10 @@ class Tuning(Spec):
 
     def run(self, hedging: Hedging) -> tuple[Hedging, Hedging]:
         """The tuned strategies: on the paths that tuned them, and on the paths to report on."""
-        reported, fitted = hedging.scenarios, hedging.scenarios._fresh(1, self.count)
+        reported, fitted = hedging.scenarios, fresh(hedging.scenarios, 1, self.count)
         if fitted is None:
-            fitted, reported = hold_out(reported, self.holdout, hedging._years, 12)
+            years = horizon(hedging.contract, hedging.book)
+            fitted, reported = hold_out(reported, self.holdout, years, 12)
         training = replace(hedging, scenarios=fitted)
         strategies = track(hedging.strategies, "Tuning", len(hedging.strategies))
         tuned = [

@@ -10,8 +10,20 @@ from numpy.typing import ArrayLike
 
 from alm.errors import InputError
 from alm.spec import Array
-from alm.unit_linked.contract import Basis, Contract, Schedule
+from alm.unit_linked.contract import Basis, Contract, Schedule, schedule_of
 from alm.unit_linked.pricing.puts import Puts
+
+_AT_ISSUE = (
+    "premium",
+    "guarantee_value",
+    "guarantee_charge",
+    "premium_before_costs",
+    "call_value",
+    "floor_value",
+    "fund_value",
+    "benefit_value",
+    "annuity",
+)
 
 
 def fund_deltas(schedule: Schedule) -> Array:
@@ -29,12 +41,13 @@ class Price:
     They take one fund value or an array, and leave transaction costs out, as the 1976 paper does.
     """
 
-    _schedule: Schedule
-    _basis: Basis
+    _puts: Puts
+    _cost: float
+    """ν, the cost of trading."""
 
-    @cached_property
-    def _puts(self) -> Puts:
-        return Puts(self._schedule, self._basis.rate, self._basis.volatility)
+    @property
+    def _schedule(self) -> Schedule:
+        return self._puts.schedule
 
     @cached_property
     def _opening_fund(self) -> float:
@@ -46,7 +59,7 @@ class Price:
 
     def _present(self, amounts: Array, time: float = 0.0, first: int = 0) -> float:
         """The value at `time` of amounts due at the dates from `first` on."""
-        discount = np.exp(-self._basis.rate * (self._schedule.times - time))
+        discount = np.exp(-self._puts.rate * (self._schedule.times - time))
         return float((amounts * discount)[first:].sum())
 
     @property
@@ -93,20 +106,7 @@ class Price:
     @property
     def premium(self) -> float:
         """Each premium, with transaction costs: z/(1 - ν) + νd (1979, equations 9 and 10)."""
-        return float(self._income(self._basis.transaction_cost)[0])
-
-    def _income(self, cost: float) -> Array:
-        """The insurer's receipts at each date, which are worth what its benefits are.
-
-        A policy in force brings the value of its fund at once, and all its value if it is paid up.
-        """
-        schedule = self._schedule
-        paying = schedule.due * schedule.in_force
-        opening = schedule.fund if paying.any() else self.benefit_value
-        income = paying * (self.benefit_value - opening) / (self.annuity or 1)
-        invested = schedule.deposit * schedule.in_force
-        income[0], invested[0] = income[0] + opening, invested[0] + schedule.fund
-        return np.asarray(income / (1 - cost) + cost * invested)
+        return float(income(self._schedule, self, self._cost)[0])
 
     def put(self, time: float, fund: ArrayLike) -> Array:
         """The value of the guarantee."""
@@ -128,7 +128,7 @@ class Price:
         """L, what it lends: the benefits' value, less premiums to come, less H (equation 21)."""
         step, funds = self._place(time, fund)
         schedule = self._schedule
-        ahead = schedule.deposit * fund_deltas(schedule) - self._income(0.0)
+        ahead = schedule.deposit * fund_deltas(schedule) - income(schedule, self, 0.0)
         put, put_delta = self._puts.at(time, funds)
         return self._each(
             self._present(ahead, time, step + 1) + put - funds * put_delta, step, fund
@@ -151,17 +151,11 @@ class Price:
     def _each(self, values: Array, step: int, like: ArrayLike) -> Array:
         return (values / self._schedule.in_force[step]).reshape(np.shape(like))[()]  # type: ignore[no-any-return]
 
-    def _row(self) -> dict[str, float]:
-        names = (
-            "premium guarantee_value guarantee_charge premium_before_costs call_value floor_value "
-            "fund_value benefit_value annuity"
-        )
-        row = {name: getattr(self, name) for name in names.split()}
-        return row | {"delta": float(fund_deltas(self._schedule)[0] + self._opening_put[1])}
-
     def summary(self) -> pd.Series:
         """The values at issue."""
-        return pd.Series(self._row())
+        row = {name: getattr(self, name) for name in _AT_ISSUE}
+        delta = float(fund_deltas(self._schedule)[0] + self._opening_put[1])
+        return pd.Series(row | {"delta": delta})
 
     def __repr__(self) -> str:
         return f"Price\n{self.summary().to_string()}"
@@ -169,12 +163,26 @@ class Price:
 
 def price(contract: Contract, basis: Basis) -> Price:
     """Price a contract."""
-    return Price(contract._schedule(), basis)
+    puts = Puts(schedule_of(contract), basis.rate, basis.volatility)
+    return Price(puts, basis.transaction_cost)
+
+
+def income(schedule: Schedule, value: Price, cost: float) -> Array:
+    """The insurer's receipts at each date, which are worth what its benefits are.
+
+    A policy in force brings the value of its fund at once, and all its value if it is paid up.
+    """
+    paying = schedule.due * schedule.in_force
+    opening = schedule.fund if paying.any() else value.benefit_value
+    received = paying * (value.benefit_value - opening) / (value.annuity or 1)
+    invested = schedule.deposit * schedule.in_force
+    received[0], invested[0] = received[0] + opening, invested[0] + schedule.fund
+    return np.asarray(received / (1 - cost) + cost * invested)
 
 
 def steady_fund(contract: Contract, year: float, growth: float) -> float:
     """The fund after the payment due at `year`, if it has earned `growth` in every year."""
-    schedule = contract._schedule()
+    schedule = schedule_of(contract)
     ages = year - schedule.times
     return float(
         (schedule.deposit * ((1 + growth) * (1 - contract.fund_charge)) ** ages)[ages > -1e-9].sum()

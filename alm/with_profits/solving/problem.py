@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from alm import machine
 from alm.errors import InfeasibleError, InputError, SolverError
 from alm.optimise.bounds import by_position
-from alm.scenarios.set import ScenarioSet, Source, Stream
+from alm.scenarios.set import ScenarioSet
+from alm.scenarios.stream import Source, Stream, stream_of
 from alm.with_profits.fund import Fund
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Limits, Portfolio
@@ -67,7 +68,7 @@ class Problem:
 
     def pyomo(self) -> "FullProgram":
         """The full program, started from the best screened mix, to extend, solve or write out."""
-        self._require_memory_for_pyomo(self._yearly._stream())
+        self._require_memory_for_pyomo(stream_of(self._yearly))
         return self._search(self._linear, self.limits._on_risk()).program()
 
     def _check(self) -> None:
@@ -77,7 +78,7 @@ class Problem:
     @cached_property
     def _stream(self) -> Stream:
         """The scenarios in yearly steps, once the keys are known to suit them."""
-        stream = self.scenarios._stream().cut(None, 1)
+        stream = stream_of(self.scenarios).cut(None, 1)
         stream.require_memory(copies=2.5)
         if self.solver.method == "pyomo":
             self._require_memory_for_pyomo(stream)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alm.errors import InfeasibleError, require_known
-from alm.optimise.bounds import by_position
+from alm.optimise.bounds import bound_arrays, by_position
 from alm.optimise.search import onto_bounds, simplex_points
 from alm.spec import Array
 from alm.with_profits.equations import COEFFICIENTS
@@ -35,7 +35,7 @@ class Limit(NamedTuple):
 
 def linear_limits(assets: Sequence[str], portfolio: Portfolio, limits: Limits) -> list[Limit]:
     """The bounds on single weights, and then those on groups."""
-    portfolio._arrays(assets, "portfolio", "asset")
+    bound_arrays(portfolio, assets, "portfolio", "asset")
     found = [
         Limit(
             f"portfolio.{side}.{asset}",

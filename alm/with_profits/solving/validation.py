@@ -11,7 +11,8 @@ from scipy import special
 from alm.errors import InfeasibleError, InputError
 from alm.estimates import Estimate
 from alm.progress import track
-from alm.scenarios.set import ScenarioSet, Source, hold_out
+from alm.scenarios.set import ScenarioSet
+from alm.scenarios.stream import Source, fresh, hold_out
 from alm.spec import Count, Level, Number, Rate, Spec, decimal, unit
 from alm.with_profits.result import Result
 from alm.with_profits.solving.problem import Problem
@@ -66,18 +67,18 @@ class Validation(Spec):
         return self._run(problem, replicate=True)
 
     def _run(self, problem: Problem, replicate: bool) -> ValidationResult:
-        problem, fresh, batches = self._samples(problem, self.replications * replicate)
+        problem, others, batches = self._samples(problem, self.replications * replicate)
         fitted = problem.solve()
         mix = fitted.dynamic or fitted.weights
-        outside = problem._on(fresh)
+        outside = problem._on(others)
         tested, fixed = outside.evaluate(mix), None
         notes = [
             f"On fresh scenarios the mix breaks {row.limit}: {row.value:.4g} against {row.level:g}."
             for row in tested.limits().itertuples()
             if not row.met and abs(row.value - row.level) > 2 * row.value_se
         ]
-        if isinstance(fresh, ScenarioSet):
-            notes.append(f"The last {len(fresh):,} scenarios were held out of the optimisation.")
+        if isinstance(others, ScenarioSet):
+            notes.append(f"The last {len(others):,} scenarios were held out of the optimisation.")
         if fitted.dynamic:
             try:
                 fixed = outside.evaluate(problem._fixed.solve().weights)
@@ -113,9 +114,9 @@ class Validation(Spec):
     def _samples(self, problem: Problem, replications: int) -> tuple[Problem, Source, list[Source]]:
         """The problem to solve, the fresh scenarios, and those of each replication."""
         source = problem.scenarios
-        if (fresh := source._fresh(1, self.count)) is not None:
-            replicas = (source._fresh(2 + k) for k in range(replications))
-            return problem, fresh, [replica for replica in replicas if replica is not None]
+        if (others := fresh(source, 1, self.count)) is not None:
+            replicas = (fresh(source, 2 + k) for k in range(replications))
+            return problem, others, [replica for replica in replicas if replica is not None]
         kept, held = hold_out(source, self.holdout, None, 1)
         size = len(held) // (2 * self.replications) * 2
         if replications and size < 2:
