@@ -47,16 +47,20 @@ class Ops:
         """The whole number at or below `a`. For hedging rules."""
         return np.floor(a)
 
-    def _account(self, name: str, value: Value) -> Value:
+
+class ModelOps(Ops):
+    """The further functions that a model's own equations call, and users' rules are not promised."""
+
+    def account(self, name: str, value: Value) -> Value:
         """Mark `value` as an account, which the full program gives a variable of its own."""
         return value
 
-    def _excess(self, a: Value) -> Value:
+    def excess(self, a: Value) -> Value:
         """a⁺ in a figure that is only ever held down, where any bound above a⁺ would serve."""
         return self.positive(a)
 
 
-class Smooth(Ops):
+class Smooth(ModelOps):
     """Arithmetic for solvers, with a⁺ ≈ (a + √(a² + ε²))/2 to give it a slope everywhere."""
 
     def __init__(self, smoothing: Value) -> None:
@@ -69,4 +73,4 @@ class Smooth(Ops):
         return a**0.5
 
 
-EXACT = Ops()
+EXACT = ModelOps()

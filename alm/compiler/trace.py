@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import casadi
 
 from alm import machine
-from alm.arithmetic import Ops, Smooth, Value
+from alm.arithmetic import ModelOps, Ops, Smooth, Value
 from alm.compiler.jit import load
 from alm.errors import InputError
 from alm.spec import Spec
@@ -54,7 +54,7 @@ _FORMS = {
 }
 
 
-class Symbolic(Ops):
+class Symbolic(ModelOps):
     """Exact arithmetic on traced symbols."""
 
     def maximum(self, a: Value, b: Value) -> Value:

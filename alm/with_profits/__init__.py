@@ -1,8 +1,9 @@
 """The best asset mix for a with-profits fund (Consiglio, Saunders and Zenios 2006)."""
 
 from alm.with_profits.fund import Fund, Opening
+from alm.with_profits.limits import Group, Limits
 from alm.with_profits.objective import Objective
-from alm.with_profits.portfolio import Dynamic, Group, Limits, Portfolio
+from alm.with_profits.portfolio import Dynamic, Portfolio
 from alm.with_profits.result import Result
 from alm.with_profits.rules import (
     Accounts,

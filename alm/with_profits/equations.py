@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from alm.arithmetic import Ops, Value
+from alm.arithmetic import ModelOps, Value
 from alm.spec import Spec
 from alm.with_profits.fund import Terms
-from alm.with_profits.objective import Objective
+from alm.with_profits.objective import Objective, maturity_benefit, return_on_equity, utility
 from alm.with_profits.rules import Accounts, Year
 
 COEFFICIENTS = ("intercept", "solvency_slope", "time_slope")
@@ -53,6 +53,28 @@ class Outcomes(NamedTuple):
     payout: Value
 
 
+def year_end(
+    terms: Terms, year: Year, risk_free: Value, ops: ModelOps
+) -> tuple[Accounts, Value, Value]:
+    """The accounts at the year's end, the injection z and the payout y (equations 2 to 5)."""
+    last = year.last
+    bonus = ops.account("bonus", terms.bonus.regular_bonus(year, ops))
+    guaranteed = last.liability * (1 + year.guarantee)
+    liability = (1 - year.exit_rate) * guaranteed * (1 + ops.positive(bonus))
+    liability = ops.account("liability", liability)
+    payout = year.exit_rate * guaranteed * (1 + ops.positive(terms.bonus.exit_bonus(year, bonus)))
+    assets = last.assets * (1 + year.portfolio_return) - payout
+    injection = ops.account("injection", terms.reserving.injection(year, assets, liability, ops))
+    accounts = Accounts(
+        assets=ops.account("assets", assets + injection),
+        liability=liability,
+        equity=ops.account("equity", last.equity * (1 + risk_free) + injection),
+        bonus=bonus,
+        reduced_share=ops.account("reduced_share", terms.bonus.reduced_share(year, ops)),
+    )
+    return accounts, injection, payout
+
+
 class Equations(Spec):
     """The model. Its decisions are the weights; or if `dynamic`, two portfolios and three slopes."""
 
@@ -65,7 +87,7 @@ class Equations(Spec):
     cvar_level: float
 
     def weights(
-        self, decisions: Sequence[Value], last: Accounts, calendar: Calendar, ops: Ops
+        self, decisions: Sequence[Value], last: Accounts, calendar: Calendar, ops: ModelOps
     ) -> Sequence[Value]:
         """The year's weights, from what is known at its start."""
         if not self.dynamic:
@@ -77,19 +99,24 @@ class Equations(Spec):
             + solvency_slope * (last.assets / last.liability - 1)
             + time_slope * calendar.years_left / calendar.term
         )
-        share = ops._account("growth_share", 1 / (1 + ops.exp(ops.minimum(-signal, 50.0))))
+        share = ops.account("growth_share", 1 / (1 + ops.exp(ops.minimum(-signal, 50.0))))
         pairs = zip(decisions[:size], decisions[size : 2 * size], strict=True)
         return [safe + share * (growth - safe) for safe, growth in pairs]
 
     def step(
-        self, state: State, decisions: Sequence[Value], market: Market, calendar: Calendar, ops: Ops
+        self,
+        state: State,
+        decisions: Sequence[Value],
+        market: Market,
+        calendar: Calendar,
+        ops: ModelOps,
     ) -> State:
         """One year."""
         weights = self.weights(decisions, state.accounts, calendar, ops)
         earned = sum(x * r for x, r in zip(weights, market.returns, strict=True))  # equation 1
         held: tuple[Value, ...] = ()
         if self.costly:
-            earned = ops._account("gross_return", earned)
+            earned = ops.account("gross_return", earned)
             traded = sum(ops.absolute(x - old) for x, old in zip(weights, state.held, strict=True))
             held = tuple(
                 x * (1 + r) / (1 + earned) for x, r in zip(weights, market.returns, strict=True)
@@ -97,7 +124,7 @@ class Equations(Spec):
             earned = (1 - calendar.trading_cost * traded) * (1 + earned) - 1
         year = Year(
             last=state.accounts,
-            portfolio_return=ops._account("portfolio_return", earned),
+            portfolio_return=ops.account("portfolio_return", earned),
             benchmark=market.benchmark,
             last_benchmark=market.last_benchmark,
             exit_rate=calendar.exit_rate,
@@ -106,28 +133,28 @@ class Equations(Spec):
             participation=self.terms.participation,
             equity_ratio=self.terms.equity_ratio,
         )
-        accounts, injection, payout = self.terms._advance(year, market.risk_free, ops)
+        accounts, injection, payout = year_end(self.terms, year, market.risk_free, ops)
         cash = state.cash * (1 + market.risk_free)
         paid = state.paid * (1 + market.risk_free) + payout
         return State(accounts, cash, state.injected + injection / cash, paid, held)
 
     def wealth(self, state: State) -> Value:
         """W at the horizon."""
-        return self.objective._return_on_equity(state.accounts, self.terms.participation)
+        return return_on_equity(self.objective, state.accounts, self.terms.participation)
 
-    def outcomes(self, state: State, scale: Value, threshold: Value, ops: Ops) -> Outcomes:
+    def outcomes(self, state: State, scale: Value, threshold: Value, ops: ModelOps) -> Outcomes:
         """The figures at the horizon.
 
         The cost is E/Π(1 + r) less the opening equity (equation 31), summed year by year so that
         no injection gives exactly zero. The CVaR is the least mean of its term over `threshold`
         (Rockafellar and Uryasev), which a solver therefore treats as one more decision.
         """
-        wealth = ops._account("wealth", self.wealth(state))
-        benefit = self.objective._maturity_benefit(state.accounts, self.terms.participation, ops)
+        wealth = ops.account("wealth", self.wealth(state))
+        benefit = maturity_benefit(self.objective, state.accounts, self.terms.participation, ops)
         return Outcomes(
-            utility=self.objective._utility(wealth, scale, self.logarithmic, ops),
+            utility=utility(self.objective, wealth, scale, self.logarithmic, ops),
             guarantee_cost=state.injected,
             injection_cvar=threshold
-            + ops._excess(state.injected - threshold) / (1 - self.cvar_level),
+            + ops.excess(state.injected - threshold) / (1 - self.cvar_level),
             payout=benefit + state.paid,
         )

@@ -1,10 +1,10 @@
-"""The fund: its terms, its opening position, and how its accounts move in a year."""
+"""The fund: its terms, its policies' exits and its opening position."""
 
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
-from alm.arithmetic import EXACT, Ops, Value
+from alm.arithmetic import EXACT, Value
 from alm.decrements.decrement import Decrement, DecrementKey, exits
 from alm.errors import InputError
 from alm.spec import Age, Array, Money, Number, Rate, Share, Spec, Whole, decimal, unit
@@ -14,7 +14,6 @@ from alm.with_profits.rules import (
     ReservingRule,
     Underperformance,
     WorkingParty,
-    Year,
     market_bonus,
 )
 
@@ -54,29 +53,6 @@ class Terms(Spec):
     )
     """The reserving rule."""
 
-    def _advance(self, year: Year, risk_free: Value, ops: Ops) -> tuple[Accounts, Value, Value]:
-        """The accounts at the year's end, the injection z and the payout y (equations 2 to 5)."""
-        last = year.last
-        bonus = ops._account("bonus", self.bonus.regular_bonus(year, ops))
-        guaranteed = last.liability * (1 + year.guarantee)
-        liability = (1 - year.exit_rate) * guaranteed * (1 + ops.positive(bonus))
-        liability = ops._account("liability", liability)
-        payout = (
-            year.exit_rate * guaranteed * (1 + ops.positive(self.bonus.exit_bonus(year, bonus)))
-        )
-        assets = last.assets * (1 + year.portfolio_return) - payout
-        injection = ops._account(
-            "injection", self.reserving.injection(year, assets, liability, ops)
-        )
-        accounts = Accounts(
-            assets=ops._account("assets", assets + injection),
-            liability=liability,
-            equity=ops._account("equity", last.equity * (1 + risk_free) + injection),
-            bonus=bonus,
-            reduced_share=ops._account("reduced_share", self.bonus.reduced_share(year, ops)),
-        )
-        return accounts, injection, payout
-
 
 class Fund(Terms):
     """One cohort of single-premium with-profits policies that mature at the scenarios' horizon."""
@@ -90,32 +66,34 @@ class Fund(Terms):
     opening: Opening = Opening()
     """The position of a fund in force."""
 
-    def _exit_rates(self, years: int) -> Array:
-        """Λ for each year to come."""
-        first = self.opening.duration
-        try:
-            deaths, lapses = exits(self.mortality, self.lapse, first + years, self.age, first)
-        except InputError as error:
-            raise InputError(f"fund.{error}") from None
-        if (gone := deaths + lapses > 1 - 1e-9).any():
-            raise InputError(
-                f"fund: deaths and lapses reach 100% in year {gone.argmax() + 1}, which leaves no "
-                "fund. Rates are decimals: 1% is 0.01."
-            )
-        return deaths + lapses
 
-    def _opening_accounts(self, benchmark: Value) -> Accounts:
-        """The accounts at the start, given the opening benchmark yield."""
-        opening, unit = self.opening, self.opening.liability
-        equity = opening.equity / unit if opening.equity else self.equity_ratio
-        bonus = opening.bonus
-        if bonus is None:
-            needed = self.bonus.needs_benchmark
-            bonus = market_bonus(benchmark, self.guarantee, EXACT) if needed else 0.0
-        return Accounts(
-            assets=opening.assets / unit if opening.assets else 1 + equity,
-            liability=1.0,
-            equity=equity,
-            bonus=bonus,
-            reduced_share=(opening.reduced_share or unit) / unit,
+def exit_rates(fund: Fund, years: int) -> Array:
+    """Λ for each year to come."""
+    first = fund.opening.duration
+    try:
+        deaths, lapses = exits(fund.mortality, fund.lapse, first + years, fund.age, first)
+    except InputError as error:
+        raise InputError(f"fund.{error}") from None
+    if (gone := deaths + lapses > 1 - 1e-9).any():
+        raise InputError(
+            f"fund: deaths and lapses reach 100% in year {gone.argmax() + 1}, which leaves no "
+            "fund. Rates are decimals: 1% is 0.01."
         )
+    return deaths + lapses
+
+
+def opening_accounts(fund: Fund, benchmark: Value) -> Accounts:
+    """The accounts at the start, given the opening benchmark yield."""
+    opening, unit = fund.opening, fund.opening.liability
+    equity = opening.equity / unit if opening.equity else fund.equity_ratio
+    bonus = opening.bonus
+    if bonus is None:
+        needed = fund.bonus.needs_benchmark
+        bonus = market_bonus(benchmark, fund.guarantee, EXACT) if needed else 0.0
+    return Accounts(
+        assets=opening.assets / unit if opening.assets else 1 + equity,
+        liability=1.0,
+        equity=equity,
+        bonus=bonus,
+        reduced_share=(opening.reduced_share or unit) / unit,
+    )

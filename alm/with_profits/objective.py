@@ -20,55 +20,71 @@ class Objective(Spec):
     tax: Annotated[Number, decimal(0, 0.99), unit("share")] = 0.0
     """The tax on shareholders' yearly return."""
 
-    def _return_on_equity(self, final: Accounts, participation: Value) -> Value:
-        """W, shareholders' wealth for each unit of equity."""
-        surplus = (final.assets - final.liability) / final.equity
-        return (
-            surplus if self.wealth == "surplus" else (1 - participation) * surplus + participation
-        )
 
-    def _maturity_benefit(self, final: Accounts, participation: Value, ops: Ops) -> Value:
-        """L with the terminal bonus γ(A - E - L)⁺. The Italian policy has no terminal bonus."""
-        if self.wealth == "surplus":
-            return final.liability
-        surplus = final.assets - final.equity - final.liability
-        return final.liability + participation * ops.positive(surplus)
+def return_on_equity(objective: Objective, final: Accounts, participation: Value) -> Value:
+    """W, shareholders' wealth for each unit of equity."""
+    surplus = (final.assets - final.liability) / final.equity
+    return (
+        surplus if objective.wealth == "surplus" else (1 - participation) * surplus + participation
+    )
 
-    def _utility(self, wealth: Value, scale: Value, logarithmic: bool, ops: Ops) -> Value:
-        """U(W/scale). The scale leaves the optimum alone, and keeps the numbers near one.
 
-        Below W = 0.01 it goes on along its tangent, so that a ruined scenario counts heavily
-        against a mix without making its expected utility undefined.
-        """
-        ratio = ops.maximum(wealth, RUIN) / scale
-        below = ops.minimum(wealth - RUIN, 0.0) / scale
-        if logarithmic:
-            return ops.log(ratio) + below / (RUIN / scale)
-        exponent = 1 - self.risk_aversion
-        slope = ops.power(RUIN / scale, -self.risk_aversion)
-        return ops.power(ratio, exponent) / exponent + below * slope
+def maturity_benefit(
+    objective: Objective, final: Accounts, participation: Value, ops: Ops
+) -> Value:
+    """L with the terminal bonus γ(A - E - L)⁺. The Italian policy has no terminal bonus."""
+    if objective.wealth == "surplus":
+        return final.liability
+    surplus = final.assets - final.equity - final.liability
+    return final.liability + participation * ops.positive(surplus)
 
-    def _certainty_equivalent(self, utility: float, scale: float) -> tuple[float, float]:
-        """The W whose utility this is, and its slope in the utility."""
-        aversion, floor = self.risk_aversion, RUIN / scale
-        at_floor = math.log(floor) if aversion == 1 else floor ** (1 - aversion) / (1 - aversion)
-        if utility < at_floor:
-            return scale * (floor + (utility - at_floor) * floor**aversion), scale * floor**aversion
-        if (
-            aversion > 1 and utility >= 0
-        ):  # an upper confidence limit can pass the utility's ceiling
-            return math.inf, math.inf
-        ratio = (
-            math.exp(utility)
-            if aversion == 1
-            else (utility * (1 - aversion)) ** (1 / (1 - aversion))
-        )
-        return scale * ratio, scale * ratio**aversion
 
-    def _annual(self, utility: float, scale: float, years: int) -> tuple[float, float]:
-        """(CE^(1/T) - 1)(1 - tax), and its slope in the utility (equation 30)."""
-        equivalent, slope = self._certainty_equivalent(utility, scale)
-        if equivalent <= 0:
-            return -(1 - self.tax), math.nan
-        growth = equivalent ** (1 / years)
-        return (growth - 1) * (1 - self.tax), growth / years / equivalent * slope * (1 - self.tax)
+def utility(
+    objective: Objective, wealth: Value, scale: Value, logarithmic: bool, ops: Ops
+) -> Value:
+    """U(W/scale). The scale leaves the optimum alone, and keeps the numbers near one.
+
+    Below W = 0.01 it goes on along its tangent, so that a ruined scenario counts heavily
+    against a mix without making its expected utility undefined.
+    """
+    ratio = ops.maximum(wealth, RUIN) / scale
+    below = ops.minimum(wealth - RUIN, 0.0) / scale
+    if logarithmic:
+        return ops.log(ratio) + below / (RUIN / scale)
+    exponent = 1 - objective.risk_aversion
+    slope = ops.power(RUIN / scale, -objective.risk_aversion)
+    return ops.power(ratio, exponent) / exponent + below * slope
+
+
+def certainty_equivalent(
+    objective: Objective, mean_utility: float, scale: float
+) -> tuple[float, float]:
+    """The W whose utility this is, and its slope in the utility."""
+    aversion, floor = objective.risk_aversion, RUIN / scale
+    at_floor = math.log(floor) if aversion == 1 else floor ** (1 - aversion) / (1 - aversion)
+    if mean_utility < at_floor:
+        return scale * (
+            floor + (mean_utility - at_floor) * floor**aversion
+        ), scale * floor**aversion
+    # An upper confidence limit can pass the utility's ceiling.
+    if aversion > 1 and mean_utility >= 0:
+        return math.inf, math.inf
+    ratio = (
+        math.exp(mean_utility)
+        if aversion == 1
+        else (mean_utility * (1 - aversion)) ** (1 / (1 - aversion))
+    )
+    return scale * ratio, scale * ratio**aversion
+
+
+def annual_excess_return(
+    objective: Objective, mean_utility: float, scale: float, years: int
+) -> tuple[float, float]:
+    """(CE^(1/T) - 1)(1 - tax), and its slope in the utility (equation 30)."""
+    equivalent, slope = certainty_equivalent(objective, mean_utility, scale)
+    if equivalent <= 0:
+        return -(1 - objective.tax), math.nan
+    growth = equivalent ** (1 / years)
+    return (growth - 1) * (1 - objective.tax), growth / years / equivalent * slope * (
+        1 - objective.tax
+    )

@@ -1,11 +1,11 @@
-"""What may be held: bounds on weights, limits on risk, and a mix that moves with solvency."""
+"""What is held: bounds on the weights, a given mix, or one that moves with solvency."""
 
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from alm.optimise.bounds import Bounds, Weights
-from alm.spec import Cost, Level, Money, Name, Number, Share, Spec, unit
+from alm.spec import Cost, Number, Spec, unit
 
 Coefficient = Annotated[Number, Field(ge=-1000, le=1000), unit("number")]
 
@@ -28,10 +28,10 @@ class Dynamic(Spec):
     time_slope: Coefficient | None = None
     """Optimised between -20 and 20."""
 
-    @property
-    def _free(self) -> list[str]:
-        """The keys that are left to optimise."""
-        return [name for name, value in self if value is None]
+
+def free_keys(dynamic: Dynamic) -> list[str]:
+    """The keys of a dynamic strategy that are left to optimise."""
+    return [name for name, value in dynamic if value is None]
 
 
 class Portfolio(Bounds):
@@ -58,42 +58,3 @@ class Portfolio(Bounds):
         if self.weights and self.dynamic:
             raise ValueError("give either weights or dynamic.")
         return self
-
-
-class Group(Spec):
-    """Bounds on the total weight of some assets."""
-
-    assets: Annotated[tuple[str, ...], Field(min_length=1)]
-    """The assets in the group."""
-    min: Share = 0.0
-    """The lowest total weight."""
-    max: Share = 1.0
-    """The highest total weight."""
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.min > self.max:
-            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}).")
-        return self
-
-
-class Limits(Spec):
-    """Limits that the mix must keep. Amounts are for each unit of opening liability."""
-
-    groups: dict[Name, Group] = Field(default_factory=dict)
-    """Bounds on groups of assets, by name."""
-    guarantee_cost: Money | None = None
-    """The highest expected present value of capital injections."""
-    injection_cvar: Money | None = None
-    """The highest mean present value of capital injections over the worst scenarios."""
-    cvar_level: Level = 0.95
-    """The worst scenarios are those beyond this level."""
-    payout: Money | None = None
-    """The lowest expected payout to policyholders, valued at the horizon."""
-
-    def _on_risk(self) -> dict[str, float]:
-        """The limits that depend on the scenarios, by key."""
-        limits = {
-            name: getattr(self, name) for name in ("guarantee_cost", "injection_cvar", "payout")
-        }
-        return {name: limit for name, limit in limits.items() if limit is not None}

@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alm.arithmetic import EXACT, Ops, Value
+from alm.arithmetic import EXACT, ModelOps, Value
 from alm.errors import InputError, SolverError
-from alm.estimates import value_at_risk
+from alm.estimates import Estimate, Estimator, value_at_risk
 from alm.optimise.bounds import by_position
 from alm.scenarios.paths import Paths
 from alm.scenarios.set import ScenarioSet, paths_of
 from alm.spec import Array
-from alm.with_profits.equations import Calendar, Equations, Market, Outcomes, State
-from alm.with_profits.fund import Fund, Terms
-from alm.with_profits.objective import Objective
-from alm.with_profits.portfolio import Limits, Portfolio
+from alm.with_profits.equations import COEFFICIENTS, Calendar, Equations, Market, Outcomes, State
+from alm.with_profits.fund import Fund, Terms, exit_rates, opening_accounts
+from alm.with_profits.limits import Limits
+from alm.with_profits.objective import Objective, annual_excess_return
+from alm.with_profits.portfolio import Dynamic, Portfolio
 
 SAMPLE = 4096
 """So many scenarios are enough to tell one hill of the objective from another."""
@@ -66,11 +67,11 @@ class Model:
         current = by_position(
             portfolio.current or {}, scenarios.assets, "portfolio.current", "asset"
         )
+        cost = portfolio.rebalancing_cost
+        opening_cost = cost if portfolio.current else 0.0
         calendars = tuple(
-            Calendar(
-                rate, years - t, years, portfolio.rebalancing_cost * bool(t or portfolio.current)
-            )
-            for t, rate in enumerate(fund._exit_rates(years).tolist())
+            Calendar(rate, years - t, years, cost if t else opening_cost)
+            for t, rate in enumerate(exit_rates(fund, years).tolist())
         )
         return cls(equations, scenarios, fund, calendars, tuple(current.tolist()) if costly else ())
 
@@ -89,7 +90,7 @@ class Model:
 
     def opening(self, scenario: int | slice = slice(None)) -> State:
         """The state at the start."""
-        accounts = self.fund._opening_accounts(self.benchmark[0, scenario])
+        accounts = opening_accounts(self.fund, self.benchmark[0, scenario])
         return State(accounts, 1.0, 0.0, 0.0, self.opening_mix)
 
     def market(self, year: int, scenario: int | slice = slice(None)) -> Market:
@@ -104,7 +105,7 @@ class Model:
         )
 
     def states(
-        self, decisions: Sequence[Value], ops: Ops = EXACT, scenario: int | slice = slice(None)
+        self, decisions: Sequence[Value], ops: ModelOps = EXACT, scenario: int | slice = slice(None)
     ) -> Iterator[State]:
         """The state at the start and after each year."""
         state = self.opening(scenario)
@@ -131,7 +132,55 @@ class Model:
 
     def annual(self, utility: float, scale: float) -> tuple[float, float]:
         """The yearly certainty equivalent of an expected utility, and its slope."""
-        return self.equations.objective._annual(utility, scale, self.scenarios.steps)
+        return annual_excess_return(self.equations.objective, utility, scale, self.scenarios.steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """A model under one choice of its decisions."""
+
+    model: Model
+    decisions: Array
+
+    @cached_property
+    def ending(self) -> Ending:
+        """The outcomes by scenario."""
+        return self.model.ending(self.decisions)
+
+    @property
+    def estimator(self) -> Estimator:
+        """What finds standard errors on these scenarios."""
+        return Estimator(self.model.scenarios.sampling)
+
+    @cached_property
+    def ce_annual(self) -> Estimate:
+        """The yearly certainty equivalent."""
+        utility = self.estimator.mean(self.ending.outcomes.utility)
+        return utility.through(*self.model.annual(utility.value, self.ending.scale))
+
+    @property
+    def portfolios(self) -> Array:
+        """The weights as one row; or under a dynamic strategy, the safe and the growth portfolio."""
+        size, count = self.model.equations.assets, 2 if self.model.equations.dynamic else 1
+        return self.decisions[: size * count].reshape(count, size)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The first year's weights."""
+        model = self.model
+        opening = model.opening(0).accounts
+        weights = model.equations.weights(list(self.decisions), opening, model.calendars[0], EXACT)
+        return dict(zip(model.scenarios.assets, map(float, weights), strict=True))
+
+    @property
+    def dynamic(self) -> Dynamic | None:
+        """The dynamic strategy, or None for a fixed mix."""
+        if not self.model.equations.dynamic:
+            return None
+        assets = self.model.scenarios.assets
+        safe, growth = (dict(zip(assets, part.tolist(), strict=True)) for part in self.portfolios)
+        coefficients = dict(zip(COEFFICIENTS, self.decisions[-3:].tolist(), strict=True))
+        return Dynamic(safe=safe, growth=growth, **coefficients)
 
 
 def check_rates(fund: Fund, paths: Paths) -> None:

@@ -7,94 +7,99 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from alm.arithmetic import EXACT, Ops, Value
+from alm.arithmetic import ModelOps, Value
 from alm.errors import require_known
-from alm.estimates import FAN_LEVELS, Estimate, Estimator, columns, weight_columns
+from alm.estimates import FAN_LEVELS, Estimate, columns, weight_columns
 from alm.spec import Array
-from alm.with_profits.equations import COEFFICIENTS
+from alm.with_profits.limits import TOLERANCE, Limit
 from alm.with_profits.portfolio import Dynamic
-from alm.with_profits.projection import Ending, Model
+from alm.with_profits.projection import Model, Projection
 from alm.with_profits.rules import RUIN, BonusRule
-from alm.with_profits.solving.region import TOLERANCE, Limit
 
 _SUMMARISED = ("assets", "liability", "equity", "solvency", "bonus", "injection", "growth_share")
 
 
-class _Recording(Ops):
+class _Recording(ModelOps):
     """Exact arithmetic that keeps the latest value of each account."""
 
     def __init__(self) -> None:
         self.latest: dict[str, Value] = {}
 
-    def _account(self, name: str, value: Value) -> Value:
+    def account(self, name: str, value: Value) -> Value:
         self.latest[name] = value
         return value
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A mix under its limits, with what the search for it learnt on the way."""
+
+    projection: Projection
+    linear_limits: Sequence[Limit]
+    risks: Mapping[str, float]
+    status: str = "evaluated"
+    iterations: int = 0
+    prices: Mapping[str, float] = field(default_factory=dict)
+    """The slope of `ce_annual` in each limit."""
+    rivals: tuple[Projection, ...] = ()
+    unfinished: float = 0.0
+    """By how much a run that did not converge beat this answer."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """A mix and its figures. Amounts are for each unit of opening liability."""
 
-    _model: Model
-    _decisions: Array
-    _linear_limits: Sequence[Limit]
-    _risks: Mapping[str, float]
-    _prices: Mapping[str, float] = field(default_factory=dict)
-    _unfinished: float = 0.0
-    """By how much a run that did not converge beat this result."""
-    status: str = "evaluated"
-    """Either "optimal", or "evaluated" for a mix that was given."""
-    iterations: int = 0
-    """Ipopt's iterations, over all starts."""
-    rivals: tuple["Result", ...] = ()
-    """Other local optima, best first."""
-
-    @cached_property
-    def _ending(self) -> Ending:
-        return self._model.ending(self._decisions)
+    _answer: Answer
 
     @property
-    def _estimator(self) -> Estimator:
-        return Estimator(self._model.scenarios.sampling)
+    def _projection(self) -> Projection:
+        return self._answer.projection
+
+    @property
+    def _model(self) -> Model:
+        return self._projection.model
+
+    @property
+    def status(self) -> str:
+        """Either "optimal", or "evaluated" for a mix that was given."""
+        return self._answer.status
+
+    @property
+    def iterations(self) -> int:
+        """Ipopt's iterations, over all starts."""
+        return self._answer.iterations
+
+    @cached_property
+    def rivals(self) -> tuple["Result", ...]:
+        """Other local optima, best first."""
+        limits = self._answer.linear_limits, self._answer.risks
+        return tuple(Result(Answer(rival, *limits)) for rival in self._answer.rivals)
 
     @property
     def weights(self) -> dict[str, float]:
         """The weight of each asset; under a dynamic strategy, in the first year."""
-        model = self._model
-        opening = model.opening(0).accounts
-        weights = model.equations.weights(list(self._decisions), opening, model.calendars[0], EXACT)
-        return dict(zip(model.scenarios.assets, map(float, weights), strict=True))
+        return self._projection.weights
 
     @property
     def dynamic(self) -> Dynamic | None:
         """The dynamic strategy with every key filled in, or None for a fixed mix."""
-        if not self._model.equations.dynamic:
-            return None
-        assets = self._model.scenarios.assets
-        safe, growth = (dict(zip(assets, part.tolist(), strict=True)) for part in self._portfolios)
-        coefficients = dict(zip(COEFFICIENTS, self._decisions[-3:].tolist(), strict=True))
-        return Dynamic(safe=safe, growth=growth, **coefficients)
+        return self._projection.dynamic
 
     @property
-    def _portfolios(self) -> Array:
-        size = self._model.equations.assets
-        return self._decisions[: size * (1 + self._model.equations.dynamic)].reshape(-1, size)
-
-    @cached_property
     def ce_annual(self) -> Estimate:
         """Shareholders' certainty-equivalent return on equity, a year and after tax."""
-        utility = self._estimator.mean(self._ending.outcomes.utility)
-        return utility.through(*self._model.annual(utility.value, self._ending.scale))
+        return self._projection.ce_annual
 
     @cached_property
     def guarantee_cost(self) -> Estimate:
         """The expected present value of the capital injections."""
-        return self._estimator.mean(self._ending.outcomes.guarantee_cost)
+        return self._projection.estimator.mean(self._projection.ending.outcomes.guarantee_cost)
 
     @cached_property
     def figures(self) -> dict[str, Estimate]:
         """Every headline figure, under its column's name."""
-        estimator, outcomes = self._estimator, self._ending.outcomes
+        estimator, outcomes = self._projection.estimator, self._projection.ending.outcomes
         injected = outcomes.guarantee_cost
         return {
             "ce_annual": self.ce_annual,
@@ -114,14 +119,14 @@ class Result:
         """In how many scenarios the assets, the reduced share or shareholders' wealth ran out."""
         ruined = np.zeros(len(self._model.scenarios), dtype=bool)
         keeps_share = type(self._model.fund.bonus).reduced_share is not BonusRule.reduced_share
-        for state in self._model.states(list(self._decisions)):
+        for state in self._model.states(list(self._projection.decisions)):
             assets, liability, _, _, share = state.accounts
             ruined |= (np.minimum(assets, share) if keeps_share else assets) < RUIN * liability
         return int((ruined | (self._model.equations.wealth(state) < RUIN)).sum())
 
     def _years(self) -> Iterator[dict[str, Array]]:
         ops, count = _Recording(), len(self._model.scenarios)
-        for state in self._model.states(list(self._decisions), ops):
+        for state in self._model.states(list(self._projection.decisions), ops):
             accounts = state.accounts
             values = (
                 ops.latest | accounts._asdict() | {"solvency": accounts.assets / accounts.liability}
@@ -143,7 +148,7 @@ class Result:
 
     def accounts(self) -> pd.DataFrame:
         """The mean and percentiles of each account in each year."""
-        estimator = self._estimator
+        estimator = self._projection.estimator
         return pd.DataFrame(
             {"year": year, "account": name}
             | columns({"mean": estimator.mean(values[name])})
@@ -156,28 +161,25 @@ class Result:
     def limits(self) -> pd.DataFrame:
         """Each limit, the mix's value, and the shadow price: `ce_annual`'s slope in the limit."""
         found = []
-        for limit in self._linear_limits:
-            tightest = self._portfolios[limit.excess(self._portfolios).argmax()]
+        for limit in self._answer.linear_limits:
+            tightest = self._projection.portfolios[
+                limit.excess(self._projection.portfolios).argmax()
+            ]
             found.append(
                 (limit.name, limit.level, Estimate(tightest @ limit.members), limit.is_max)
             )
-        for name, level in self._risks.items():
+        for name, level in self._answer.risks.items():
             found.append((f"limits.{name}", level, self.figures[name], name != "payout"))
-        rows = []
+        rows, prices = [], self._answer.prices
+        unpriced = 0.0 if prices else np.nan  # a mix that was given has no shadow prices
         for name, level, value, is_max in found:
             slack = (level - value.value) * (1 if is_max else -1)
-            binding = abs(slack) < 1e-4 and abs(self._prices.get(name, 0)) > 1e-6
+            binding = abs(slack) < 1e-4 and abs(prices.get(name, 0)) > 1e-6
+            price = prices[name] if binding else unpriced
             rows.append(
                 {"limit": name, "level": level}
                 | columns({"value": value})
-                | {"met": slack > -TOLERANCE, "binding": binding}
-                | {
-                    "shadow_price": self._prices[name]
-                    if binding
-                    else 0.0
-                    if self._prices
-                    else np.nan
-                }
+                | {"met": slack > -TOLERANCE, "binding": binding, "shadow_price": price}
             )
         return pd.DataFrame(rows)
 
@@ -191,20 +193,20 @@ class Result:
                 "shareholders' wealth fall to 1% or less. They are kept, with utility continued "
                 "along its tangent, and may dominate the result."
             )
-        if self.status == "optimal" and count < 40 * len(self._decisions):
+        if self.status == "optimal" and count < 40 * len(self._projection.decisions):
             notes.append(
-                f"{count:,} scenarios are too few to choose {len(self._decisions)} numbers: the "
+                f"{count:,} scenarios are too few to choose {len(self._projection.decisions)} numbers: the "
                 "mix may fit noise. Use more, or measure the effect with [validation]."
             )
-        if self._unfinished > 1e-5:
+        if self._answer.unfinished > 1e-5:
             notes.append(
-                f"A run that did not converge got {self._unfinished:.4%} a year more, so this "
+                f"A run that did not converge got {self._answer.unfinished:.4%} a year more, so this "
                 "optimum is only local. Raise solver.max_iterations."
             )
         if self.status == "evaluated" and not all((table := self.limits()).get("met", [])):
             notes.append(f"This mix breaks {', '.join(table['limit'][~table['met']])}.")
         tail = count * (1 - self._model.equations.cvar_level)
-        if "injection_cvar" in self._risks and tail < 20:
+        if "injection_cvar" in self._answer.risks and tail < 20:
             notes.append(f"The CVaR limit rests on {tail:.0f} scenarios, which is too few.")
         if self.rivals and (gap := self.ce_annual - self.rivals[0].ce_annual).interval()[0] < 0:
             notes.append(

@@ -12,6 +12,7 @@ from alm.decrements.reading import read_rates
 from alm.files.tables import RateOptions
 from alm.reproduce.judging import published
 from alm.with_profits import Fund
+from alm.with_profits.fund import exit_rates
 
 FOLDER = Path(importlib.util.find_spec("pymort").origin).with_name("table_xml")
 
@@ -131,7 +132,7 @@ def test_alternatives_need_a_part_and_causes_must_match():
         Decrement(table="soa:2192").yearly(1)
     assert Decrement(table="soa:2192", part=2).yearly(1) == 0.049
     with pytest.raises(InputError, match=r"fund.mortality: soa:752 is a table of lapse"):
-        Fund(mortality="soa:752")._exit_rates(5)
+        exit_rates(Fund(mortality="soa:752"), 5)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from alm.with_profits import (
     Validation,
 )
 from alm.with_profits.solving.kernel import Kernel
+from alm.with_profits.solving.problem import task_of
 from benchmarks.baselines import with_profits_wealth
 
 POLICIES = list(product(["working-party", "target-terminal"], ["underperformance", "solvency"]))
@@ -80,7 +81,7 @@ def test_a_rival_optimum_is_shown(wilkie):
     ],
 )
 def test_gradients_match_finite_differences_and_values_the_projection(wilkie, fund, keys):
-    model = Problem(fund.replace(lapse=0.03), wilkie, **keys)._model
+    model = task_of(Problem(fund.replace(lapse=0.03), wilkie, **keys)).model
     kernel, x = Kernel(model), np.array([0.1, 0.1, 0.2, 0.25, 0.35])
     x = np.append(np.concatenate([x, x[::-1], [-1, 5, 1]]) if keys else x, 0.1)
     _, gradients = kernel.slopes(x, np.eye(4), 2.0, 1e-3, True)

@@ -13,13 +13,15 @@ from alm.with_profits import (
     Limits,
     Objective,
     Portfolio,
-    Problem,
     Result,
     Solver,
     Validation,
     ValidationResult,
 )
 from alm.with_profits.equations import COEFFICIENTS
+from alm.with_profits.portfolio import free_keys
+from alm.with_profits.solving.task import Task
+from alm.with_profits.solving.validation import draw_samples, validate
 
 
 class WithProfitsStudy(ScenarioStudy):
@@ -44,23 +46,24 @@ class WithProfitsStudy(ScenarioStudy):
     validation: Validation | None = None
     """Test the solution out of sample. A dynamic strategy is always tested."""
 
-    def _problem(self) -> Problem:
-        return Problem(
+    def _task(self) -> Task:
+        return Task(
             self.fund, self.source, self.objective, self.portfolio, self.limits, self.solver
         )
 
     def check(self) -> None:
-        self._problem()._check()
+        self._task().check()
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
-        problem, checked = self._problem(), None
-        dynamic = self.portfolio.dynamic and self.portfolio.dynamic._free
+        task, checked = self._task(), None
+        dynamic = self.portfolio.dynamic and free_keys(self.portfolio.dynamic)
         validation = self.validation or (Validation() if dynamic else None)
-        if validation and brief:
-            problem = validation._samples(problem, 0)[0]
-        elif validation:
-            checked = validation._run(problem, replicate=self.validation is not None)
-        result = checked.fitted if checked else problem.solve()
+        if validation:
+            replications = validation.replications if self.validation and not brief else 0
+            samples = draw_samples(validation, task, replications)
+            task = samples.fitting
+            checked = None if brief else validate(validation, samples)
+        result = checked.fitted if checked else Result(task.solve())
         outcome = Outcome(result.status, iterations=result.iterations)
         weights = weight_columns(result.weights)
         outcome.figures[""] = result.figures | {name: Estimate(x) for name, x in weights.items()}
@@ -77,15 +80,15 @@ class WithProfitsStudy(ScenarioStudy):
                 "dynamic", [_strategy(result.dynamic, checked.dynamic_gain if checked else None)]
             )
         if checked:
-            self._add_validation(outcome, checked)
+            self._add_validation(outcome, checked, len(samples.testing.yearly))
         outcome.add("accounts", result.accounts())
         if keep:
-            self._add_kept(outcome, problem._on(result._model.scenarios), keep)
+            self._add_kept(outcome, task, keep)
         return outcome
 
-    def _add_validation(self, outcome: Outcome, checked: ValidationResult) -> None:
+    def _add_validation(self, outcome: Outcome, checked: ValidationResult, count: int) -> None:
         figures = {"ce_in_sample": checked.fitted.ce_annual} | checked.fresh.figures
-        row = {"scenarios": len(checked.fresh._model.scenarios)} | columns(figures)
+        row = {"scenarios": count} | columns(figures)
         if self.validation:
             row |= columns({"gap": checked.gap}) | {"gap_bound": checked.gap_bound}
             row["gap_confidence"] = self.validation.confidence
@@ -102,11 +105,11 @@ class WithProfitsStudy(ScenarioStudy):
             outcome.add("weight_spread", pd.DataFrame(spread).reset_index(names="asset"))
 
     @staticmethod
-    def _add_kept(outcome: Outcome, problem: Problem, keep: dict[str, Any]) -> None:
+    def _add_kept(outcome: Outcome, task: Task, keep: dict[str, Any]) -> None:
         """The figures with the base case's mix, provided that its assets still exist."""
         mix = keep.get("weights") or Dynamic(**keep["dynamic"])
-        if set(keep.get("weights") or keep["dynamic"]["safe"]) <= set(problem._yearly.assets):
-            kept = problem.evaluate(mix)
+        if set(keep.get("weights") or keep["dynamic"]["safe"]) <= set(task.yearly.assets):
+            kept = Result(task.evaluate(mix))
             outcome.kept = kept.figures
             outcome.kept_allowed = all(kept.limits().get("met", []))
 

@@ -8,9 +8,10 @@ import numpy as np
 from alm.optimise import ipopt
 from alm.spec import Array
 from alm.with_profits.equations import Outcomes
+from alm.with_profits.limits import bounds_of
 from alm.with_profits.projection import Model
 from alm.with_profits.solving.kernel import Kernel
-from alm.with_profits.solving.local import SMOOTHING, Local, Run, bounds_of, meet_limits, prices
+from alm.with_profits.solving.local import SMOOTHING, Local, Run, meet_limits, prices
 from alm.with_profits.solving.region import Region
 
 # Starts are near an optimum already, so the barrier must not push them away. The linear systems

@@ -13,9 +13,10 @@ from alm.optimise.nl import PyomoSolver
 from alm.progress import track
 from alm.spec import Array
 from alm.with_profits.equations import COEFFICIENTS
+from alm.with_profits.limits import bounds_of
 from alm.with_profits.projection import Model
 from alm.with_profits.result import Result
-from alm.with_profits.solving.local import SMOOTHING, Local, Run, bounds_of, meet_limits, prices
+from alm.with_profits.solving.local import SMOOTHING, Local, Run, meet_limits, prices
 from alm.with_profits.solving.region import Region
 
 # Near the optimum, with every account set from its equation, Ipopt needs a few steps at ε = 1e-4.
@@ -65,7 +66,7 @@ class _PyomoOps(Smooth):
     def where(self, condition: Value, a: Value, b: Value) -> Value:
         raise InputError("A bonus or reserving rule cannot jump: use ops.positive, not ops.where.")
 
-    def _excess(self, a: Value) -> Value:
+    def excess(self, a: Value) -> Value:
         """Rockafellar and Uryasev's linear form, which has no corner to round off."""
         if not self.tail_limited:
             return 0.0
@@ -74,7 +75,7 @@ class _PyomoOps(Smooth):
         self.defined.append((variable, self.maximum(a, 0.0)))
         return variable
 
-    def _account(self, name: str, value: Value) -> Value:
+    def account(self, name: str, value: Value) -> Value:
         if isinstance(value, int | float):
             return value
         if self.model.component(name) is None:
@@ -94,6 +95,22 @@ class FullProgram:
     Add to the model freely, but change `limits` through the problem's own `Limits`.
     """
 
+    def __init__(self, formulation: "Formulation", finish: Callable[[Local], Result]) -> None:
+        self._formulation, self._finish = formulation, finish
+        self.model = formulation.model
+
+    def solve(self) -> Result:
+        """Solve the model as it now stands, from the decisions' present values."""
+        return self._finish(self._formulation.refine(self._formulation.decisions))
+
+    def write(self, path: str | Path) -> None:
+        """Write the model for another solver, in the format of the file's ending, such as .nl."""
+        self.model.write(str(path))
+
+
+class Formulation:
+    """Builds the full program, and takes it from a start to a local optimum."""
+
     def __init__(
         self,
         model: Model,
@@ -101,9 +118,8 @@ class FullProgram:
         risks: Mapping[str, float],
         start: Array,
         max_iterations: int,
-        finish: Callable[[Local], Result],
     ) -> None:
-        self._region, self._risks, self._finish = region, risks, finish
+        self._region, self._risks = region, risks
         self._max_iterations, self._count = max_iterations, len(model.scenarios)
         self._model = model
         _, self._scale, threshold = model.ending(start)
@@ -130,18 +146,14 @@ class FullProgram:
             terms = []
             for scenario, outcome in enumerate(outcomes, 1):
                 ops.index = (model.scenarios.steps, scenario)
-                terms.append(ops._account(risk, getattr(outcome, risk)))
+                terms.append(ops.account(risk, getattr(outcome, risk)))
             program.limits[risk] = (low, pyo.quicksum(terms), high)
         self._move_to(start)
 
-    def solve(self) -> Result:
-        """Solve the model as it now stands, from the decisions' present values."""
-        start = np.array([variable.value for variable in self._decisions], dtype=float)
-        return self._finish(self._refine(start))
-
-    def write(self, path: str | Path) -> None:
-        """Write the model for another solver, in the format of the file's ending, such as .nl."""
-        self.model.write(str(path))
+    @property
+    def decisions(self) -> Array:
+        """The decisions' present values in the model."""
+        return np.array([variable.value for variable in self._decisions], dtype=float)
 
     def _add_decisions(self) -> list[Any]:
         program, region = self.model, self._region
@@ -169,7 +181,8 @@ class FullProgram:
         for variable, expression in self._ops.defined:
             variable.set_value(pyo.value(expression), skip_validation=True)
 
-    def _refine(self, start: Array) -> Local:
+    def refine(self, start: Array) -> Local:
+        """Climb from `start` to a local optimum."""
         program, iterations = self.model, 0
         self._move_to(start)
         solver = PyomoSolver(program, program.smoothing)

@@ -59,7 +59,8 @@ _REVERSE = """
 
 def _flat(state: State, limited: bool) -> list[Value]:
     """The state as a list, without the sums that only limits need unless there are some."""
-    return [*state.accounts, *state.held, *[state.cash, state.injected, state.paid] * limited]
+    sums = [state.cash, state.injected, state.paid] if limited else []
+    return [*state.accounts, *state.held, *sums]
 
 
 def _source(
@@ -73,8 +74,8 @@ def _source(
     smoothed = trace.SmoothSymbolic(smoothing)
     ops = smoothed if smooth else trace.Symbolic()
     accounts = len(Accounts._fields)
-    sums = accounts + assets * equations.costly
-    old = [loop.lane("state", row) for row in range(sums + 3 * limited)]
+    sums = accounts + assets if equations.costly else accounts
+    old = [loop.lane("state", row) for row in range(sums + 3 if limited else sums)]
     cash, injected, paid = old[sums:] or (1.0, 0.0, 0.0)
     state = State(Accounts(*old[:accounts]), cash, injected, paid, tuple(old[accounts:sums]))
     last_benchmark, *returns, risk_free, benchmark = (
@@ -137,7 +138,7 @@ class Kernel:
             market = model.market(year)
             rows += [*market.returns, market.risk_free, market.benchmark]
         whole, rest = divmod(count, LANES)
-        data = np.empty((whole + bool(rest), len(rows), LANES))
+        data = np.empty((-(-count // LANES), len(rows), LANES))
         for index, row in enumerate(rows):
             data[:whole, index] = row[: whole * LANES].reshape(whole, LANES)
             if rest:

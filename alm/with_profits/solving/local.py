@@ -4,13 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from alm.optimise.ipopt import Solution
 from alm.spec import Array
-from alm.with_profits.equations import Outcomes
+from alm.with_profits.limits import TOLERANCE, excess
 from alm.with_profits.projection import Model
-from alm.with_profits.solving.region import TOLERANCE, Region
+from alm.with_profits.solving.region import Region
 
 SMOOTHING = 1e-4
 """ε. At the optimum its effect on `ce_annual` is of second order, and far below 1e-6."""
@@ -24,11 +22,6 @@ class Local(NamedTuple):
     iterations: int
     prices: dict[str, float]
     scale: float
-
-
-def bounds_of(risk: str, limit: float) -> tuple[float, float]:
-    """The range that a limit allows."""
-    return (limit, np.inf) if risk == "payout" else (-np.inf, limit)
 
 
 class Run(NamedTuple):
@@ -60,19 +53,11 @@ def meet_limits(
         if hopeless or (last.solution.converged and moved < TOLERANCE / 4):
             break
         # The slack leaves room inside a limit of zero, which an interior-point method needs.
-        levels |= {r: risks[r] + bias[r] + TOLERANCE / 10 * (not risks[r]) for r in at_stake}
+        for risk in at_stake:
+            slack = TOLERANCE / 10 if risks[risk] == 0 else 0.0
+            levels[risk] = risks[risk] + bias[risk] + slack
         last = run(levels)
     return last
-
-
-def excess(outcomes: Outcomes, risks: Mapping[str, float]) -> float:
-    """By how much the mean outcomes pass the limits, in all."""
-    total = 0.0
-    for risk, limit in risks.items():
-        low, high = bounds_of(risk, limit)
-        value = float(np.mean(getattr(outcomes, risk)))
-        total += max(low - value, value - high, 0.0)
-    return total
 
 
 def prices(region: Region, rows: Iterable[tuple[str, float]], bounds: Array) -> dict[str, float]:

@@ -1,57 +1,20 @@
-"""The decisions that a solver may choose among, and the linear limits on them."""
+"""The decisions that a solver may choose among, within the linear limits."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from alm.errors import InfeasibleError, require_known
-from alm.optimise.bounds import bound_arrays, by_position
+from alm.errors import InfeasibleError
+from alm.optimise.bounds import by_position
 from alm.optimise.search import onto_bounds, simplex_points
 from alm.spec import Array
 from alm.with_profits.equations import COEFFICIENTS
-from alm.with_profits.portfolio import Dynamic, Limits, Portfolio
-
-TOLERANCE = 1e-6
-"""By how much a solution may pass a limit."""
+from alm.with_profits.limits import TOLERANCE, Limit
+from alm.with_profits.portfolio import Dynamic
 
 _COEFFICIENT_RANGES = np.array([10.0, 40.0, 20.0])
-
-
-class Limit(NamedTuple):
-    """A bound on the total weight of some assets, under the name of its key."""
-
-    name: str
-    members: Array
-    level: float
-    is_max: bool
-
-    def excess(self, weights: Array) -> Array:
-        """By how much the weights pass this limit."""
-        return np.asarray((weights @ self.members - self.level) * (1 if self.is_max else -1))
-
-
-def linear_limits(assets: Sequence[str], portfolio: Portfolio, limits: Limits) -> list[Limit]:
-    """The bounds on single weights, and then those on groups."""
-    bound_arrays(portfolio, assets, "portfolio", "asset")
-    found = [
-        Limit(
-            f"portfolio.{side}.{asset}",
-            np.isin(assets, [asset]).astype(float),
-            level,
-            side == "max",
-        )
-        for side in ("min", "max")
-        for asset, level in getattr(portfolio, side).items()
-    ]
-    for name, group in limits.groups.items():
-        require_known(f"limits.groups.{name}", "asset", group.assets, assets)
-        members = np.isin(assets, group.assets).astype(float)
-        found += [Limit(f"limits.groups.{name}.min", members, group.min, False)]
-        found += [Limit(f"limits.groups.{name}.max", members, group.max, True)]
-    return [limit for limit in found if limit.level != float(limit.is_max)]
 
 
 def conflict(names: Sequence[str], feasible: Callable[[set[str]], bool]) -> InfeasibleError:

@@ -13,13 +13,14 @@ from alm.errors import InfeasibleError, SolverError
 from alm.optimise.search import evolve, peaks, ridge_tops
 from alm.spec import Array, Count, Spec
 from alm.with_profits.equations import Outcomes
-from alm.with_profits.projection import SAMPLE, Model
-from alm.with_profits.result import Result
-from alm.with_profits.solving.local import Local, excess
-from alm.with_profits.solving.region import TOLERANCE, Region
+from alm.with_profits.limits import TOLERANCE, excess
+from alm.with_profits.projection import SAMPLE, Model, Projection
+from alm.with_profits.result import Answer, Result
+from alm.with_profits.solving.local import Local
+from alm.with_profits.solving.region import Region
 
 if TYPE_CHECKING:
-    from alm.with_profits.solving.full_program import FullProgram
+    from alm.with_profits.solving.full_program import Formulation, FullProgram
     from alm.with_profits.solving.kernel import Kernel
 
 _ROUNDS = 10
@@ -49,13 +50,13 @@ class Search:
     fixed_mix: Array | None = None
     """For a dynamic strategy: the best fixed mix, from which to set out."""
 
-    def optimum(self) -> Result:
+    def optimum(self) -> Answer:
         """The best of the local optima that are found."""
         if self.solver.method == "pyomo":
             starts = self._full_starts(self.solver.starts or 1)
             with machine.SYMBOLS:
-                program = self._program(starts[0])
-                return self._best([program._refine(start) for start in starts], self.risks)
+                program = self._formulation(starts[0])
+                return self._best([program.refine(start) for start in starts], self.risks)
         from alm.with_profits.solving.compiled import refine
 
         most = self.solver.starts or 4
@@ -65,31 +66,31 @@ class Search:
             if self.region.dynamic or not any(self._leads_to(start, local) for local in found):
                 found.append(climb({}, start))
         best = self._best(found, {})
-        if excess(best._ending.outcomes, self.risks):  # else no limit binds, or changes anything
-            starts = [best._decisions, *self._starts(min(most, 2), compiled=False)]
+        if excess(best.projection.ending.outcomes, self.risks):  # else no limit binds
+            starts = [best.projection.decisions, *self._starts(min(most, 2), compiled=False)]
             best = self._best([climb(self.risks, start) for start in starts], self.risks)
         return best
 
     def program(self) -> "FullProgram":
         """The full program, started from the best screened point."""
-        return self._program(self._full_starts(1)[0])
+        from alm.with_profits.solving.full_program import FullProgram
+
+        def finish(local: Local) -> Result:
+            return Result(self._best([local], self.risks))
+
+        return FullProgram(self._formulation(self._full_starts(1)[0]), finish)
 
     def _full_starts(self, most: int) -> list[Array]:
         """Starts for the full program. For a fixed mix, they owe nothing to the compiled method."""
         if self.region.dynamic and self.region.portfolios:  # too many saddles for it to cross
-            return [
-                replace(self, solver=self.solver.replace(method="compiled")).optimum()._decisions
-            ]
+            compiled = replace(self, solver=self.solver.replace(method="compiled"))
+            return [compiled.optimum().projection.decisions]
         return self._starts(most, compiled=False)
 
-    def _program(self, start: Array) -> "FullProgram":
-        from alm.with_profits.solving.full_program import FullProgram
+    def _formulation(self, start: Array) -> "Formulation":
+        from alm.with_profits.solving.full_program import Formulation
 
-        def finish(local: Local) -> Result:
-            return self._best([local], self.risks)
-
-        limit = self.solver.max_iterations
-        return FullProgram(self.model, self.region, self.risks, start, limit, finish)
+        return Formulation(self.model, self.region, self.risks, start, self.solver.max_iterations)
 
     @cached_property
     def _kernel(self) -> "Kernel":
@@ -136,12 +137,12 @@ class Search:
         scores = [self.model.annual(u, 1.0)[0] for u in self._screen(way)] if len(way) else [0.0]
         return local.solution.converged and (np.maximum.accumulate(scores) - scores).max() < 1e-6
 
-    def _best(self, found: Sequence[Local], risks: Mapping[str, float]) -> Result:
+    def _best(self, found: Sequence[Local], risks: Mapping[str, float]) -> Answer:
         """The best of the runs that converged within the limits, with the others as its rivals."""
-        runs = [(self._result(local.decisions), local) for local in found]
-        passed = [excess(result._ending.outcomes, risks) if risks else 0.0 for result, _ in runs]
+        runs = [(self._project(local.decisions), local) for local in found]
+        passed = [excess(mix.ending.outcomes, risks) if risks else 0.0 for mix, _ in runs]
         within = [run for run, by in zip(runs, passed, strict=True) if by <= TOLERANCE]
-        sound = [(result, local) for result, local in within if local.solution.converged]
+        sound = [(mix, local) for mix, local in within if local.solution.converged]
         if not sound:
             tried_hard = min(passed) > 10 * TOLERANCE and self.solver.max_iterations >= 100
             if tried_hard or any(local.solution.infeasible for local in found):
@@ -149,25 +150,28 @@ class Search:
             raise SolverError(f"Ipopt reached no optimum: {found[0].solution.message}")
         sound.sort(key=lambda run: -run[0].ce_annual.value)
         (best, local), distinct = sound[0], [sound[0][0]]
-        for result, _ in sound[1:]:
-            if all(abs(result._portfolios - x._portfolios).max() > 0.05 for x in distinct):
-                distinct.append(result)
+        for mix, _ in sound[1:]:
+            if all(abs(mix.portfolios - x.portfolios).max() > 0.05 for x in distinct):
+                distinct.append(mix)
         # The solver's utility and the projection's differ by a power of their scales of wealth.
-        outcomes, scale, _ = best._ending
+        outcomes, scale, _ = best.ending
         slope = self.model.annual(float(outcomes.utility.mean()), scale)[1]
         slope *= (local.scale / scale) ** (1 - self.model.equations.objective.risk_aversion)
-        best.status, best.rivals = "optimal", tuple(distinct[1:])
-        best._unfinished = (
-            max(result.ce_annual.value for result, _ in within) - best.ce_annual.value
+        return Answer(
+            best,
+            self.region.limits,
+            self.risks,
+            status="optimal",
+            iterations=sum(local.iterations for local in found),
+            prices={name: slope * price for name, price in local.prices.items()},
+            rivals=tuple(distinct[1:]),
+            unfinished=max(mix.ce_annual.value for mix, _ in within) - best.ce_annual.value,
         )
-        best.iterations = sum(local.iterations for local in found)
-        best._prices = {name: slope * price for name, price in local.prices.items()}
-        return best
 
-    def _result(self, decisions: Array) -> Result:
+    def _project(self, decisions: Array) -> Projection:
         if self.region.dynamic and all(value is None for _, value in self.region.dynamic):
             # There are two equal ways to write the strategy. Take the one where growth earns more.
             safe, growth = decisions[:-3].reshape(2, -1)
             if (growth - safe) @ self.model.sample.scenarios.returns.mean(axis=(0, 1)) < 0:
                 decisions = np.concatenate([growth, safe, -decisions[-3:]])
-        return Result(self.model, decisions, self.region.limits, self.risks)
+        return Projection(self.model, decisions)

@@ -1,8 +1,8 @@
 """Evidence that a chosen mix is not fitted to the noise in its scenarios."""
 
 import math
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -13,9 +13,11 @@ from alm.estimates import Estimate
 from alm.progress import track
 from alm.scenarios.set import ScenarioSet
 from alm.scenarios.stream import Source, fresh, hold_out
-from alm.spec import Count, Level, Number, Rate, Spec, decimal, unit
+from alm.spec import Array, Count, Level, Number, Rate, Spec, decimal, unit
+from alm.with_profits.projection import Projection
 from alm.with_profits.result import Result
-from alm.with_profits.solving.problem import Problem
+from alm.with_profits.solving.problem import Problem, task_of
+from alm.with_profits.solving.task import Task
 
 
 @dataclass(frozen=True)
@@ -64,78 +66,98 @@ class Validation(Spec):
 
     def run(self, problem: Problem) -> ValidationResult:
         """Solve the problem and validate its solution."""
-        return self._run(problem, replicate=True)
+        return validate(self, draw_samples(self, task_of(problem), self.replications))
 
-    def _run(self, problem: Problem, replicate: bool) -> ValidationResult:
-        problem, others, batches = self._samples(problem, self.replications * replicate)
-        fitted = problem.solve()
-        mix = fitted.dynamic or fitted.weights
-        outside = problem._on(others)
-        tested, fixed = outside.evaluate(mix), None
-        notes = [
-            f"On fresh scenarios the mix breaks {row.limit}: {row.value:.4g} against {row.level:g}."
-            for row in tested.limits().itertuples()
-            if not row.met and abs(row.value - row.level) > 2 * row.value_se
-        ]
-        if isinstance(others, ScenarioSet):
-            notes.append(f"The last {len(others):,} scenarios were held out of the optimisation.")
-        if fitted.dynamic:
-            try:
-                fixed = outside.evaluate(problem._fixed.solve().weights)
-            except InfeasibleError:
-                notes.append("No fixed mix meets the limits, so there is no gain to measure.")
-        optima, gaps, scale = [], [], tested._ending.scale
-        quick = problem.solver.replace(method="compiled")
-        free = problem.portfolio.replace(weights=None)
-        for batch in track(batches, "Replications", len(batches)):
-            replica = problem._on(batch, solver=quick, portfolio=free)
-            try:
-                optima.append(replica.solve())
-            except InfeasibleError:
-                continue
-            own, chosen = (
-                replica._model.ending(result._decisions, scale).outcomes.utility.mean()
-                for result in (optima[-1], fitted)
-            )
-            gaps.append(max(own - chosen, 0.0))
-        if len(gaps) < len(batches):
-            notes.append(
-                f"{len(batches) - len(gaps)} of {len(batches)} replications cannot meet the "
-                "limits, and are left out of the gap and the spread of the weights."
-            )
-        gap, bound = self._gap(gaps, tested)
-        if bound > self.tolerance:
-            notes.append(
-                f"Too few scenarios: the mix may be up to {bound:.3%} a year short of the true "
-                "optimum. The gap falls roughly in proportion as the count rises."
-            )
-        return ValidationResult(fitted, tested, gap, bound, tuple(optima), fixed, tuple(notes))
 
-    def _samples(self, problem: Problem, replications: int) -> tuple[Problem, Source, list[Source]]:
-        """The problem to solve, the fresh scenarios, and those of each replication."""
-        source = problem.scenarios
-        if (others := fresh(source, 1, self.count)) is not None:
-            replicas = (fresh(source, 2 + k) for k in range(replications))
-            return problem, others, [replica for replica in replicas if replica is not None]
-        kept, held = hold_out(source, self.holdout, None, 1)
-        size = len(held) // (2 * self.replications) * 2
-        if replications and size < 2:
-            raise InputError(
-                f"validation.replications: {len(held)} held-out scenarios are too few for "
-                f"{self.replications} replications."
-            )
-        parts: list[Source] = [held[k * size : (k + 1) * size] for k in range(replications)]
-        return problem._on(kept), held, parts
+class Samples(NamedTuple):
+    """The task to solve, the same task on fresh scenarios, and the scenarios of each replication."""
 
-    def _gap(self, gaps: list[float], tested: Result) -> tuple[Estimate, float]:
-        """The gaps in utility, as gaps in `ce_annual` from the mix's level on fresh scenarios."""
-        if len(gaps) < 2:
-            return Estimate(math.nan, math.nan), math.nan
-        mean, error = float(np.mean(gaps)), float(np.std(gaps, ddof=1)) / math.sqrt(len(gaps))
-        limit = mean + float(special.stdtrit(len(gaps) - 1, self.confidence)) * error
-        utility, scale = float(tested._ending.outcomes.utility.mean()), tested._ending.scale
-        level = tested.ce_annual.value
-        (best, slope), (bound, _) = (
-            tested._model.annual(utility + x, scale) for x in (mean, limit)
+    fitting: Task
+    testing: Task
+    replications: list[Source]
+
+
+def draw_samples(keys: Validation, task: Task, replications: int) -> Samples:
+    """Draw scenarios afresh from the task's model; or if it has none, hold some out."""
+    source = task.scenarios
+    if (others := fresh(source, 1, keys.count)) is not None:
+        replicas = (fresh(source, 2 + k) for k in range(replications))
+        drawn = [replica for replica in replicas if replica is not None]
+        return Samples(task, replace(task, scenarios=others), drawn)
+    kept, held = hold_out(source, keys.holdout, None, 1)
+    size = len(held) // (2 * keys.replications) * 2
+    if replications and size < 2:
+        raise InputError(
+            f"validation.replications: {len(held)} held-out scenarios are too few for "
+            f"{keys.replications} replications."
         )
-        return Estimate(best - level, slope * error), bound - level
+    parts: list[Source] = [held[k * size : (k + 1) * size] for k in range(replications)]
+    return Samples(replace(task, scenarios=kept), replace(task, scenarios=held), parts)
+
+
+def validate(keys: Validation, samples: Samples) -> ValidationResult:
+    """Solve on the first sample, and test that solution on the others."""
+    task, outside, batches = samples
+    fitted = task.solve()
+    chosen = fitted.projection
+    tested, fixed = outside.evaluate(chosen.dynamic or chosen.weights), None
+    result = Result(tested)
+    notes = [
+        f"On fresh scenarios the mix breaks {row.limit}: {row.value:.4g} against {row.level:g}."
+        for row in result.limits().itertuples()
+        if not row.met and abs(row.value - row.level) > 2 * row.value_se
+    ]
+    if isinstance(held := outside.scenarios, ScenarioSet):
+        notes.append(f"The last {len(held):,} scenarios were held out of the optimisation.")
+    if chosen.dynamic:
+        try:
+            fixed = Result(outside.evaluate(task.fixed.solve().projection.weights))
+        except InfeasibleError:
+            notes.append("No fixed mix meets the limits, so there is no gain to measure.")
+    optima, gaps = _replicate(task, batches, chosen.decisions, tested.projection.ending.scale)
+    if len(gaps) < len(batches):
+        notes.append(
+            f"{len(batches) - len(gaps)} of {len(batches)} replications cannot meet the "
+            "limits, and are left out of the gap and the spread of the weights."
+        )
+    gap, bound = _annual_gap(gaps, tested.projection, keys.confidence)
+    if bound > keys.tolerance:
+        notes.append(
+            f"Too few scenarios: the mix may be up to {bound:.3%} a year short of the true "
+            "optimum. The gap falls roughly in proportion as the count rises."
+        )
+    return ValidationResult(Result(fitted), result, gap, bound, optima, fixed, tuple(notes))
+
+
+def _replicate(
+    task: Task, batches: list[Source], decisions: Array, scale: float
+) -> tuple[tuple[Result, ...], list[float]]:
+    """Each feasible replication's optimum, and the utility by which it beats these decisions."""
+    optima, gaps = [], []
+    quick = task.solver.replace(method="compiled")
+    free = task.portfolio.replace(weights=None)
+    for batch in track(batches, "Replications", len(batches)):
+        replica = replace(task, scenarios=batch, solver=quick, portfolio=free)
+        try:
+            best = replica.solve()
+        except InfeasibleError:
+            continue
+        own, chosen = (
+            replica.model.ending(x, scale).outcomes.utility.mean()
+            for x in (best.projection.decisions, decisions)
+        )
+        optima.append(Result(best))
+        gaps.append(max(own - chosen, 0.0))
+    return tuple(optima), gaps
+
+
+def _annual_gap(gaps: list[float], tested: Projection, confidence: float) -> tuple[Estimate, float]:
+    """The gaps in utility, as gaps in `ce_annual` from the mix's level on fresh scenarios."""
+    if len(gaps) < 2:
+        return Estimate(math.nan, math.nan), math.nan
+    mean, error = float(np.mean(gaps)), float(np.std(gaps, ddof=1)) / math.sqrt(len(gaps))
+    limit = mean + float(special.stdtrit(len(gaps) - 1, confidence)) * error
+    utility, scale = float(tested.ending.outcomes.utility.mean()), tested.ending.scale
+    level = tested.ce_annual.value
+    (best, slope), (bound, _) = (tested.model.annual(utility + x, scale) for x in (mean, limit))
+    return Estimate(best - level, slope * error), bound - level

@@ -1,0 +1,149 @@
+"""Takes a problem from its keys to its answer: checks them, builds the model, and searches."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from alm import machine
+from alm.errors import InfeasibleError, InputError, SolverError
+from alm.optimise.bounds import by_position
+from alm.scenarios.set import ScenarioSet
+from alm.scenarios.stream import Source, Stream, stream_of
+from alm.with_profits.fund import Fund, exit_rates
+from alm.with_profits.limits import Limit, Limits, linear_limits, risk_limits
+from alm.with_profits.objective import Objective
+from alm.with_profits.portfolio import Dynamic, Portfolio, free_keys
+from alm.with_profits.projection import Model, Projection, check_rates
+from alm.with_profits.result import Answer
+from alm.with_profits.solving.region import Region, conflict
+from alm.with_profits.solving.search import Search, Solver
+
+if TYPE_CHECKING:
+    from alm.with_profits.solving.full_program import FullProgram
+
+_PYOMO_BYTES = 150_000  # for each scenario and year, with the derivatives and Ipopt's factors
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A `Problem`, with the parts that studies and validation use but users are not promised."""
+
+    fund: Fund
+    scenarios: Source
+    objective: Objective
+    portfolio: Portfolio
+    limits: Limits
+    solver: Solver
+
+    def check(self) -> None:
+        """Raise what input errors can be found without drawing all the scenarios."""
+        check_rates(self.fund, self._stream.block(0))
+
+    def evaluate(self, mix: Mapping[str, float] | Dynamic) -> Answer:
+        """Given weights, or a dynamic strategy with every key given."""
+        assets = self.yearly.assets
+        if isinstance(mix, Dynamic):
+            if free := free_keys(mix):
+                raise InputError(f"To evaluate a dynamic strategy, give {', '.join(free)}.")
+            portfolio = self.portfolio.replace(dynamic=mix, weights=None)
+            decisions = Region.build(assets, [], mix).lower
+        else:
+            portfolio = self.portfolio.replace(dynamic=None, weights=mix)
+            decisions = by_position(mix, assets, "portfolio.weights", "asset")
+        model = self.changed(portfolio=portfolio).model
+        return Answer(Projection(model, decisions), self._linear, self._risks)
+
+    def solve(self) -> Answer:
+        """The best mix, or the only one that the portfolio allows."""
+        if self.portfolio.weights:
+            return self.evaluate(self.portfolio.weights)
+        if self.portfolio.dynamic and not free_keys(self.portfolio.dynamic):
+            return self.evaluate(self.portfolio.dynamic)
+        try:
+            return self.search(self._linear, self._risks).optimum()
+        except InfeasibleError:
+            if not self._risks:
+                raise
+            raise self._conflict() from None
+
+    def full_program(self) -> "FullProgram":
+        """The Pyomo model, started from the best screened mix."""
+        _require_memory_for_pyomo(self._stream)
+        return self.search(self._linear, self._risks).program()
+
+    def changed(self, **parts: Any) -> "Task":
+        """The task with other parts, on scenarios that are not drawn again."""
+        return replace(self, scenarios=self.yearly, **parts)
+
+    @cached_property
+    def yearly(self) -> ScenarioSet:
+        """The scenarios in yearly steps."""
+        return self._stream.collect()
+
+    @cached_property
+    def model(self) -> Model:
+        """The equations on those scenarios."""
+        return Model.build(self.fund, self.yearly, self.objective, self.portfolio, self.limits)
+
+    @cached_property
+    def fixed(self) -> "Task":
+        """The same task with a fixed mix."""
+        return self.changed(portfolio=self.portfolio.replace(dynamic=None))
+
+    def search(self, linear: Sequence[Limit], risks: Mapping[str, float]) -> Search:
+        """The search under these limits, in place of the task's own."""
+        region, mix = Region.build(self.yearly.assets, linear, self.portfolio.dynamic), None
+        if self.portfolio.dynamic:
+            try:
+                fixed = self.fixed.search(linear, risks).optimum()
+            except InfeasibleError:  # a dynamic strategy may meet limits that no fixed mix can
+                fixed = self.fixed.search(linear, {}).optimum()
+            mix = fixed.projection.decisions
+        return Search(self.model, region, risks, self.solver, mix)
+
+    @cached_property
+    def _stream(self) -> Stream:
+        """The scenarios in yearly steps, once the keys are known to suit them."""
+        stream = stream_of(self.scenarios).cut(None, 1)
+        stream.require_memory(copies=2.5)
+        if self.solver.method == "pyomo":
+            _require_memory_for_pyomo(stream)
+        for name in ("weights", "current"):
+            given = getattr(self.portfolio, name) or {}
+            by_position(given, stream.assets, f"portfolio.{name}", "asset")
+        linear_limits(stream.assets, self.portfolio, self.limits)
+        Region.build(stream.assets, [], self.portfolio.dynamic)
+        exit_rates(self.fund, stream.steps)
+        return stream
+
+    @cached_property
+    def _linear(self) -> list[Limit]:
+        return linear_limits(self.yearly.assets, self.portfolio, self.limits)
+
+    @property
+    def _risks(self) -> dict[str, float]:
+        return risk_limits(self.limits)
+
+    def _conflict(self) -> InfeasibleError:
+        """Find which limits are to blame, by leaving them out in turn."""
+        quick = self.changed(solver=self.solver.replace(method="compiled", starts=1))
+        risks = {f"limits.{name}": (name, level) for name, level in self._risks.items()}
+
+        def feasible(kept: set[str]) -> bool:
+            linear = [limit for limit in self._linear if limit.name in kept]
+            try:
+                quick.search(linear, dict(risks[name] for name in risks if name in kept)).optimum()
+            except (InfeasibleError, SolverError):
+                return False
+            return True
+
+        names = [limit.name for limit in self._linear] + list(risks)
+        if self.solver.method == "pyomo" and feasible(set(names)):
+            raise SolverError("The full program was not solved, though the limits can be met.")
+        return conflict(names, feasible)
+
+
+def _require_memory_for_pyomo(stream: Stream) -> None:
+    what = f"solver.method: the full program for {stream.count:,} scenarios"
+    machine.require_memory(_PYOMO_BYTES * stream.count * stream.steps, what)
