@@ -12,8 +12,7 @@ from alm.errors import AlmError, InfeasibleError, InputError, SolverError
 if TYPE_CHECKING:
     from alm.arithmetic import Ops
     from alm.estimates import Estimate
-    from alm.studies.results import Results, load
-    from alm.studies.runner import run
+    from alm.results import Results, load, run
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,9 +31,9 @@ __all__ = [
 _HOMES = {
     "Estimate": "alm.estimates",
     "Ops": "alm.arithmetic",
-    "Results": "alm.studies.results",
-    "load": "alm.studies.results",
-    "run": "alm.studies.runner",
+    "Results": "alm.results",
+    "load": "alm.results",
+    "run": "alm.results",
 }
 _PACKAGES = ("decrements", "optimise", "scenarios", "unit_linked", "with_profits")
 

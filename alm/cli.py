@@ -78,7 +78,7 @@ def _changes(settings: list[str] | None) -> dict[str, Any]:
 
 
 def _print_json(tables: Mapping[str, Any], **more: Any) -> None:
-    from alm.studies.results import as_rows
+    from alm.studies.record import as_rows
 
     print(json.dumps({"tables": as_rows(tables)} | more))
 

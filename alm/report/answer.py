@@ -7,7 +7,7 @@ import pandas as pd
 
 from alm.report.labels import heading, is_percent, missing, number, setting, show
 from alm.studies.outcome import SOLVED
-from alm.studies.results import Results
+from alm.studies.record import Record
 
 Row = Mapping[str, Any]
 _MOST_CASES = 6
@@ -18,7 +18,7 @@ def where(labels: Row) -> str:
     return ", ".join(setting(key, value) for key, value in labels.items())
 
 
-def notes(results: Results) -> list[str]:
+def notes(results: Record) -> list[str]:
     """The failures and warnings, each once, with the cases that it is about."""
     found: dict[str, list[str]] = {}
     for case in results.cases:
@@ -39,7 +39,7 @@ def notes(results: Results) -> list[str]:
 class _Reader:
     """Picks out the base case's rows, and says where in the sweep a row is."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Record) -> None:
         self.results = results
         self.swept = [key for key in results.cases[0]["labels"] if key != "case"]
 
@@ -67,7 +67,7 @@ class _Reader:
         return f"ranges from {low}{self.at(ends[0])} to {high}{self.at(ends[1])}"
 
 
-def sentences(results: Results) -> list[str]:
+def sentences(results: Record) -> list[str]:
     """The answer."""
     reader = _Reader(results)
     found = [*_solution(reader), *_KINDS[results.kind](reader), *_changes(reader)]

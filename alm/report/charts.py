@@ -19,7 +19,7 @@ from alm.report.drawing import (
 )
 from alm.report.labels import heading, is_percent, number
 from alm.studies.outcome import SOLVED
-from alm.studies.results import Results
+from alm.studies.record import Record
 
 Charts = Iterator[tuple[str, Any]]
 
@@ -42,7 +42,7 @@ def _axis(column: str) -> Axis:
     return _AXES.get(column, (heading(column), is_percent(column)))
 
 
-def charts(results: Results) -> dict[str, Any]:
+def charts(results: Record) -> dict[str, Any]:
     """Every chart that the results have the tables for."""
     page = _Charts(results)
     makers = page.changes, page.optimum, page.solvency, page.limits, page.validation, page.prices
@@ -70,7 +70,7 @@ def _label_sides(rows: pd.DataFrame) -> list[str]:
 
 
 class _Charts:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Record) -> None:
         self.tables = {
             name: table[table["status"].isin(SOLVED)] if "status" in table else table
             for name, table in results.tables.items()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from alm.report.answer import notes, sentences
 from alm.report.views import readable, view
-from alm.studies.results import Results
+from alm.studies.record import Record
 from alm.studies.tables import describe
 
 _MOST_ROWS = 300
@@ -74,8 +74,10 @@ def page(title: str, charts: Mapping[str, Any], **content: Any) -> str:
     )
 
 
-def report(results: Results) -> str:
+def report(results: Record) -> str:
     """The report on a study: the answer, the charts and tables, then assumptions and diagnostics."""
+    from alm.report.charts import charts
+
     statuses = pd.Series([case["status"] for case in results.cases]).value_counts()
     seeds = sorted({case["seed"] for case in results.cases} - {None})
     diagnostics = {
@@ -88,7 +90,7 @@ def report(results: Results) -> str:
     }
     return page(
         results.title,
-        results.charts(),
+        charts(results),
         answer=sentences(results),
         notes=notes(results),
         tables=_tables(results.tables, list(results.cases[0]["labels"]), _MOST_ROWS, False),
@@ -106,7 +108,7 @@ def scenario_report(title: str, tables: Mapping[str, pd.DataFrame], answer: str)
     )
 
 
-def fragment(results: Results) -> str:
+def fragment(results: Record) -> str:
     """The answer and the main tables, for a notebook."""
     tables = _tables(results.tables, list(results.cases[0]["labels"]), 50, True)[:3]
     content = {"title": results.title, "answer": sentences(results), "notes": notes(results)}

@@ -9,7 +9,7 @@ from alm.files.writing import SHEET_COLUMNS, inert, write_rows
 from alm.report.answer import notes, sentences
 from alm.report.labels import is_percent
 from alm.report.page import assumptions
-from alm.studies.results import Results
+from alm.studies.record import Record
 
 _MOST_ROWS = 100_000
 
@@ -26,7 +26,7 @@ def csv(table: pd.DataFrame) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def workbook(results: Results) -> bytes:
+def workbook(results: Record) -> bytes:
     """A sheet with the answer, one for each table, and one with the assumptions."""
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:

@@ -12,13 +12,13 @@ from rich.text import Text
 from alm.report.answer import leading_figures, notes, sentences, without_barred_mixes
 from alm.report.labels import heading, printable
 from alm.report.views import Column, readable, view
-from alm.studies.results import Results
+from alm.studies.record import Record
 
 _MOST_ROWS = 130
 _SPLIT_FROM = 16
 
 
-def print_results(console: Console, results: Results) -> None:
+def print_results(console: Console, results: Record) -> None:
     """The tables, then the answer and any warnings."""
     console.print(Text(printable(results.title), "bold"))
     tables = dict(results.tables)

@@ -106,7 +106,7 @@ Source = ScenarioSet | Maker
 def stream_of(source: Source, years: int | None = None, steps_per_year: int = 1) -> Stream:
     """The first `years` years of scenarios, in `steps_per_year` steps if there is a choice."""
     if not isinstance(source, ScenarioSet):
-        return source._stream(years, steps_per_year)
+        return source._stream(years, steps_per_year)  # noqa: SLF001
     paths = paths_of(source)
 
     def block(index: int) -> Paths:
@@ -120,7 +120,7 @@ def fresh(source: Source, draw: int, count: int | None = None) -> Source | None:
     """Independent scenarios from the same model, or None if there is no model to draw from."""
     if isinstance(source, ScenarioSet):
         return None
-    return source._fresh(draw, count)
+    return source._fresh(draw, count)  # noqa: SLF001
 
 
 def hold_out(

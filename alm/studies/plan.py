@@ -49,7 +49,7 @@ def _within(name: str, point: Mapping[str, Any]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        places = [f"case {name!r}"] * (name != BASE)
+        places = [] if name == BASE else [f"case {name!r}"]
         places += [
             f"{key} = {value!r}" for key, value in point.items() if key in str(error) or places
         ]
@@ -240,6 +240,6 @@ def _cases(given: Any, sweep: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
             raise InputError(f"cases: the name {BASE!r} is kept for the study without changes.")
         for path, _ in keys.flatten(changes):
             if path[0] in ("kind", "sweep", "cases") or ".".join(path) in sweep:
-                swept = ", which is swept" * (".".join(path) in sweep)
+                swept = ", which is swept" if ".".join(path) in sweep else ""
                 raise InputError(f"cases.{name}: a case cannot change {'.'.join(path)}{swept}.")
     return {name: dict(changes) for name, changes in given.items()}

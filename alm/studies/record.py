@@ -86,7 +86,10 @@ def frames(tables: Mapping[str, Columns]) -> dict[str, pd.DataFrame]:
     """Tables from their columns, with NaN for what is missing."""
     return {
         name: pd.DataFrame(
-            {column: [math.nan if x is None else x for x in cells] for column, cells in table.items()}
+            {
+                column: [math.nan if x is None else x for x in cells]
+                for column, cells in table.items()
+            }
         )
         for name, table in tables.items()
     }

@@ -1,6 +1,11 @@
-"""The kinds of study. Importing this package makes them known to `Study.choose`."""
+"""The kinds of study. Importing this package makes each of its modules known to `Study.choose`."""
 
-from alm.studies.kinds import hedging, mix, pricing, reserves, with_profits
+import pkgutil
+from importlib import import_module
+
 from alm.studies.kinds.base import Study
 
-__all__ = ["Study", "hedging", "mix", "pricing", "reserves", "with_profits"]
+__all__ = ["Study"]
+
+for module in pkgutil.iter_modules(__path__):
+    import_module(f"{__name__}.{module.name}")
