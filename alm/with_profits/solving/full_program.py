@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from alm.arithmetic import Smooth, Value
-from alm.errors import InputError
 from alm.optimise.nl import PyomoSolver
 from alm.progress import track
 from alm.spec import Array
@@ -17,6 +15,7 @@ from alm.with_profits.limits import bounds_of
 from alm.with_profits.projection import Model
 from alm.with_profits.result import Result
 from alm.with_profits.solving.local import SMOOTHING, Local, Run, meet_limits, prices
+from alm.with_profits.solving.pyomo_ops import PyomoOps
 from alm.with_profits.solving.region import Region
 
 # Near the optimum, with every account set from its equation, Ipopt needs a few steps at ε = 1e-4.
@@ -41,50 +40,6 @@ _WARM: dict[str, float | str] = {
 # A step across a kink breaks many equations at once, and Ipopt is slow to find its way back. So a
 # run that starts with the equations satisfied is kept close to them.
 _CLOSE = _WARM | {"theta_max_fact": 1e-2}
-
-
-class _PyomoOps(Smooth):
-    """Arithmetic on Pyomo expressions, which makes a variable and an equation of each account."""
-
-    def __init__(self, model: Any, tail_limited: bool) -> None:
-        super().__init__(model.smoothing)
-        self.model, self.tail_limited = model, tail_limited
-        model.excess = pyo.Var(pyo.Any, dense=False, bounds=(0, None))
-        model.excess_floor = pyo.Constraint(pyo.Any)
-        self.index = (0, 0)
-        self.defined: list[tuple[Any, Any]] = []
-
-    def maximum(self, a: Value, b: Value) -> Value:
-        return (a + b + abs(a - b)) / 2
-
-    def log(self, a: Value) -> Value:
-        return pyo.log(a)
-
-    def exp(self, a: Value) -> Value:
-        return pyo.exp(a)
-
-    def where(self, condition: Value, a: Value, b: Value) -> Value:
-        raise InputError("A bonus or reserving rule cannot jump: use ops.positive, not ops.where.")
-
-    def excess(self, a: Value) -> Value:
-        """Rockafellar and Uryasev's linear form, which has no corner to round off."""
-        if not self.tail_limited:
-            return 0.0
-        variable = self.model.excess[self.index]
-        self.model.excess_floor[self.index] = variable >= a
-        self.defined.append((variable, self.maximum(a, 0.0)))
-        return variable
-
-    def account(self, name: str, value: Value) -> Value:
-        if isinstance(value, int | float):
-            return value
-        if self.model.component(name) is None:
-            self.model.add_component(name, pyo.Var(pyo.Any, dense=False))
-            self.model.add_component(f"{name}_equation", pyo.Constraint(pyo.Any))
-        variable = self.model.component(name)[self.index]
-        self.model.component(f"{name}_equation")[self.index] = variable == value
-        self.defined.append((variable, value))
-        return variable
 
 
 class FullProgram:
@@ -129,7 +84,7 @@ class Formulation:
         program.smoothing = pyo.Var(bounds=(SMOOTHING,) * 2, initialize=SMOOTHING)
         program.threshold = pyo.Var(initialize=threshold)
         self._at = np.empty(0)
-        self._ops = ops = _PyomoOps(program, "injection_cvar" in risks)
+        self._ops = ops = PyomoOps(program, "injection_cvar" in risks)
         outcomes = []
         for scenario in track(range(self._count), "Building the program", self._count):
             ops.index = (1, scenario + 1)
