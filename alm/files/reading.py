@@ -1,7 +1,8 @@
 """Opens input files, and remembers what a run has read.
 
 A run reads each file once and keeps the result on a `Shelf`. Workers get the shelf in place of the
-files, and the files' hashes tell whether saved results are still good.
+files, and the files' hashes tell whether saved results are still good. The shelf also keeps what
+each reader said that it read, and what it doubted.
 """
 
 import codecs
@@ -21,14 +22,46 @@ Content = TypeVar("Content")
 
 
 @dataclass
+class Remarks:
+    """What one read has to tell the user."""
+
+    readings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
 class Shelf:
-    """What each reader returned, with the SHA-256 of the files that it opened."""
+    """What each reader returned, with the SHA-256 of the files that it opened, and its remarks."""
 
     contents: dict[str, tuple[Any, dict[str, str]]] = field(default_factory=dict)
+    remarks: list[Remarks] = field(default_factory=list)
 
 
 _shelf: ContextVar[Shelf | None] = ContextVar("shelf", default=None)
 _hashes: ContextVar[dict[str, str] | None] = ContextVar("hashes", default=None)
+_remarks: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
+
+
+def readings(shelf: Shelf) -> list[str]:
+    """A line for each table that was read, which says what it was taken as. None is repeated."""
+    return list(dict.fromkeys(line for each in shelf.remarks for line in each.readings))
+
+
+def warnings(shelf: Shelf) -> list[str]:
+    """The doubts about the tables that did not stop the run. None is repeated."""
+    return list(dict.fromkeys(line for each in shelf.remarks for line in each.warnings))
+
+
+def report(line: str) -> None:
+    """Say, from within a shelved reader, what a table was read as."""
+    if (remarks := _remarks.get()) is not None:
+        remarks.readings.append(line)
+
+
+def warn(line: str) -> None:
+    """Voice a doubt, from within a shelved reader."""
+    if (remarks := _remarks.get()) is not None:
+        remarks.warnings.append(line)
 
 
 @contextmanager
@@ -44,7 +77,7 @@ def using(shelf: Shelf) -> Iterator[dict[str, str]]:
 
 
 def shelved(reader: Callable[Arguments, Content]) -> Callable[Arguments, Content]:
-    """Make a reader keep its result for the length of a run."""
+    """Make a reader keep its result for the length of a run. A read that fails leaves nothing."""
 
     @functools.wraps(reader)
     def read(*args: Arguments.args, **keys: Arguments.kwargs) -> Content:
@@ -53,8 +86,14 @@ def shelved(reader: Callable[Arguments, Content]) -> Callable[Arguments, Content
             return reader(*args, **keys)
         key = repr((reader.__module__, reader.__name__, args, keys))
         if key not in shelf.contents:
-            with using(shelf) as opened:
-                shelf.contents[key] = reader(*args, **keys), opened
+            remarks = Remarks()
+            outer = _remarks.set(remarks)
+            try:
+                with using(shelf) as opened:
+                    shelf.contents[key] = reader(*args, **keys), opened
+            finally:
+                _remarks.reset(outer)
+            shelf.remarks.append(remarks)
         content: Content = shelf.contents[key][0]
         hashes.update(shelf.contents[key][1])
         return content

@@ -11,7 +11,7 @@ from scipy import special
 
 from alm.errors import InputError
 from alm.files.dates import read_dates
-from alm.files.reading import shelved
+from alm.files.reading import report, shelved
 from alm.files.tables import RateOptions, Table, read_table
 from alm.scenarios.generator import Generator
 from alm.scenarios.paths import Paths
@@ -123,6 +123,9 @@ def _read(keys: History) -> Returns:
     span = f"{dates[rows[0]]:%Y-%m} to {dates[rows[-1]]:%Y-%m}"
     notes = [f"{table.file}: used {span}; {left_off} rows at the ends lack a value."] * bool(
         left_off
+    )
+    report(
+        f"{table.file}: {table.names[column]!r} as {'prices' if is_index else 'returns'}, {span}."
     )
     return Returns(returns, per_year, income, tuple(notes))
 
