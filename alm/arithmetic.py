@@ -1,5 +1,7 @@
 """The few functions that a rule may call, so that one text runs on arrays and on symbols."""
 
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -36,15 +38,15 @@ class Ops:
         return np.exp(a)
 
     def power(self, a: Value, exponent: Value) -> Value:
-        """A positive number raised to any power."""
+        """A number raised to a power, which must be whole if the number is negative."""
         return a**exponent
 
     def where(self, condition: Value, a: Value, b: Value) -> Value:
-        """`a` where the condition holds, else `b`. For hedging rules: a solver needs slopes."""
+        """`a` where the condition holds, else `b`. Solvers cannot follow a jump in the accounts."""
         return np.where(condition, a, b)
 
     def floor(self, a: Value) -> Value:
-        """The whole number at or below `a`. For hedging rules."""
+        """The whole number at or below `a`. It jumps, as `where` may."""
         return np.floor(a)
 
 
@@ -59,6 +61,44 @@ class ModelOps(Ops):
         """a⁺ in a figure that is only ever held down, where any bound above a⁺ would serve."""
         return self.positive(a)
 
+    def absolute(self, a: Value) -> Value:
+        return self.magnitude(a)
+
+    def magnitude(self, a: Value) -> Value:
+        """|a|, never rounded off."""
+        return abs(a)
+
+    def root(self, a: Value) -> Value:
+        """The square root."""
+        return np.sqrt(a)
+
+    def raised(self, a: Value, exponent: Value) -> Value:
+        """C's `pow`, whatever the sign of `a`."""
+        return np.float_power(a, exponent)
+
+    def remainder(self, a: Value, b: Value) -> Value:
+        """C's `fmod`, which has the sign of `a`."""
+        return np.fmod(a, b)
+
+    def indicator(self, comparison: Value) -> Value:
+        """1.0 where a comparison holds, else 0.0."""
+        return comparison.astype(float)
+
+    def is_symbol(self, value: object) -> bool:
+        """Whether this is one of the solver's own symbols."""
+        return False
+
+    def jump(self) -> None:
+        """Hear that a user's rule is about to compare or round what the decisions move."""
+
+    def checked(self, form: Callable[..., Value], values: Sequence[Value]) -> Value:
+        """One operation of a user's rule, or an `InputError` if it cannot be expressed."""
+        return form(self, *values)
+
+    def literally(self) -> AbstractContextManager[Any]:
+        """The setting for a user's rule, in which infinity and NaN are numbers like any other."""
+        return np.errstate(all="ignore")
+
 
 class Smooth(ModelOps):
     """Arithmetic for solvers, with a⁺ ≈ (a + √(a² + ε²))/2 to give it a slope everywhere."""
@@ -69,8 +109,14 @@ class Smooth(ModelOps):
     def positive(self, a: Value) -> Value:
         return (a + self._root(a * a + self.smoothing * self.smoothing)) * 0.5
 
-    def _root(self, a: Value) -> Value:
+    def absolute(self, a: Value) -> Value:
+        return Ops.absolute(self, a)
+
+    def root(self, a: Value) -> Value:
         return a**0.5
+
+    def _root(self, a: Value) -> Value:
+        return self.root(a)
 
 
 EXACT = ModelOps()

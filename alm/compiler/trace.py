@@ -4,54 +4,34 @@ Only numbers and generated names reach the printed source, never users' text.
 """
 
 import itertools
-import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import casadi
+import numpy as np
 
 from alm import machine
-from alm.arithmetic import ModelOps, Ops, Smooth, Value
+from alm.arithmetic import ModelOps, Smooth, Value
+from alm.compiler import forms
+from alm.compiler.guard import holds_users
 from alm.compiler.jit import load
 from alm.errors import InputError
 from alm.spec import Spec
 
 Traced = TypeVar("Traced", bound=Spec)
 
-_HEADER = """import math
 
-import numpy as np
-
-from alm.compiler.jit import separate
-from alm.compiler.vector import exp, log, total
-"""
-_FORMS = {
-    casadi.OP_ASSIGN: "{0}",
-    casadi.OP_ADD: "{0} + {1}",
-    casadi.OP_SUB: "{0} - {1}",
-    casadi.OP_MUL: "{0} * {1}",
-    casadi.OP_DIV: "{0} / {1}",
-    casadi.OP_NEG: "-{0}",
-    casadi.OP_INV: "1.0 / {0}",
-    casadi.OP_SQ: "{0} * {0}",
-    casadi.OP_TWICE: "2.0 * {0}",
-    casadi.OP_SQRT: "math.sqrt({0})",
-    casadi.OP_EXP: "exp({0})",
-    casadi.OP_LOG: "log({0})",
-    casadi.OP_POW: "{0} ** {1}",
-    casadi.OP_CONSTPOW: "{0} ** {1}",
-    casadi.OP_FABS: "abs({0})",
-    casadi.OP_SIGN: "np.sign({0})",
-    casadi.OP_FLOOR: "np.floor({0})",
-    casadi.OP_FMAX: "{1} if {1} > {0} else {0}",
-    casadi.OP_FMIN: "{1} if {1} < {0} else {0}",
-    casadi.OP_LT: "1.0 if {0} < {1} else 0.0",
-    casadi.OP_LE: "1.0 if {0} <= {1} else 0.0",
-    casadi.OP_EQ: "1.0 if {0} == {1} else 0.0",
-    casadi.OP_NE: "1.0 if {0} != {1} else 0.0",
-    casadi.OP_NOT: "1.0 if {0} == 0.0 else 0.0",
-    casadi.OP_IF_ELSE_ZERO: "{1} if {0} != 0.0 else 0.0",
-}
+@contextmanager
+def _unsimplified() -> Iterator[None]:
+    """CasADi would make 0 of 0·x and of x - x, and 1 of x/x, even where NumPy has NaN."""
+    before = casadi.GlobalOptions.getSimplificationOnTheFly()
+    casadi.GlobalOptions.setSimplificationOnTheFly(False)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        casadi.GlobalOptions.setSimplificationOnTheFly(before)
 
 
 class Symbolic(ModelOps):
@@ -63,7 +43,7 @@ class Symbolic(ModelOps):
     def minimum(self, a: Value, b: Value) -> Value:
         return casadi.fmin(a, b)
 
-    def absolute(self, a: Value) -> Value:
+    def magnitude(self, a: Value) -> Value:
         return casadi.fabs(a)
 
     def log(self, a: Value) -> Value:
@@ -81,11 +61,29 @@ class Symbolic(ModelOps):
     def floor(self, a: Value) -> Value:
         return casadi.floor(a)
 
+    def root(self, a: Value) -> Value:
+        return casadi.sqrt(a)
+
+    def raised(self, a: Value, exponent: Value) -> Value:
+        return casadi.power(a, exponent)
+
+    def remainder(self, a: Value, b: Value) -> Value:
+        return casadi.fmod(a, b)
+
+    def indicator(self, comparison: Value) -> Value:
+        return comparison
+
+    def is_symbol(self, value: object) -> bool:
+        return isinstance(value, casadi.SX | casadi.DM)
+
+    def literally(self) -> AbstractContextManager[Any]:
+        return _unsimplified()
+
 
 class SmoothSymbolic(Smooth, Symbolic):
     """Traced arithmetic with its corners rounded off."""
 
-    absolute = Ops.absolute
+    root = Symbolic.root
 
     def __init__(self, smoothing: Value) -> None:
         super().__init__(smoothing)
@@ -99,8 +97,8 @@ class SmoothSymbolic(Smooth, Symbolic):
 class Loop:
     """Collects the symbols that a loop over `j` reads, then prints that loop."""
 
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
+    def __init__(self, lanes: int, strict: bool = False) -> None:
+        self.lanes, self.strict = lanes, strict
         self.functions: list[str] = []
         self._sources: dict[str, Value] = {}
 
@@ -124,9 +122,9 @@ class Loop:
 
         The values of `kept` are read from its keys, and not worked out again.
         """
-        results = casadi.cse(
-            casadi.densify(casadi.vertcat(*map(casadi.SX, [*stores.values(), *kept.values()])))
-        )
+        values = casadi.vertcat(*map(casadi.SX, [*stores.values(), *kept.values()]))
+        with _unsimplified() if self.strict else nullcontext():
+            results = casadi.cse(casadi.densify(values))
         function = casadi.Function("f", [casadi.vertcat(*self._sources.values())], [results])
         sources, targets = list(self._sources), list(stores)
         recalled = _origins(function, dict(enumerate(kept, len(stores))))
@@ -146,12 +144,11 @@ class Loop:
                 varies = code.endswith("j]")
                 arrays.add(code.partition("[")[0])
             elif operation == casadi.OP_CONST:
-                code, varies = _constant(function.instruction_constant(k)), False
-            elif operation in _FORMS:
-                code = _FORMS[operation].format(*(names[read] for read in reads))
-                varies = any(names[read] in varying for read in reads)
+                code, varies = forms.constant(function.instruction_constant(k)), False
             else:
-                raise TypeError("it uses a function that cannot be compiled")
+                operands = [names[read] for read in reads]
+                varies = any(operand in varying for operand in operands)
+                code = forms.form(operation, self.strict, varies).format(*operands)
             names[writes[0]] = f"v{k}"
             if varies:
                 varying.add(f"v{k}")
@@ -183,12 +180,6 @@ def _origins(function: Any, labels: Mapping[int, str]) -> dict[int, str]:
     return found
 
 
-def _constant(value: float) -> str:
-    if math.isnan(value):  # what CasADi makes of float(symbol), and so of math.exp(symbol)
-        raise TypeError("it turns a symbol into a float")
-    return repr(value).replace("inf", "math.inf")
-
-
 def parameters(spec: Spec) -> Iterator[float]:
     """Every float in `spec`, in the order in which its kernel expects them."""
     for _, value in spec:
@@ -200,7 +191,7 @@ def parameters(spec: Spec) -> Iterator[float]:
 
 def _structure(spec: Spec, floats: bool) -> Hashable:
     """What decides the kernel's source: everything in `spec`, with or without its floats."""
-    parts: list[Hashable] = [type(spec)]
+    parts: list[Hashable] = [type(spec), repr(spec.__pydantic_private__)]
     for _, value in spec:
         if isinstance(value, Spec):
             parts.append(_structure(value, floats))
@@ -241,15 +232,19 @@ def kernel(
 def _compile(
     write: Callable[..., str], spec: Spec, lanes: int, options: Sequence[Hashable], keys: list[Any]
 ) -> Any:
+    strict = holds_users(spec)
+    header = forms.strict_header() if strict else forms.HEADER
     for key in keys:
-        loop = Loop(lanes)
+        loop = Loop(lanes, strict)
         symbols = (loop.scalar("parameters", i) for i in itertools.count())
         try:
             source = write(_with_symbols(spec, symbols) if key is keys[0] else spec, loop, *options)
         except Exception as error:  # CasADi raises plain Exception
             failure = error
         else:
-            return _KERNELS.setdefault(key, load("\n".join([_HEADER, *loop.functions, "", source])))
+            return _KERNELS.setdefault(key, load("\n".join([header, *loop.functions, "", source])))
+    if isinstance(failure, InputError):
+        raise InputError(f"A rule could not be compiled. {failure}") from failure
     raise InputError(
         f"A rule could not be compiled: {str(failure).splitlines()[0]}. Write it with arithmetic "
         "and the functions of `ops`; `if`, `max` and `math` do not work on accounts."

@@ -1,11 +1,17 @@
 """The arithmetic of rules and equations, on Pyomo expressions."""
 
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 
 from alm.arithmetic import Smooth, Value
 from alm.errors import InputError
+
+_LARGEST_BOUND = 1e9  # beyond this, rounding in `maximum` would move the result by over 1e-7
 
 
 class PyomoOps(Smooth):
@@ -20,7 +26,21 @@ class PyomoOps(Smooth):
         self.defined: list[tuple[Any, Any]] = []
 
     def maximum(self, a: Value, b: Value) -> Value:
+        for bound, other in ((a, b), (b, a)):
+            if isinstance(bound, float) and abs(bound) > _LARGEST_BOUND:
+                if bound == -math.inf:
+                    return other
+                raise InputError(
+                    f"the Pyomo method cannot take a floor or a cap of size {abs(bound):g}. For no "
+                    "floor write -math.inf, and for no cap math.inf."
+                )
         return (a + b + abs(a - b)) / 2
+
+    def minimum(self, a: Value, b: Value) -> Value:
+        for bound, other in ((a, b), (b, a)):
+            if isinstance(bound, float) and bound == math.inf:
+                return other
+        return super().minimum(a, b)
 
     def log(self, a: Value) -> Value:
         return pyo.log(a)
@@ -28,8 +48,28 @@ class PyomoOps(Smooth):
     def exp(self, a: Value) -> Value:
         return pyo.exp(a)
 
-    def where(self, condition: Value, a: Value, b: Value) -> Value:
-        raise InputError("A bonus or reserving rule cannot jump: use ops.positive, not ops.where.")
+    def raised(self, a: Value, exponent: Value) -> Value:
+        return a**exponent
+
+    def is_symbol(self, value: object) -> bool:
+        return isinstance(value, NumericValue)
+
+    def jump(self) -> None:
+        raise InputError(
+            "the Pyomo method cannot compare or round an account, as ops.where, ops.floor, % and "
+            '// do too. Write (x > 0) * x as ops.positive(x), or use solver.method = "compiled".'
+        )
+
+    def checked(self, form: Callable[..., Value], values: Sequence[Value]) -> Value:
+        with suppress(ZeroDivisionError):
+            result = form(self, *values)
+            finite = all(math.isfinite(x) for x in values if isinstance(x, float))
+            if finite or any(result is x for x in values):
+                return result
+        raise InputError(
+            "the Pyomo method cannot divide an account by zero, or combine it with infinity or "
+            "NaN. Keep the rule's numbers finite."
+        )
 
     def excess(self, a: Value) -> Value:
         """Rockafellar and Uryasev's linear form, which has no corner to round off."""
