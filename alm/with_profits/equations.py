@@ -4,12 +4,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from alm.arithmetic import ModelOps, Value
+from alm.compiler.guard import guarded
 from alm.spec import Spec
 from alm.with_profits.fund import Terms
 from alm.with_profits.objective import Objective, maturity_benefit, return_on_equity, utility
 from alm.with_profits.rules import Accounts, Year
 
 COEFFICIENTS = ("intercept", "solvency_slope", "time_slope")
+_GIVEN = frozenset(
+    {"benchmark", "last_benchmark", "exit_rate", "years_left"}
+    | {"guarantee", "participation", "equity_ratio"}
+)
+"""The fields of a `Year` that the mix does not move, so that a rule may jump in them."""
 
 
 class Market(NamedTuple):
@@ -58,19 +64,20 @@ def year_end(
 ) -> tuple[Accounts, Value, Value]:
     """The accounts at the year's end, the injection z and the payout y (equations 2 to 5)."""
     last = year.last
-    bonus = ops.account("bonus", terms.bonus.regular_bonus(year, ops))
+    rule, reserving = guarded(terms.bonus, ops, _GIVEN), guarded(terms.reserving, ops, _GIVEN)
+    bonus = ops.account("bonus", rule.regular_bonus(year, ops))
     guaranteed = last.liability * (1 + year.guarantee)
     liability = (1 - year.exit_rate) * guaranteed * (1 + ops.positive(bonus))
     liability = ops.account("liability", liability)
-    payout = year.exit_rate * guaranteed * (1 + ops.positive(terms.bonus.exit_bonus(year, bonus)))
+    payout = year.exit_rate * guaranteed * (1 + ops.positive(rule.exit_bonus(year, bonus)))
     assets = last.assets * (1 + year.portfolio_return) - payout
-    injection = ops.account("injection", terms.reserving.injection(year, assets, liability, ops))
+    injection = ops.account("injection", reserving.injection(year, assets, liability, ops))
     accounts = Accounts(
         assets=ops.account("assets", assets + injection),
         liability=liability,
         equity=ops.account("equity", last.equity * (1 + risk_free) + injection),
         bonus=bonus,
-        reduced_share=ops.account("reduced_share", terms.bonus.reduced_share(year, ops)),
+        reduced_share=ops.account("reduced_share", rule.reduced_share(year, ops)),
     )
     return accounts, injection, payout
 

@@ -1,13 +1,15 @@
 """What a mix gives shareholders and policyholders, from the exact equations."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from alm.arithmetic import ModelOps, Value
+from alm.compiler.guard import holds_users
+from alm.compiler.jumps import may_jump
 from alm.errors import require_known
 from alm.estimates import FAN_LEVELS, Estimate, columns, weight_columns
 from alm.spec import Array
@@ -183,6 +185,19 @@ class Result:
             )
         return pd.DataFrame(rows)
 
+    @cached_property
+    def _may_jump(self) -> bool:
+        """Whether a user's rule may make wealth jump on the way from this mix to a single asset."""
+        if not holds_users(self._model.equations.terms):
+            return False
+        model = replace(self._model, scenarios=self._model.scenarios[:256])
+        start, (count, size) = self._projection.decisions, self._projection.portfolios.shape
+        ends = np.tile(start, (len(model.scenarios), 1))
+        ends[:, : count * size] = np.tile(np.eye(size)[np.arange(len(ends)) % size], count)
+        return may_jump(
+            lambda x, ops: model.equations.wealth([*model.states(x, ops)][-1]), start, ends
+        )
+
     @property
     def notes(self) -> list[str]:
         """Warnings about these figures."""
@@ -197,6 +212,12 @@ class Result:
             notes.append(
                 f"{count:,} scenarios are too few to choose {len(self._projection.decisions)} numbers: the "
                 "mix may fit noise. Use more, or measure the effect with [validation]."
+            )
+        if self.status == "optimal" and self._may_jump:
+            notes.append(
+                "A rule compares or rounds the accounts, or jumps with them. The solver follows "
+                "slopes and cannot see a jump, so a better mix may exist. If the rule has only "
+                "corners, write them with ops.positive."
             )
         if self._answer.unfinished > 1e-5:
             notes.append(

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from alm.arithmetic import Ops, Value
+from alm.compiler.guard import guarded
 from alm.unit_linked.hedging.strategies import Position, Strategy
 
 BRENNAN_SCHWARTZ, SATOR = "brennan-schwartz-1979", "sator-1976"
@@ -59,6 +60,7 @@ def advance(
     """Earn the step's returns, pay the benefits, take the premiums, and trade."""
     held = account.holding * (1 + market.returns)
     now = Position(held, market.target, market.gamma, market.benefit, *date[:-2])
+    strategy = guarded(strategy, ops)
     revises = strategy.revises(now, ops)
     wanted = ops.where(
         revises, strategy.revised_holding(now, ops), strategy.unrevised_holding(now, ops)
