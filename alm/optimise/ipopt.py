@@ -1,18 +1,22 @@
 """The one adapter to Ipopt, which serves both solution methods."""
 
-import threading
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from types import SimpleNamespace
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
 
 import numpy as np
 
+from alm import machine
+from alm.errors import InputError, require_known
 from alm.spec import Array
 
 Pattern = tuple[np.ndarray, np.ndarray]
 
-_ONE_AT_A_TIME = threading.Lock()  # Ipopt's linear solver, MUMPS, is not thread safe
-_OPTIONS = {
+BACK_ENDS = ("cyipopt", "casadi")
+_OPTIONS: dict[str, float | str] = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",  # or a stray ipopt.opt in the working folder would change the answer
@@ -65,42 +69,23 @@ class Solution:
         return self.status == 2
 
 
-def solve(program: Program, start: Array, options: Mapping[str, float | str]) -> Solution:
-    """Run Ipopt from `start`."""
-    import cyipopt
+@cache
+def _has_cyipopt() -> bool:
+    return find_spec("cyipopt") is not None
 
-    iterations = [0]
-    callbacks = SimpleNamespace(
-        objective=program.objective,
-        gradient=program.gradient,
-        constraints=program.constraints,
-        jacobian=program.jacobian,
-        hessian=program.hessian,
-        jacobianstructure=lambda: program.jacobian_pattern,
-        hessianstructure=lambda: program.hessian_pattern,
-        intermediate=lambda mode, iteration, *rest: iterations.append(iteration),
-    )
-    with _ONE_AT_A_TIME:
-        problem = cyipopt.Problem(
-            len(start),
-            len(program.constraint_lower),
-            callbacks,
-            program.lower,
-            program.upper,
-            program.constraint_lower,
-            program.constraint_upper,
-        )
-        for name, value in (_OPTIONS | dict(options)).items():
-            problem.add_option(name, value)
-        x, info = problem.solve(start)
-        problem.close()
-    return Solution(
-        x,
-        info["status"],
-        info["status_msg"].decode(),
-        iterations[-1],
-        info["g"],
-        info["mult_g"],
-        -info["mult_x_L"],
-        info["mult_x_U"],
-    )
+
+def back_end() -> str:
+    """Whose Ipopt to use: the one in `ALM_IPOPT`, or cyipopt's if it is installed, or CasADi's."""
+    name = os.environ.get("ALM_IPOPT") or ("cyipopt" if _has_cyipopt() else "casadi")
+    require_known("ALM_IPOPT", "source of Ipopt", [name], BACK_ENDS)
+    if name == "cyipopt" and not _has_cyipopt():
+        raise InputError("ALM_IPOPT asks for cyipopt, which is not installed.")
+    return name
+
+
+def solve(program: Program, start: Array, options: Mapping[str, float | str]) -> Solution:
+    """Run Ipopt from `start`. An exception in one of the program's functions is raised here."""
+    run = import_module(f"alm.optimise.ipopt_{back_end()}").solve
+    with machine.SYMBOLS:
+        solution: Solution = run(program, start, _OPTIONS | dict(options))
+    return solution

@@ -11,6 +11,7 @@ from typing import Any
 
 import alm
 from alm import machine
+from alm.optimise import ipopt
 from alm.scenarios.set import ScenarioSet
 from alm.spec import Spec
 from alm.studies.plan import Case
@@ -30,8 +31,7 @@ _LIBRARIES = (
 
 
 @cache
-def versions() -> dict[str, str]:
-    """The versions of alm, Python and the numerical libraries."""
+def _installed() -> dict[str, str]:
     found = {"alm": alm.__version__, "python": platform.python_version()}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
@@ -39,9 +39,20 @@ def versions() -> dict[str, str]:
     return found
 
 
+def versions() -> dict[str, str]:
+    """The versions of alm, Python and the numerical libraries. cyipopt counts only if it is used."""
+    unused = () if ipopt.back_end() == "cyipopt" else ("cyipopt", "cyipopt-wheels")
+    return {name: version for name, version in _installed().items() if name not in unused}
+
+
 @cache
 def code_hash() -> str:
-    """The SHA-256 of alm's source and calibrations."""
+    """The SHA-256 of alm's source and calibrations, as this process first found them."""
+    return code_hash_now()
+
+
+def code_hash_now() -> str:
+    """The SHA-256 of alm's source and calibrations, as they are on the disk."""
     paths = sorted(Path(alm.__file__).parent.rglob("*.py")) + sorted(
         machine.shipped("scenarios").glob("*.toml")
     )
