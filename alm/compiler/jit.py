@@ -1,21 +1,21 @@
 """Compiles functions with Numba, and keeps the machine code on disk."""
 
-import atexit
 import hashlib
-import importlib.util
-import os
-import shutil
+import inspect
+import linecache
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
-import platformdirs
 from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
+
+from alm.compiler.cache import MachineCode
 
 # Not all of fastmath: NaN must stay NaN, and `vector.exp` relies on the order of its sums.
 # No loop allocates, so none needs Numba's runtime, whose reference counts make threads queue.
@@ -23,12 +23,25 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_n
 _LOADING = threading.Lock()
 
 
+class _Cached(CPUDispatcher):  # type: ignore[misc]
+    """What `numba.njit` makes of a function, with alm's cache in place of Numba's."""
+
+    def __init__(self, function: Callable[..., Any], source: bytes, **options: Any) -> None:
+        super().__init__(function, targetoptions={"nopython": True} | _OPTIONS | options)
+        name = f"{function.__module__}.{function.__qualname__}"
+        self._cache = MachineCode(f"{name} {_digest(source)}")
+
+
+@cache
+def _digest(source: bytes) -> str:
+    """Tells one source from another. It covers the helpers, which are compiled into their callers."""
+    helpers = b"".join(Path(__file__).with_name(n).read_bytes() for n in ("jit.py", "vector.py"))
+    return hashlib.sha256(source + helpers).hexdigest()[:24]
+
+
 def jit(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use. With nowhere to keep the result, compile in every process."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS | options)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS | options)(function)
+    return _Cached(function, Path(inspect.getfile(function)).read_bytes(), **options)
 
 
 class _Unaliased(Compiler):  # type: ignore[misc]
@@ -49,41 +62,14 @@ def separate(function: Callable[..., Any]) -> Any:
 
 def load(source: str) -> Any:
     """The function `kernel` from generated source, compiled once for all runs."""
-    # Numba notices changes to a kernel's own file only, so its name covers what it calls too.
-    helpers = b"".join(Path(__file__).with_name(n).read_bytes() for n in ("jit.py", "vector.py"))
-    name = "alm_kernel_" + hashlib.sha256(source.encode() + helpers).hexdigest()[:24]
+    name = f"alm_kernel_{_digest(source.encode())}"
     with _LOADING:
         if name not in sys.modules:
-            folder = os.environ.get("ALM_CACHE_DIR") or platformdirs.user_cache_dir("alm")
-            try:
-                path = _store(Path(folder) / f"{name}.py", source)
-            except OSError:
-                folder = tempfile.mkdtemp(prefix="alm-")
-                atexit.register(shutil.rmtree, folder, ignore_errors=True)
-                path = _store(Path(folder) / f"{name}.py", source)
-            spec = importlib.util.spec_from_file_location(name, path)
-            assert spec is not None and spec.loader is not None
-            module: Any = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            module.kernel = jit(module.kernel)
+            module: Any = ModuleType(name)
+            # The source stays in memory, where tracebacks and `inspect` can find it.
+            file = module.__file__ = f"<{name}>"
+            linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+            exec(compile(source, file, "exec"), vars(module))
+            module.kernel = _Cached(module.kernel, source.encode())
             sys.modules[name] = module
         return sys.modules[name].kernel
-
-
-def _store(path: Path, source: str) -> Path:
-    """Write the file unless it is there: a new time stamp would throw away its machine code."""
-
-    def present() -> bool:
-        with suppress(FileNotFoundError):
-            return path.read_bytes() == source.encode()
-        return False
-
-    if not present():
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-            draft.write(source.encode())
-        if present():  # another process got there first
-            Path(draft.name).unlink()
-        else:
-            Path(draft.name).replace(path)
-    return path

@@ -28,6 +28,7 @@ def test_box_muller_matches_its_formula_and_is_normal():
 
 
 SCRIPT = """
+import inspect, sys
 from numba.core import event
 from alm.scenarios import Lognormal
 from alm.unit_linked import *
@@ -35,6 +36,8 @@ with event.install_recorder("numba:compile") as compiled:
     paths = Lognormal(log_mean=0.05, volatility=0.2, count=10)
     strategy = Filter(name="user's text", threshold={})
     result = Hedging(Contract(term=1), Basis(rate=0.05, volatility=0.2), paths, [strategy]).simulate()
+(source,) = [inspect.getsource(m) for n, m in list(sys.modules.items()) if n.startswith("alm_kernel")]
+assert "def kernel" in source and "user" not in source
 print(len(compiled.buffer), result.profits.iloc[0, 0])
 """
 
@@ -51,8 +54,6 @@ def test_two_first_runs_at_once_agree_and_later_ones_compile_nothing(tmp_path):
     assert first[1] == second[1]
     assert int(first[0]) + int(second[0]) > 0
     assert start(tmp_path, threshold=0.3).communicate()[0].split()[0] == "0"
-    (source,) = tmp_path.glob("*.py")
-    assert "user" not in source.read_text()
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(write):
