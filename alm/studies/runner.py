@@ -8,11 +8,12 @@ from typing import Any
 from alm.errors import InputError
 from alm.progress import track
 from alm.studies import provenance, tables
+from alm.studies.cluster import Cluster
 from alm.studies.folder import Folder
 from alm.studies.outcome import SOLVED, Outcome
 from alm.studies.plan import FAILURES, Plan
 from alm.studies.record import Record, frames
-from alm.studies.workers import Cluster, Local
+from alm.studies.workers import Local
 
 
 def run_study(

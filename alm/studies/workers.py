@@ -1,20 +1,19 @@
-"""Where cases run: in this process, in others on this machine, or on a Dask cluster."""
+"""Runs cases on this machine: in this process, or in others."""
 
 import os
-import pickle
 import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError, as_completed
+from concurrent.futures import as_completed
 from typing import Any
 
 from alm import machine
-from alm.errors import InputError, SolverError
+from alm.errors import SolverError
 from alm.files.reading import using
 from alm.studies.outcome import Outcome
 from alm.studies.plan import Plan
-from alm.studies.provenance import code_hash, is_self_contained
+from alm.studies.provenance import is_self_contained
 
 Task = tuple[int, Any]
 """A case's position in the plan, and the base case's choice."""
@@ -100,61 +99,3 @@ def _start_worker(plan: Plan, parent: int) -> None:
 
 def _run_here(index: int, keep: Any) -> Outcome:
     return _plan.run(index, keep)
-
-
-class Cluster:
-    """Runs cases on Dask distributed. The plan carries the input files' contents with it."""
-
-    def __init__(self, plan: Plan, address: str) -> None:
-        try:
-            import cloudpickle
-            import distributed
-        except ImportError:
-            raise InputError(
-                '--scheduler needs the extra `cluster`: pip install "dask[distributed]".'
-            ) from None
-        try:
-            self._client = distributed.Client(address, timeout=15, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
-        try:
-            self._client.wait_for_workers(1, timeout=60)
-            # A task, not scattered data: the scheduler can then make it again if its worker dies.
-            self._plan = self._client.submit(
-                _unpack, cloudpickle.dumps(plan), code_hash(), pure=False
-            )
-        except (TimeoutError, distributed.TimeoutError):
-            self.close()
-            raise SolverError(
-                f"The scheduler at {address} has had no workers for a minute."
-            ) from None
-
-    def run(self, tasks: Sequence[Task], later: int) -> Iterator[tuple[int, Outcome]]:
-        """Each task's outcome, as it finishes."""
-        import distributed
-
-        futures = {
-            self._client.submit(Plan.run, self._plan, *task, pure=False): task[0] for task in tasks
-        }
-        for future in distributed.as_completed(futures, loop=self._client.loop):
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                outcome = Outcome("not solved", "Every worker that took this case died.")
-            except ImportError as error:
-                raise InputError(f"A worker cannot run alm: {error}.") from None
-            except (CancelledError, OSError):
-                raise SolverError("The connection to the scheduler was lost.") from None
-            yield futures[future], outcome
-
-    def close(self) -> None:
-        """Disconnect, which cancels what is unfinished."""
-        self._client.close()
-
-
-def _unpack(plan: bytes, expected: str) -> Any:
-    if code_hash() != expected:
-        raise InputError(
-            "A worker has a different version of alm. Install the same one everywhere."
-        )
-    return pickle.loads(plan)
