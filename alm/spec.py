@@ -5,6 +5,7 @@ A study file's sections are the constructor arguments of these objects, so this 
 
 import os
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -108,7 +109,7 @@ class Choice(Spec):
         return members[keys[cls.tag]].model_validate(keys)
 
 
-_UNION_BRANCH = re.compile(r"^(float|int|str|bool|constrained-\w+|.*\[.*\])$")
+_UNION_BRANCH = re.compile(r"^(float|int|str|bool|constrained-\w+|[^\[]*\[.*\])$")
 _PLAIN_WORDS = {
     "dict_type": "should be a table of keys",
     "model_type": "should be a table of keys",
@@ -161,6 +162,19 @@ def _number(value: Any) -> Any:
         raise ValueError(f"should be a number, not {str(value).lower()}.")
     if isinstance(value, str) and value.strip().endswith("%"):
         raise ValueError(f"should be a number, not {value!r}. Rates are decimals: 3% is 0.03.")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise ValueError("this number is too large: it has over 300 digits.")
+    return value
+
+
+def _countable(value: Any) -> Any:
+    """Refuse a count that no array or loop could hold, whether it is a number or its text."""
+    try:
+        too_large = int(value) >= 2**63
+    except (TypeError, ValueError, OverflowError):
+        return value  # pydantic says what is wrong with it
+    if too_large:
+        raise ValueError("this number is too large for a count.")
     return value
 
 
@@ -193,6 +207,6 @@ Level = Annotated[Number, decimal(0.5, 0.9999), unit("probability")]
 Money = Annotated[Number, Field(ge=0), unit("money")]
 Years = Annotated[Whole, Field(ge=1, le=200), unit("years")]
 Age = Annotated[Whole, Field(ge=0, le=130), unit("years")]
-Count = Annotated[Whole, Field(ge=1), unit("count")]
+Count = Annotated[Whole, Field(ge=1), BeforeValidator(_countable), unit("count")]
 Name = Annotated[str, AfterValidator(plain_name)]
 FilePath = Annotated[str, BeforeValidator(_path_text), AfterValidator(locate), unit("path")]
