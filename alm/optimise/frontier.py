@@ -13,6 +13,8 @@ from alm.estimates import value_at_risk
 from alm.optimise.search import onto_bounds
 from alm.spec import Array
 
+_HUGE = 1e100  # as good as any larger λ, and its products do not overflow
+
 
 class Frontier(ABC):
     """Minimise risk - λ·mean, with the mean at or above a target, over weights within bounds.
@@ -22,13 +24,14 @@ class Frontier(ABC):
 
     power: int
     """The power of money in which the risk is measured."""
+    steepest: float
+    """The most that the scaled risk can change for each unit of weight moved between strategies."""
 
     def __init__(self, means: Array, lower: Array, upper: Array, scale: float) -> None:
         self.means, self._bounds, self._scale = means, (lower, upper), scale or 1.0
         self._weights = cp.Variable(len(means))
-        self._lambda, self._target = cp.Parameter(nonneg=True), cp.Parameter()
-        self._mean = (means - means.min()) / self._scale @ self._weights
-        self._floor = self._mean >= self._target
+        self._rewards, self._target = cp.Parameter(len(means)), cp.Parameter()
+        self._floor = (means - means.min()) / self._scale @ self._weights >= self._target
         self._problem: Any = None
 
     @property
@@ -39,10 +42,24 @@ class Frontier(ABC):
         filled = np.minimum((upper - lower)[order].cumsum(), 1 - lower.sum())
         return float(self.means @ lower + self.means[order] @ np.diff(filled, prepend=0))
 
+    def _rewards_at(self, trade_off: float) -> Array:
+        """λ times each strategy's mean, kept to a size that the solver can weigh against the risk.
+
+        Take the last strategy that the highest-mean mix gives weight to. One whose reward differs
+        from that one's by more than `steepest` is at a bound, so a larger difference changes nothing.
+        """
+        lower, upper = self._bounds
+        order = np.argsort(-self.means)
+        filled = np.searchsorted((upper - lower)[order].cumsum(), 1 - lower.sum())
+        last = order[min(int(filled), len(order) - 1)]
+        leads = (self.means - self.means[last]) / self._scale
+        rewards = (min(trade_off, _HUGE) * leads).clip(-2 * self.steepest, 2 * self.steepest)
+        return np.asarray(rewards - rewards.min())
+
     def solve(self, trade_off: float = 0.0, target: float | None = None) -> tuple[Array, float]:
         """The best weights, and the λ that would give them with no target."""
         unit = self._scale ** (self.power - 1)
-        self._lambda.value = trade_off / unit
+        self._rewards.value = self._rewards_at(trade_off / unit)
         self._target.value = -1.0 if target is None else (target - self.means.min()) / self._scale
         weights = self._minimise()
         implied = 0.0 if target is None else round(float(self._floor.dual_value), 7) * unit
@@ -57,7 +74,7 @@ class Frontier(ABC):
     def _build(self, risk: Any, *constraints: Any) -> None:
         weights, (lower, upper) = self._weights, self._bounds
         self._problem = cp.Problem(
-            cp.Minimize(risk - self._lambda * self._mean),
+            cp.Minimize(risk - self._rewards @ weights),
             [cp.sum(weights) == 1, weights >= lower, weights <= upper, self._floor, *constraints],
         )
 
@@ -75,6 +92,7 @@ class MeanVariance(Frontier):
     """Brennan and Schwartz's (1979) program: q'Σq - λ·q'mean. Σ = FF' may be singular."""
 
     power = 2
+    steepest = 4.0  # no scaled covariance is beyond ±1
 
     def __init__(self, means: Array, covariance: Array, lower: Array, upper: Array) -> None:
         super().__init__(means, lower, upper, float(np.sqrt(covariance.diagonal().max())))
@@ -98,6 +116,7 @@ class MeanCVaR(Frontier):
     def __init__(self, profits: Array, level: float, lower: Array, upper: Array) -> None:
         super().__init__(profits.mean(axis=1), lower, upper, float(profits.std(axis=1).max()))
         self._losses, self._level = (self.means.min() - profits) / self._scale, level
+        self.steepest = float(np.ptp(self._losses, axis=0).max()) or 1.0
         self._risk = cp.Variable()
         self._found = [self._cut(corner) for corner in np.eye(len(profits))]
         self._cuts: Any = None
