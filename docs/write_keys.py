@@ -105,9 +105,8 @@ def page():
         )
     for heading, cls, shared in SECTIONS:
         public = cls.__module__.split(".")[1]
-        name = f"`alm.{public}.{cls.__name__}`. " * (
-            public != "studies" and cls.__name__ != "Start"
-        )
+        is_public = public != "studies" and cls.__name__ != "Start"
+        name = f"`alm.{public}.{cls.__name__}`. " if is_public else ""
         lines += ["", f"## {heading}", "", name + cls.__doc__.strip().splitlines()[0]]
         rows = [
             f"| `{key}` | {next(units(field), '')} | {'required' if field.default == '' else default(field)} "
@@ -116,12 +115,13 @@ def page():
             if not (shared and key in shared.model_fields)
             or (key == "steps_per_year" and field.default)
         ]
-        lines += [
-            "",
-            "| key | unit or choices | default | meaning |",
-            "|---|---|---|---|",
-            *rows,
-        ] * bool(rows)
+        if rows:
+            lines += [
+                "",
+                "| key | unit or choices | default | meaning |",
+                "|---|---|---|---|",
+                *rows,
+            ]
     return "\n".join(lines) + "\n"
 
 

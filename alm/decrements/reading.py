@@ -7,50 +7,46 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from alm.decrements.plain import Use, read_plain, refuse_repeats
 from alm.decrements.table import Grid, Heading, RateTable, assemble
 from alm.errors import InputError
-from alm.files.cells import key, tidy
-from alm.files.reading import checked, encoding_of, read_text, shelved
-from alm.files.sheets import Row
-from alm.files.tables import (
-    RateOptions,
-    Table,
-    decimal_mark,
-    open_sheet,
-    read_table,
-    table_from_rows,
-)
+from alm.files.cells import DecimalMark, decimal_evidence, key, tidy
+from alm.files.reading import checked, encoding_of, read_text, report, shelved
+from alm.files.rows import Row, is_comment
+from alm.files.table import Origin
+from alm.files.tables import RateOptions, open_sheet, table_from_rows
 
 MAX_BYTES = 20_000_000
 MAX_DEPTH = 20
 
-_AGES = ("age", "x", "attained age", "issue age")
-_DURATIONS = ("duration", "policy year", "year")
-_RATES = ("qx", "q", "q_x", "q(x)", "rate", "mortality", "lapse", "lapse rate", "wx", "w")
-
 
 @shelved
-def read_rates(name: str, part: int | None, options: RateOptions) -> RateTable:
+def read_rates(name: str, use: Use | None, options: RateOptions) -> RateTable:
     """The table in a file, or the SOA's table of a number."""
-    soa = name.startswith("soa:")
+    use, soa = use or Use(), name.startswith("soa:")
     path = checked(_soa_file(name) if soa else name, MAX_BYTES)
     name = name if soa else path.name
     raw = path.read_bytes()
     if raw[:400].decode(encoding_of(raw), "ignore").lstrip("\ufeff \t\r\n").startswith("<"):
         heading, grids = _read_xtbml(name, read_text(path, MAX_BYTES))
     else:
-        sheet = None if raw.startswith(b"PAR1") else open_sheet(path, options)
-        rows = list(sheet.rows()) if sheet else []
-        if sheet and any(key(cells[0]) == "row\\column" for _, cells in rows):
-            heading, grids = _read_export(name, rows, decimal_mark(sheet, rows, options, name))
-        else:
-            heading, grids = (
-                Heading(),
-                [_read_plain(read_table(path, options, _AGES + _DURATIONS), options)],
+        rows = [row for row in open_sheet(path, options).rows() if not is_comment(row[1])]
+        if not any(key(cells[0]) == "row\\column" for _, cells in rows):
+            return read_plain(path, use, options)
+        mark = options.decimal or decimal_evidence(x for _, cells in rows for x in cells[:50])[0]
+        heading, grids = _read_export(name, rows, mark)
+    for unwanted in ("header_row", "column", "columns", "where"):
+        if getattr(options, unwanted):
+            raise InputError(
+                f"{name} declares its own axes, so {unwanted} does not apply. See part."
             )
-    return assemble(name, heading, grids, part)
+    for grid in grids:
+        grid.attained = use.ages == "attained"
+    table = assemble(name, heading, grids, options.part)
+    part = f", table {options.part} of {len(grids)}" if options.part else ""
+    title = f"{heading.title!r}; " if heading.title else ""
+    report(f"{name}{part}: {title}yearly rates in decimals; {table.describe()}.")
+    return table
 
 
 def _soa_file(name: str) -> Path:
@@ -72,43 +68,17 @@ def _check_scaling(name: str, factor: str | None) -> None:
         raise InputError(f"{name} has a scaling factor of {factor}. Only unscaled rates are read.")
 
 
-def _read_plain(table: Table, options: RateOptions) -> Grid:
-    found = {"age": table.find(*_AGES), "duration": table.find(*_DURATIONS)}
-    axes = {axis: column for axis, column in found.items() if column is not None}
-    if not axes:
-        raise table.error(f"it needs a column named age or duration, and has {table.names}.")
-    others = [i for i, n in enumerate(table.names) if i not in axes.values() and n[0] != "#"]
-    column = table.find(*_RATES)
-    if column is None:
-        if len(others) != 1 or key(table.names[others[0]]) in ("lx", "px", "dx", "ex", "mx"):
-            raise table.error(f"name the column of rates qx or rate. It has {table.names}.")
-        (column,) = others
-    rates = table.numbers(column, options.unit)
-    cause = 'is not a rate between 0 and 1. Set unit = "percent" or "per-mille" if it is one.'
-    table.refuse((rates < 0) | (rates > 1), column, cause)
-    for position in axes.values():
-        values = table.integers(position)
-        table.refuse((values < 0) | (values > 150), position, "is not between 0 and 150.")
-    places = list(zip(*(table.integers(at).tolist() for at in axes.values()), strict=True))
-    _refuse_repeats(table, places, next(iter(axes.values())))
-    return Grid("", list(axes), dict(zip(places, rates.tolist(), strict=True)))
-
-
-def _refuse_repeats(table: Table, places: list[Any], column: int) -> None:
-    first_rows = {place: row for row, place in reversed(list(enumerate(places)))}
-    repeated = [first_rows[place] != row for row, place in enumerate(places)]
-    table.refuse(np.array(repeated), column, "appears twice.")
-
-
-def _read_export(name: str, rows: list[Row], mark: Any) -> tuple[Heading, list[Grid]]:
+def _read_export(
+    name: str, rows: list[Row], mark: DecimalMark | None
+) -> tuple[Heading, list[Grid]]:
     """The SOA's CSV: blocks of `label:,value` rows, each followed by a grid."""
     facts: dict[str, list[str]] = {}
-    blocks: list[tuple[dict[str, list[str]], list[str], list[Row]]] = []
+    blocks: list[tuple[dict[str, list[str]], Row, list[Row]]] = []
     inside = False
     for number, cells in rows:
         label = key(cells[0])
         if label == "row\\column":
-            blocks.append((dict(facts), cells, []))
+            blocks.append((dict(facts), (number, cells), []))
             inside = True
         elif label.startswith("table_#"):
             inside = False
@@ -119,9 +89,9 @@ def _read_export(name: str, rows: list[Row], mark: Any) -> tuple[Heading, list[G
     grids = []
     for known, header, body in blocks:
         _check_scaling(name, "".join(known.get("scaling_factor", [])))
-        table = table_from_rows(name, header, body.__iter__, mark)
+        table = table_from_rows(Origin(name, mark=mark), header, body)
         axes, labels = known.get("axisname", []), table.integers(0).tolist()
-        _refuse_repeats(table, labels, 0)
+        refuse_repeats(table, labels, 0, ())
         if not axes or not all(heading.isdecimal() for heading in table.names[1:]):
             raise table.error("a grid's axes or column numbers are missing.")
         flat = len(table.names) == 2

@@ -39,6 +39,8 @@ class Grid:
     cells: dict[tuple[int, ...], float]
     only_duration: int | None = None
     """A duration that is declared as an axis, but has one value and is not in the cells."""
+    attained: bool = False
+    """Whether the ages of a select table are attained ages, and not ages at issue."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,24 @@ class RateTable:
                     f"{min(self.select)} to {max(self.select)}."
                 )
             return self._find(self.select[age], year, f"issue age {age} in policy year {year + 1}")
+        if not self.by_age:
+            raise InputError(
+                f"{self.name} has no rate for age {age + year}: it has no ultimate rates after "
+                f"policy year {self.select_years}."
+            )
         return self._find(self.by_age, age + year, f"age {age + year}")
+
+    def describe(self) -> str:
+        """What it covers, in words."""
+        parts = []
+        if self.by_year:
+            parts.append(f"policy years {min(self.by_year) + 1} to {max(self.by_year) + 1}")
+        if self.select:
+            ages = f"{max(0, min(self.select))} to {max(self.select)}"
+            parts.append(f"select rates to policy year {self.select_years} for issue ages {ages}")
+        if self.by_age:
+            parts.append(f"attained ages {min(self.by_age)} to {max(self.by_age)}")
+        return ", then ".join(parts)
 
     def _find(self, rates: dict[int, float], at: int, what: str) -> float:
         if at not in rates:
@@ -124,7 +143,7 @@ def assemble(name: str, heading: Heading, grids: list[Grid], part: int | None) -
             raise InputError(f"{name} is abridged: it does not give a rate for each year of age.")
         return RateTable(name, cause, by_age=by_age)
     attained = heading.number in _ROWS_BY_ATTAINED_AGE or any(
-        "q[x-t]+t" in grid.description.replace(" ", "") for grid in selects
+        grid.attained or "q[x-t]+t" in grid.description.replace(" ", "") for grid in selects
     )
     select, years = _select_rates(selects, attained)
     jumps = [
@@ -158,7 +177,11 @@ def _select_rates(grids: list[Grid], attained: bool) -> tuple[dict[int, dict[int
     select = dict(rows)
     for label, row in rows.items():
         band = range(label - label % 5, label - label % 5 + 5)
-        if label % 5 in (0, 2) and {label - 5, label + 5} & set(rows):
+        in_fives = any(
+            label + 5 * way in rows and not any(label + i * way in rows for i in range(1, 5))
+            for way in (-1, 1)
+        )
+        if label % 5 in (0, 2) and in_fives:
             members = [age for age in band if age >= label or label >= 5]
             if not any(age in rows for age in members if age != label):
                 select |= dict.fromkeys(members, row)

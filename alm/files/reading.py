@@ -9,7 +9,7 @@ import codecs
 import functools
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -74,6 +74,13 @@ def using(shelf: Shelf) -> Iterator[dict[str, str]]:
     finally:
         _shelf.reset(outer_shelf)
         _hashes.reset(outer_hashes)
+
+
+@contextmanager
+def reading_once() -> Iterator[None]:
+    """Read no file twice within this block, even outside a run."""
+    with using(Shelf()) if _shelf.get() is None else nullcontext():
+        yield
 
 
 def shelved(reader: Callable[Arguments, Content]) -> Callable[Arguments, Content]:

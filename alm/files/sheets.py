@@ -1,8 +1,7 @@
-"""The formats that a table can come in, each seen as numbered rows of text."""
+"""Text files, seen as numbered rows of cells."""
 
 import csv
 import io
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
@@ -12,25 +11,19 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from alm.errors import InputError, unknown
-from alm.files.cells import PADDING, DecimalMark, key
+from alm.errors import InputError
+from alm.files.aligned import alignment_of
+from alm.files.cells import MISSING, DecimalMark
 from alm.files.reading import encoding_of
+from alm.files.rows import Row, filled
 
 MAX_COLUMNS = 20_000
 MAX_LINE = 1_000_000
-MAX_WORKBOOK = 2_000_000_000
-MAX_SHEET_CELLS = 50_000_000
-
-Row = tuple[int, list[str]]
-
-
-def filled(cells: list[str]) -> int:
-    """How many cells are not blank."""
-    return sum(bool(cell.strip(PADDING)) for cell in cells)
+_TAIL_BYTES = 100_000
 
 
 class Delimited:
-    """CSV, TSV and their like."""
+    """CSV, TSV, and text that is aligned with spaces."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -38,53 +31,85 @@ class Delimited:
             start = file.read(2 * MAX_LINE)
         self.encoding = encoding_of(start)
         text = start.decode(self.encoding, errors="replace").lstrip("\ufeff")
-        lines = list(islice(io.StringIO(text, newline=None), 60))
+        lines = list(islice(io.StringIO(text, newline=None), 200))
         if not lines or "\0" in lines[0]:
-            raise InputError(f"{path.name} is not a table in CSV, TSV, xlsx or Parquet.")
+            raise InputError(f"{path.name} is not a table in CSV, TSV, a workbook or Parquet.")
         if max(map(len, lines)) > MAX_LINE:
             raise InputError(f"{path.name} has a line over the limit of {MAX_LINE:,} characters.")
-        self.delimiter = max(("\t", ";", "|", ","), key=lambda mark: _regularity(lines, mark))
-        if not _regularity(lines, self.delimiter)[0]:
+        self.alignment = alignment_of(lines)
+        scores = {mark: _regularity(lines[:60], mark) for mark in ("\t", ";", "|", ",")}
+        self.delimiter = max(scores, key=lambda mark: scores[mark])
+        if self.alignment:
+            self.delimiter = " "
+        elif not scores[self.delimiter][0]:
             self.delimiter = ","
 
+    def _open(self) -> io.TextIOWrapper:
+        return self.path.open(encoding=self.encoding, errors="replace", newline="")
+
+    def _records(self, lines: Any) -> Any:
+        if self.alignment:
+            return map(self.alignment.split, lines)
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+
     def rows(self) -> Iterator[Row]:
-        """Each row that is not blank or a comment, with its number in the file."""
+        """Each row that is not blank, with its number in the file."""
         number = 0
-        with self.path.open(encoding=self.encoding, errors="replace", newline="") as file:
+        with self._open() as file:
             try:
-                reader = csv.reader(file, delimiter=self.delimiter, skipinitialspace=True)
-                for number, cells in enumerate(reader, 1):
-                    if filled(cells) and not cells[0].startswith(("# ", "sep=")):
+                for number, cells in enumerate(self._records(file), 1):
+                    if filled(cells) and not cells[0].startswith("sep="):
                         yield number, cells
             except csv.Error as error:
                 raise InputError(f"{self.path.name}, row {number + 1}: {error}.") from None
 
-    def quickly(self, skip: int, width: int, mark: DecimalMark, text: list[int]) -> Any:
-        """The rows after the first `skip` as an Arrow table, or None unless they are regular."""
-        names = [str(i) for i in range(width)]
+    def last_rows(self) -> list[tuple[list[str], int]]:
+        """The cells of the last lines, each with the byte that it ends at. Empty if in doubt."""
+        if self.encoding not in ("utf-8-sig", "cp1252"):
+            return []
+        with self.path.open("rb") as file:
+            end = file.seek(max(0, self.path.stat().st_size - _TAIL_BYTES))
+            end += len(file.readline())
+            lines = file.read().splitlines(keepends=True)
+        if any(line.count(b'"') % 2 for line in lines):  # a cell may run over two lines
+            return []
+        found = []
+        for line in lines:
+            end += len(line)
+            found.append((next(self._records([line.decode(self.encoding, "replace")])), end))
+        return found
+
+    def columns(
+        self, start: int, end: int | None, types: list[Any], mark: DecimalMark
+    ) -> list[Any] | None:
+        """By pyarrow, the columns from row `start` to byte `end`. None unless they are regular.
+
+        A column whose type is None is left out.
+        """
+        with self._open() as file:
+            reader = self._records(file)
+            for _ in islice(reader, start - 1):
+                pass
+            skip = reader.line_num
+        names = [str(i) for i in range(len(types))]
+        wanted = {name: kind for name, kind in zip(names, types, strict=True) if kind is not None}
         encoding = self.encoding.removesuffix("-sig")
-        if self.delimiter == mark:
-            return None
         try:
-            table = pyarrow.csv.read_csv(
-                self.path,
-                pyarrow.csv.ReadOptions(skip_rows=skip, column_names=names, encoding=encoding),
-                pyarrow.csv.ParseOptions(delimiter=self.delimiter),
-                pyarrow.csv.ConvertOptions(
-                    null_values=[""],
-                    strings_can_be_null=True,
-                    decimal_point=mark,
-                    column_types={names[i]: pa.string() for i in text},
-                ),
-            )
+            with pa.OSFile(str(self.path)) as raw:
+                table = pyarrow.csv.read_csv(
+                    raw if end is None else raw.get_stream(0, end),
+                    pyarrow.csv.ReadOptions(skip_rows=skip, column_names=names, encoding=encoding),
+                    pyarrow.csv.ParseOptions(delimiter=self.delimiter),
+                    pyarrow.csv.ConvertOptions(
+                        null_values=list(MISSING),
+                        decimal_point=mark,
+                        column_types=wanted,
+                        include_columns=list(wanted),
+                    ),
+                )
         except (pa.ArrowInvalid, UnicodeError):
             return None
-        # Text in a column of numbers may be a comment or a blank row, which need the careful path.
-        for i, column in enumerate(table.columns):
-            numeric = column.type in (pa.float64(), pa.int64(), pa.null())
-            if not numeric and i not in text:
-                return None
-        return table
+        return list(table.columns)
 
 
 def _regularity(lines: list[str], delimiter: str) -> tuple[int, bool]:
@@ -96,45 +121,3 @@ def _regularity(lines: list[str], delimiter: str) -> tuple[int, bool]:
     if delimiter != ",":  # rarely there by chance, so ragged rows count too
         return (widths.total() if 2 * widths.total() > len(lines) / 2 else 0), True
     return max(widths.values(), default=0), False
-
-
-class Workbook:
-    """One sheet of a spreadsheet."""
-
-    def __init__(self, path: Path, sheet: str | None) -> None:
-        from python_calamine import CalamineError, CalamineWorkbook
-
-        try:
-            if zipfile.is_zipfile(path):
-                with zipfile.ZipFile(path) as archive:
-                    if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK:
-                        raise InputError(f"{path.name} unpacks to more than the limit of 2 GB.")
-            with path.open("rb") as file:
-                book = CalamineWorkbook.from_filelike(file)
-            sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        except (CalamineError, zipfile.BadZipFile) as error:
-            raise InputError(f"{path.name} is not a readable workbook: {error}.") from None
-        if sheet is not None:
-            names = [name for name in sheets if key(name) == key(sheet)]
-            if not names:
-                raise InputError(f"{path.name}: {unknown('sheet', sheet, sheets)}")
-        else:
-            names = [name for name, cells in sheets.items() if cells.height > 1 and cells.width > 1]
-            if len(names) > 1:
-                raise InputError(f"{path.name} has several tables: set sheet to one of {names}.")
-        self._sheet = sheets[(names or list(sheets))[0]]
-        if (self._sheet.total_height + 1) * (self._sheet.total_width + 1) > MAX_SHEET_CELLS:
-            raise InputError(f"{path.name} is over the limit of {MAX_SHEET_CELLS:,} cells.")
-
-    def rows(self) -> Iterator[Row]:
-        """Each row that is not blank, with its number in the sheet."""
-        for number, values in enumerate(self._sheet.to_python(skip_empty_area=False), 1):
-            if filled(cells := [_cell_text(value) for value in values]):
-                yield number, cells
-
-
-def _cell_text(value: object) -> str:
-    """A stored number, written so that no reading of it is in doubt."""
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() else f"{value:.17e}"
-    return str(value)

@@ -7,10 +7,12 @@ from pydantic import Field, model_validator
 
 from alm.errors import InputError
 from alm.estimates import Sampling
+from alm.files.options import Label
 from alm.files.reading import shelved
+from alm.files.table import counted
 from alm.files.tables import RateOptions, read_table
 from alm.scenarios.generator import Rates, StepsPerYear
-from alm.scenarios.layouts import SCENARIO_NAMES, Layout, Series, arrange, arrange_one_asset
+from alm.scenarios.layouts import AXES, SCENARIO_NAMES, Layout, Series, arrange, arrange_one_asset
 from alm.scenarios.paths import RATES, Paths
 from alm.scenarios.set import ScenarioSet, adopt
 from alm.scenarios.stream import Stream, stream_of
@@ -28,10 +30,17 @@ class ScenarioFile(Rates, RateOptions):
     """In place of `file`: a file for each asset, with a row for each scenario."""
     values: Values | None = None
     """What the assets' numbers are. Returns are assumed if they look like returns."""
-    columns: dict[str, Name] = Field(default_factory=dict)
+    column: Label | None = None
+    """The one series to read, as the only asset."""
+    columns: dict[Label, Name] = Field(default_factory=dict)
     """The file's names mapped to ours. Only these series are read; those given one name add up."""
     steps_per_year: StepsPerYear | None = None
     """Needed if the file does not say whether its steps are years or months."""
+    risk_free_timing: Literal["start", "end"] | None = None
+    """Whether the file gives each risk-free rate at the start of the step that it applies to, as
+    for a short rate from time 0, or at its end. By default the end."""
+    risk_free_period: Literal["step", "year"] = "step"
+    """Whether the file's risk-free rates are returns over one step, or yearly effective rates."""
     years: Years | None = None
     """Use only the first years. By default the contract's term, or else the whole file."""
     count: Count | None = None
@@ -43,6 +52,8 @@ class ScenarioFile(Rates, RateOptions):
     def _check_files(self) -> Self:
         if bool(self.file) == bool(self.files):
             raise ValueError("give either file or files.")
+        if self.files and self.column:
+            raise ValueError("column does not go with files, each of which is one series.")
         return self
 
     def read(self) -> ScenarioSet:
@@ -66,62 +77,94 @@ class ScenarioFile(Rates, RateOptions):
 
 @shelved
 def _read(keys: ScenarioFile) -> ScenarioSet:
-    if keys.file:
-        expected = [*SCENARIO_NAMES, *(n for n, ours in keys.columns.items() if ours == "scenario")]
-        layouts = [arrange(read_table(keys.file, keys, expected), keys.columns, keys.unit)]
-    else:
-        layouts = [
-            arrange_one_asset(read_table(path, keys, SCENARIO_NAMES, True), name, keys.unit)
-            for name, path in keys.files.items()
-        ]
-    steps_per_year = _steps_per_year(layouts[0], keys)
-    found: dict[str, Array] = {}
-    for layout in layouts:
-        for name, parts in layout.series.items():
-            values = [_convert(name, part, layout, keys, steps_per_year) for part in parts]
-            found[name] = sum(values[1:], values[0])
-            if len(parts) > 1:
-                parts[0].refuse(found[name] <= -1, "adds up to a return of -100% or less.")
-            shape = found[name].shape[0], found[name].shape[1] - (name == "benchmark")
-            if len(found) == 1:
-                count, steps = shape
-            elif shape != (count, steps):
-                raise InputError(
-                    f"{layout.file} has {shape[0]:,} scenarios of {shape[1]} steps, "
-                    f"but {layouts[0].file} has {count:,} of {steps}."
-                )
-    assets = [name for name in found if name not in RATES]
-    if not assets or not steps:
+    layouts = _layouts(keys)
+    steps_per_year = _steps_per_year(layouts, keys)
+    series = [(name, layout) for layout in layouts for name in layout.series]
+    assets = [name for name, _ in series if name not in RATES]
+    if not assets:
         raise InputError(f"{layouts[0].file} has no asset returns.")
+    found: dict[str, Array] = {}
+    first, count, steps = layouts[0], 0, 0
+    for name, layout in sorted(series, key=lambda each: each[0] in RATES):
+        parts = layout.series[name]
+        values = [_convert(name, part, layout, keys, steps_per_year, steps) for part in parts]
+        found[name] = sum(values[1:], values[0])
+        if len(parts) > 1:
+            parts[0].refuse(found[name] <= -1, "adds up to a return of -100% or less.")
+        shape = found[name].shape[0], found[name].shape[1] - (name == "benchmark")
+        if len(found) == 1:
+            first, (count, steps) = layout, shape
+            if not steps:
+                raise InputError(f"{layout.file} has no asset returns.")
+        elif shape != (count, steps):
+            raise InputError(
+                f"{layout.file} has {shape[0]:,} scenarios of {shape[1]} steps for {name!r}, "
+                f"but {first.file} has {count:,} of {steps}."
+            )
     returns = np.empty((len(assets), count, steps))
     for position, name in enumerate(assets):
         returns[position] = found.pop(name)
     rates = [found[name].T if name in found else None for name in RATES]
+    size = f"{counted(count, 'scenario')} of {counted(steps, 'step')}, {steps_per_year} a year"
+    for layout in layouts:
+        meanings = (_meaning(name, parts, keys) for name, parts in layout.series.items())
+        layout.table.report(layout.axes, *meanings, size)
     paths = Paths(returns.transpose(2, 0, 1), *rates)
     return adopt(paths, assets, steps_per_year, keys.sampling)
 
 
-def _steps_per_year(layout: Layout, keys: ScenarioFile) -> int:
-    stated, given = layout.steps_per_year, keys.steps_per_year
-    if stated and given and stated != given:
-        raise InputError(f"{layout.file} has {stated} steps a year, but steps_per_year = {given}.")
-    if not (steps_per_year := stated or given):
+def _layouts(keys: ScenarioFile) -> list[Layout]:
+    expected = [*SCENARIO_NAMES, *(n for n, ours in keys.columns.items() if ours in AXES)]
+    if keys.file:
+        columns = keys.columns | ({keys.column: keys.column.lower()} if keys.column else {})
+        return [arrange(read_table(keys.file, keys, expected), columns, keys.unit)]
+    return [
+        arrange_one_asset(read_table(path, keys, expected, True), name, keys.columns, keys.unit)
+        for name, path in keys.files.items()
+    ]
+
+
+def _meaning(name: str, parts: list[Series], keys: ScenarioFile) -> str:
+    """What a series was taken as, in words."""
+    kind = {"returns": "returns", "factors": "factors", "index": "index levels"}[
+        keys.values or "returns"
+    ]
+    if name == "benchmark":
+        kind = "yields from step 0"
+    elif name == "risk_free":
+        period = "yearly rates" if keys.risk_free_period == "year" else "returns over a step"
+        kind = f"{period}, given at each step's {keys.risk_free_timing or 'end'}"
+    written = {"percent": " in per cent", "per-mille": " per mille"}.get(parts[0].unit or "", "")
+    source = " + ".join(repr(part.label) for part in parts) if keys.file else "its numbers"
+    return f"{source} as {name} ({kind}{written})"
+
+
+def _steps_per_year(layouts: list[Layout], keys: ScenarioFile) -> int:
+    given = keys.steps_per_year or layouts[0].timing.steps_per_year
+    if not given:
         raise InputError(
-            f"{layout.file} does not say how long a step is. Set steps_per_year: 1 for years, "
+            f"{layouts[0].file} does not say how long a step is. Set steps_per_year: 1 for years, "
             "12 for months."
         )
-    return steps_per_year
+    for layout in layouts:
+        if (stated := layout.timing.steps_per_year) not in (None, given):
+            raise InputError(
+                f"{layout.file} has {stated} steps a year, but steps_per_year = {given}."
+            )
+    return given
 
 
-def _convert(name: str, series: Series, layout: Layout, keys: ScenarioFile, per_year: int) -> Array:
+def _convert(
+    name: str, series: Series, layout: Layout, keys: ScenarioFile, per_year: int, steps: int
+) -> Array:
     """One series as (scenarios, steps) simple returns, or for the benchmark, yields from step 0."""
+    if name == "risk_free":
+        return _risk_free(series, layout, keys, per_year, steps)
     values = series.values
-    kind = "returns" if name in RATES else keys.values or "returns"
-    # With no header, only the content shows whether the first column is step 0.
-    opens = layout.opens
+    kind = "returns" if name == "benchmark" else keys.values or "returns"
+    opens = layout.timing.opens
     if opens is None:
-        neutral = float(kind == "factors")
-        opens = kind == "index" or name == "benchmark" or bool((values[:, 0] == neutral).all())
+        opens = kind == "index" or name == "benchmark" or _is_idle(values[:, 0], kind == "factors")
     if (kind == "index" or name == "benchmark") and not opens:
         what = "an opening level" if kind == "index" else "the opening benchmark yield"
         raise InputError(f"{layout.file}: {series.label!r} needs {what}, at step 0.")
@@ -129,15 +172,13 @@ def _convert(name: str, series: Series, layout: Layout, keys: ScenarioFile, per_
     body = values[:, skip:]
     if not body.size:
         return body
-    if np.isnan(body.min()):
-        series.refuse(np.isnan(body), "is not a number.", skip)
     if kind == "returns":
-        if not (keys.unit or series.signed):
-            doubt = "" if name in RATES or keys.values else 'values = "factors" or "index", or '
-            _check_size(series, body, 1 if name == "benchmark" else per_year, layout.file, doubt)
-        if body.min() <= -1:
-            series.refuse(body <= -1, "is a return of -100% or less.", skip)
+        doubt = "" if name in RATES or keys.values else 'values = "factors" or "index", or '
+        _check_returns(series, body, skip, 1 if name == "benchmark" else per_year, doubt)
+        if skip and not _is_idle(values[:, 0], False):
+            layout.table.doubt(f"{series.label!r} has returns at step 0, which were left off.")
         return body
+    series.refuse(np.isnan(body), "is not a number.", skip)
     series.refuse(body <= 0, f"should be above 0, since values = {kind!r}.", skip)
     if kind == "factors":
         if not keys.unit and (abs(np.median(body[:1000, -1]) - 1) > 0.5):
@@ -149,12 +190,59 @@ def _convert(name: str, series: Series, layout: Layout, keys: ScenarioFile, per_
     return body[:, 1:] / body[:, :-1] - 1
 
 
-def _check_size(series: Series, body: Array, per_year: int, file: str, doubt: str) -> None:
+def _is_idle(opening: Array, factors: bool) -> bool:
+    """Whether a first column has no return in it, and so can only be time 0."""
+    return bool(((opening == float(factors)) | np.isnan(opening)).all())
+
+
+def _risk_free(
+    series: Series, layout: Layout, keys: ScenarioFile, per_year: int, steps: int
+) -> Array:
+    """The return over each step, from rates that may also stand at time 0."""
+    values, timing, opens = series.values, keys.risk_free_timing, layout.timing.opens
+    cure = (
+        'Set risk_free_timing = "start" if each rate applies to the step that follows it, or "end" '
+        "if to the step before."
+    )
+    if opens is None:
+        opens = values.shape[1] == steps + 1
+        if opens and not timing and not _is_idle(values[:, 0], False):
+            raise InputError(
+                f"{layout.file} has {steps + 1} risk-free rates for {steps} steps, so the first "
+                f"may be at time 0. {cure}"
+            )
+    elif opens and not timing and not _is_idle(values[:, 0], False):
+        layout.table.doubt(f"the risk-free rate at step 0 was left off. {cure}")
+    elif not opens and timing == "start":
+        raise InputError(f'{layout.file}: risk_free_timing = "start" needs a rate at step 0.')
+    skip = int(opens and timing != "start")
+    body = values[:, skip : values.shape[1] - (opens and not skip)]
+    if not body.size:
+        return body
+    yearly = keys.risk_free_period == "year"
+    _check_returns(series, body, skip, 1 if yearly else per_year, "")
+    if yearly:
+        return np.asarray((1 + body) ** (1 / per_year) - 1)
+    if per_year > 1 and (rate := float(np.median(body[:1000])) * per_year) > 0.12:
+        layout.table.doubt(
+            f"the risk-free returns come to {rate:.0%} a year. If they are yearly rates, set "
+            'risk_free_period = "year".'
+        )
+    return body
+
+
+def _check_returns(series: Series, body: Array, skip: int, per_year: int, doubt: str) -> None:
     """Ask what the numbers are, unless they are of the size of returns written as decimals."""
+    lowest = body.min()
+    if np.isnan(lowest):
+        series.refuse(np.isnan(body), "is not a number.", skip)
     sample = body[:1000]
     typical = float(np.median(abs(sample)))
-    if typical * per_year**0.5 > 0.5 or abs(float(np.median(sample))) * per_year > 0.5:
-        raise InputError(
-            f"{file}: the numbers of {series.label!r} are typically {typical:.3g}, too large for "
-            f'returns as decimals. Set {doubt}unit = "percent"; or unit = "decimal" if they are.'
+    too_large = typical * per_year**0.5 > 0.5 or abs(float(np.median(sample))) * per_year > 0.5
+    if too_large and not series.unit:
+        raise series.table.error(
+            f"the numbers of {series.label!r} are typically {typical:.3g}, too large for returns "
+            f'as decimals. Set {doubt}unit = "percent"; or unit = "decimal" if they are.'
         )
+    if lowest <= -1:
+        series.refuse(body <= -1, "is a return of -100% or less.", skip)

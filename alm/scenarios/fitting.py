@@ -9,7 +9,8 @@ import numpy as np
 from scipy import optimize, special
 
 from alm.errors import InputError, SolverError, require_known
-from alm.scenarios.history import History, Returns
+from alm.scenarios.history import History
+from alm.scenarios.history_returns import Returns
 from alm.scenarios.lognormal import Lognormal, TwoRegime
 from alm.spec import Array
 
@@ -50,18 +51,45 @@ def fit(history: History, model: str = "lognormal") -> Fit:
     mean, sd = float(logs.mean()), float(logs.std())
     generator: Lognormal | TwoRegime
     if model == "lognormal":
-        generator = Lognormal(log_mean=mean * per_year, volatility=sd * math.sqrt(per_year))
+        generator = _lognormal(mean * per_year, sd * math.sqrt(per_year), len(logs) / per_year)
         likelihood = -len(logs) * (math.log(2 * math.pi) + 1) / 2
     else:
         means, sds, switch, likelihood = _fit_two_regimes((logs - mean) / sd)
-        generator = TwoRegime(
-            log_mean=tuple((mean + sd * means) * per_year),
-            volatility=tuple(sd * sds * math.sqrt(per_year)),
-            switch=tuple(switch),
-            steps_per_year=per_year,
-        )
+        drifts, volatilities = (mean + sd * means) * per_year, sd * sds * math.sqrt(per_year)
+        generator = _two_regime(drifts, volatilities, switch, returns)
     likelihood -= len(logs) * math.log(sd)  # both were fitted to standardised returns
     return Fit(generator, likelihood, len(logs), returns.notes + _smoothing_warning(returns))
+
+
+def _lognormal(log_mean: float, volatility: float, years: float) -> Lognormal:
+    try:
+        return Lognormal(log_mean=log_mean, volatility=volatility)
+    except InputError:
+        raise InputError(
+            f"The history's {years:.3g} years give a mean log return of {log_mean:.0%} a year and a "
+            f"volatility of {volatility:.0%}, which is beyond what the lognormal model can "
+            "project. Use a longer history, or check column, values and unit."
+        ) from None
+
+
+def _two_regime(drifts: Array, volatilities: Array, switch: Array, returns: Returns) -> TwoRegime:
+    try:
+        return TwoRegime(
+            log_mean=tuple(drifts),
+            volatility=tuple(volatilities),
+            switch=tuple(switch),
+            steps_per_year=returns.steps_per_year,
+        )
+    except InputError:
+        wild = int((abs(drifts) + 2 * volatilities).argmax())
+        count = len(returns.values)
+        held = max(1, round(count * switch[1 - wild] / switch.sum()))
+        cause = "has collapsed onto" if 5 * held <= count else "is too extreme to project, on"
+        raise SolverError(
+            f"The two-regime fit failed: one regime {cause} about {held} of the {count} returns "
+            f"(log_mean {drifts[wild]:.2f} a year, volatility {volatilities[wild]:.2f}). Use a "
+            "longer history, or the lognormal model."
+        ) from None
 
 
 def _smoothing_warning(returns: Returns) -> tuple[str, ...]:

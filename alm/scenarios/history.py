@@ -1,7 +1,6 @@
 """Market history, and scenarios resampled from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -10,46 +9,28 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from alm.errors import InputError
-from alm.files.dates import read_dates
-from alm.files.reading import report, shelved
-from alm.files.tables import RateOptions, Table, read_table
+from alm.files.options import Label
+from alm.files.reading import shelved
+from alm.files.tables import RateOptions, read_table
 from alm.scenarios.generator import Generator
+from alm.scenarios.history_columns import EXPECTED, choose_columns
+from alm.scenarios.history_returns import Returns, from_prices, from_returns
+from alm.scenarios.history_steps import dates_of, refuse_repeats
 from alm.scenarios.paths import Paths
 from alm.spec import Array, Count, FilePath, Name, Number, Rate, Whole, unit
-
-_DATES = ("date", "month", "year", "period", "time")
-_PRICES = ("price", "sp500", "adj close", "close", "index", "level", "p", "value")
-_RETURNS = ("return", "returns", "total return")
-_DIVIDENDS = ("dividend", "dividends", "d")
 
 CalendarYear = Annotated[Whole, Field(ge=1000, le=3000), unit("calendar year")]
 
 
-@dataclass(frozen=True)
-class Returns:
-    """Total returns over consecutive steps, oldest first."""
-
-    values: Array
-    steps_per_year: int
-    income: Array | float = 0.0
-    """The part of each return that is dividend."""
-    notes: tuple[str, ...] = ()
-
-    def over(self, steps: int, reinvest: bool = True) -> Array:
-        """The returns over every run of `steps` steps, overlapping."""
-        income = 0.0 if reinvest else self.income
-        price = np.concatenate([[1.0], (1 + self.values - income).cumprod()])
-        paid = np.convolve(income * price[:-1], np.ones(steps), "valid")
-        return np.asarray((price[steps:] + paid) / price[:-steps] - 1)
-
-
 class History(RateOptions):
-    """A file of dated prices or returns: monthly, quarterly or yearly, in either order."""
+    """A file of dated prices or returns: from daily to yearly, in either order."""
 
     file: FilePath
     """The file."""
-    column: str | None = None
+    column: Label | None = None
     """The column of prices or returns, if its name does not show which it is."""
+    columns: dict[Label, Name] | None = None
+    """The file's headings mapped to date, price, return or dividend."""
     values: Literal["returns", "index"] | None = None
     """What that column holds, if its name does not show."""
     dividends: Literal["annual", "paid", "none"] | None = None
@@ -69,106 +50,19 @@ class History(RateOptions):
 
 @shelved
 def _read(keys: History) -> Returns:
-    table = read_table(keys.file, keys, _DATES)
-    when = table.find(*_DATES) or 0
-    dates = read_dates(table, when, keys.day_first)
-    rows = np.array(
-        [
-            row
-            for row in sorted(range(len(dates)), key=dates.__getitem__)
-            if (keys.first_year or 0) <= dates[row].year <= (keys.last_year or 9999)
-        ]
-    )
+    table = read_table(keys.file, keys, EXPECTED, headerless=True)
+    at = choose_columns(table, keys, keys.values, keys.dividends)
+    dates = dates_of(table, at.date, keys.day_first)
+    years = dates.astype("datetime64[Y]").astype(int) + 1970
+    rows = np.flatnonzero((years >= (keys.first_year or 0)) & (years <= (keys.last_year or 9999)))
     if len(rows) < 3:
         raise table.error(f"it has only {len(rows)} dates in the years chosen.")
-    column, is_index = _value_column(table, when, keys)
-    values = table.numbers(column, None if is_index else keys.unit, blanks=True)
-    paid = table.find(*_DIVIDENDS) if is_index and keys.dividends != "none" else None
-    if paid is not None and column == table.find("adj close"):
-        raise table.error('it includes dividends already. Set dividends = "none".', column=column)
-    dividends = np.zeros(len(table)) if paid is None else table.numbers(paid, blanks=True)
-
-    # Zero means missing in a price, and in a year's dividend. Missing ends are left off.
-    known = {column: values > 0 if is_index else ~np.isnan(values)}
-    if paid is not None:
-        known[paid] = dividends >= 0 if keys.dividends == "paid" else dividends > 0
-    usable = np.flatnonzero(np.logical_and.reduce(list(known.values()))[rows])
-    if len(usable) < 3:
-        raise table.error("fewer than three rows have all their values.")
-    left_off, rows = len(rows) - (usable[-1] + 1 - usable[0]), rows[usable[0] : usable[-1] + 1]
-    used = np.isin(np.arange(len(table)), rows)
-    per_year = _steps_per_year(
-        table, when, rows, [dates[r].year * 12 + dates[r].month for r in rows]
-    )
-    if paid is not None and not keys.dividends and per_year > 1:
-        _check_dividends(table, paid, float(np.nanmedian(dividends[rows] / values[rows])))
-    for position, present in known.items():
-        table.refuse(used & ~present, position, "is missing or not above 0, between good rows.")
-    income: Array | float = 0.0
-    if is_index:
-        income = (
-            dividends[rows[1:]] / (1 if keys.dividends == "paid" else per_year) / values[rows[:-1]]
-        )
-        returns = values[rows[1:]] / values[rows[:-1]] - 1 + income
-    else:
-        returns = values[rows]
-        doubtful = np.median(abs(returns)) * per_year**0.5 > 0.5
-        if doubtful and not (keys.unit or table.has_percent_signs(column)):
-            raise table.error(
-                'these are too large for decimals. Set unit = "percent", or values = "index".',
-                None,
-                column,
-            )
-        table.refuse(used & (values <= -1), column, "is a return of -100% or less.")
-    span = f"{dates[rows[0]]:%Y-%m} to {dates[rows[-1]]:%Y-%m}"
-    notes = [f"{table.file}: used {span}; {left_off} rows at the ends lack a value."] * bool(
-        left_off
-    )
-    report(
-        f"{table.file}: {table.names[column]!r} as {'prices' if is_index else 'returns'}, {span}."
-    )
-    return Returns(returns, per_year, income, tuple(notes))
-
-
-def _value_column(table: Table, when: int, keys: History) -> tuple[int, bool]:
-    """The column to read, and whether it holds index levels."""
-    prices, returns = table.find(*_PRICES), table.find(*_RETURNS)
-    found = {"index": [prices], "returns": [returns], None: [prices, returns]}[keys.values]
-    candidates = [column for column in found if column is not None]
-    if keys.column:
-        candidates = [table.column(keys.column)]
-    elif not candidates:
-        skipped = (when, table.find(*_DIVIDENDS))
-        candidates = [
-            i for i, name in enumerate(table.names) if i not in skipped and name[0] != "#"
-        ]
-    if len(candidates) != 1:
-        raise table.error(f"set column to the one with the prices or returns, from {table.names}.")
-    (column,) = candidates
-    if keys.values is None and column not in (prices, returns):
-        raise table.error('say what it holds: set values = "index" or "returns".', column=column)
-    return column, keys.values == "index" or (keys.values is None and column == prices)
-
-
-def _steps_per_year(table: Table, when: int, rows: np.ndarray, months: list[int]) -> int:
-    gaps = np.diff(months)
-    usual = int(np.median(gaps))
-    if usual not in (1, 3, 6, 12):
-        raise table.error("the dates should be a month, a quarter or a year apart.", column=when)
-    if (gaps != usual).any():
-        at = int((gaps != usual).argmax())
-        cause = "repeats a month." if gaps[at] == 0 else "follows a gap: a date is missing."
-        table.refuse(np.arange(len(table)) == rows[at + 1], when, cause)
-    return 12 // usual
-
-
-def _check_dividends(table: Table, column: int, ratio: float) -> None:
-    """Dividends of over 2% of the price in every row can only be yearly amounts."""
-    if not ratio > 0.02 and table.find("sp500", "p") is None:
-        raise table.error(
-            'set dividends = "annual" if each is a year\'s amount, or "paid" if it is the step\'s.',
-            column=column,
-        )
+    rows = rows[np.argsort(dates[rows], kind="stable")]
+    table, dates = table.take(rows), dates[rows]
+    refuse_repeats(table, dates, at.date, (at.date, at.value))
+    if at.is_index:
+        return from_prices(table, dates, at, keys.dividends)
+    return from_returns(table, dates, at, keys.unit)
 
 
 class Resampled(Generator):

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from alm.decrements.decrement import expand
+from alm.decrements.decrement import expand, expand_for_one_sex
 from alm.errors import InputError, unknown
+from alm.files.cells import key as spelling
 from alm.spec import Spec
 
 # Changing one of these keys changes what the table is, so only the keys listed are carried over.
@@ -15,6 +16,20 @@ _SWITCHES = {
     "file": {"years", "risk_free", "benchmark"},
     "files": {"years", "risk_free", "benchmark"},
 }
+# Naming another file drops the keys that picked the old one's table, rows and columns. The keys that
+# say how files of a kind are written, such as unit, carry over.
+_PICKS = {"part", "header_row", "where", "column", "columns"}
+_FILE_KEYS = {
+    ("scenarios", "file"): _PICKS - {"columns"},
+    ("scenarios", "files"): _PICKS - {"columns"},
+    ("history", "file"): _PICKS - {"column"},
+    ("book", "file"): _PICKS | {"sex_codes"},
+    ("mix", "profits"): _PICKS,
+}
+_DECREMENTS = ("lapse", "mortality", "male", "female")
+_FIRST = {*_SWITCHES, "profits", "rates", "table"}
+# The keys of these tables are a user's own names, which may hold dots.
+_BY_NAME = ("min", "max", "shift", "scale", "crash", "where", "sex_codes")
 # These tables are one value each: a change replaces them, and does not merge with them.
 _WHOLE = {"weights", "current", "safe", "growth", "columns", "files", "sweep", "tune"}
 _NEUTRAL = {"shift": 0, "crash": 0, "scale": 1, "start": "neutral", "dynamic": True}
@@ -30,7 +45,7 @@ def split(key: str) -> tuple[str, ...]:
 def flatten(changes: Mapping[str, Any], start: tuple[str, ...] = ()) -> Iterator[Change]:
     """Each value with its full path, whether it was written dotted or nested."""
     for key, value in changes.items():
-        by_name = start[-1:] in (("min",), ("max",), ("shift",), ("scale",), ("crash",))
+        by_name = bool(start) and start[-1] in _BY_NAME
         path = start + ((key,) if by_name else split(key))
         if not path:
             raise InputError(f"{key!r} is not a key.")
@@ -47,12 +62,33 @@ def apply(study: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         if path[0] == "sweep" and len(path) > 2:  # a sweep's own keys are dotted
             path = ("sweep", ".".join(path[1:]))
         changed = _assign(changed, "", path, value, ".".join(path))
+    _check_swept_files(changed)
     return changed
+
+
+def _check_swept_files(study: Mapping[str, Any]) -> None:
+    """Refuse a sweep over files that would drop, for every one of them, a key that the study gives."""
+    sweep = study.get("sweep")
+    swept = [path for path, _ in flatten(sweep)] if isinstance(sweep, Mapping) else []
+    for path in swept:
+        dropped = _FILE_KEYS.get((path[-2], path[-1]), set()) if len(path) > 1 else set()
+        if path[-1] == "table":
+            dropped = (_PICKS - {"part"}) | {"ages"}
+        node: Any = study
+        for name in path[:-1]:
+            node = dict(node).get(name) if isinstance(node, Mapping | Spec) else None
+        for key, value in dict(node).items() if isinstance(node, Mapping | Spec) else ():
+            place = (*path[:-1], key)
+            if key in dropped and value and place not in swept:
+                raise InputError(
+                    f"sweep: changing {'.'.join(path)} drops {'.'.join(place)}. To keep it, put it "
+                    f'in the sweep too, as a list of one value: "{".".join(place)}" = [...].'
+                )
 
 
 def _precedence(change: Change) -> tuple[int, bool]:
     """A table is set before its keys, and what kind of table it is before the others."""
-    return len(change[0]), change[0][-1] not in _SWITCHES
+    return len(change[0]), change[0][-1] not in _FIRST
 
 
 def _assign(node: Any, name: str, path: tuple[str, ...], value: Any, whole: str) -> Any:
@@ -75,9 +111,16 @@ def _assign(node: Any, name: str, path: tuple[str, ...], value: Any, whole: str)
             for item, label in zip(node, names, strict=True)
         ]
     table = _as_table(node, name, whole)
+    if name in ("where", "columns") and not rest:  # Year and year are one column
+        return {x: v for x, v in table.items() if x == key or spelling(x) != spelling(key)} | {
+            key: value
+        }
+    if not rest and table.get(key):
+        dropped = _FILE_KEYS.get((name, key), set())
+        table = {other: x for other, x in table.items() if other not in dropped}
     if key in _SWITCHES and not rest and _switches(table, name, key, value):
         table = {other: x for other, x in table.items() if other in _SWITCHES[key]}
-    if name in ("lapse", "mortality") and key in ("rates", "table"):
+    if name in _DECREMENTS and key in ("rates", "table"):
         table = {other: x for other, x in table.items() if other == "multiplier"}
     if name == "fund" and key == "bonus" and rest and key not in table:
         table["bonus"] = {"rule": "working-party"}
@@ -96,6 +139,8 @@ def _as_table(node: Any, name: str, whole: str) -> dict[str, Any]:
         return {}
     if name in ("lapse", "mortality"):
         node = expand(node)
+    elif name in ("male", "female"):
+        node = expand_for_one_sex(node)
     elif isinstance(node, str) and name in ("bonus", "reserving", "strategy", "history"):
         node = {"file" if name == "history" else "rule": node}
     if not isinstance(node, dict):

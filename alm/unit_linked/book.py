@@ -1,27 +1,17 @@
 """A book of policies, as model points."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 from pydantic import Field, ValidationError, model_validator
 
 from alm.errors import InputError
-from alm.files.reading import shelved
-from alm.files.tables import TableOptions, read_table
-from alm.spec import Age, FilePath, Money, Number, Spec, Years, explain, unit
-from alm.unit_linked.contract import Contract, InForce, Schedule, schedule_of
-
-MAX_POINTS = 1_000_000
-
-_SPELLINGS = {
-    "term": ("term",),
-    "duration": ("duration", "duration so far"),
-    "fund": ("fund", "fund value"),
-    "guarantee": ("guarantee",),
-    "premium": ("premium", "investment"),
-    "count": ("count", "policies"),
-    "age": ("age", "issue age", "age at issue"),
-}
+from alm.files.options import Label, TableOptions
+from alm.files.points import read_points
+from alm.files.reading import reading_once, shelved
+from alm.files.sexes import SexKey
+from alm.spec import Age, FilePath, Money, Name, Number, Spec, Years, explain, unit
+from alm.unit_linked.contract import Contract, InForce, Schedule, payments_per_year, schedule_of
 
 
 class ModelPoint(Spec):
@@ -41,6 +31,8 @@ class ModelPoint(Spec):
     """The payment for investment at each of the contract's premium dates: 0 if there are no more."""
     count: Annotated[Number, Field(gt=0), unit("count")] = 1.0
     """The number of policies."""
+    sex: SexKey | None = None
+    """The sex of the lives, for a table for each sex. By default the contract's."""
 
     @model_validator(mode="after")
     def _check_standing(self) -> Self:
@@ -55,7 +47,14 @@ class Book(TableOptions):
     """Policies that share a contract's other terms and one fund, and are hedged as one."""
 
     file: FilePath | None = None
-    """A table with the columns age, term, duration, fund, guarantee, premium and count."""
+    """A table with a column for each key of a model point. Only term must be there."""
+    column: Label | None = None
+    """Refused, since a book has no one column of values. Use `columns`."""
+    columns: dict[Label, Name] | None = None
+    """The file's headings mapped to the keys of a model point, or to duration_months, term_months
+    or unused."""
+    sex_codes: dict[Label, SexKey] | None = None
+    """What the file's codes for sex mean, as in { 0 = "male", 1 = "female" }."""
     points: tuple[ModelPoint, ...] = ()
     """In place of `file`: the model points themselves."""
 
@@ -67,7 +66,7 @@ class Book(TableOptions):
 
     def read(self) -> tuple[ModelPoint, ...]:
         """The model points."""
-        return self.points or _read(self)
+        return self.points or _read(self).points
 
 
 def policies_of(
@@ -76,13 +75,31 @@ def policies_of(
     """Each model point's schedule, and its number of policies."""
     if contract.guarantee_amount is not None:
         raise InputError("contract.guarantee_amount: in a book, each point has its own guarantee.")
+    found = _read(book) if book.file else _Points(book.points, [*range(1, len(book.points) + 1)])
+    if found.sex_fault:  # the contract's sex must not stand in for one that could not be read
+        contract = contract.model_copy(update={"sex": None})
     policies = []
-    for number, point in enumerate(book.read(), 1):
-        try:
-            policies.append((_schedule(point, contract, steps_per_year), point.count))
-        except InputError as error:
-            raise InputError(f"book, model point {number}: {error}") from None
+    with reading_once():
+        for number, point in zip(found.numbers, found.points, strict=True):
+            try:
+                paying = _at_each_date(point, found.premiums_per_year, contract)
+                policies.append((_schedule(paying, contract, steps_per_year), point.count))
+            except InputError as error:
+                fault = f" {found.sex_fault}" if found.sex_fault and "sex" in str(error) else ""
+                raise InputError(f"book, model point {number}: {error}{fault}") from None
     return policies
+
+
+def _at_each_date(point: ModelPoint, per_year: int | None, contract: Contract) -> ModelPoint:
+    """The point, with a premium that was given for a year or a month as what is paid at each date."""
+    if not point.premium or per_year is None:
+        return point
+    if contract.premium == "single" or per_year > payments_per_year(contract):
+        period = "annual" if per_year == 1 else "monthly"
+        raise InputError(
+            f"its premium is headed {period}, but contract.premium is {contract.premium}."
+        )
+    return point.replace(premium=point.premium * per_year / payments_per_year(contract))
 
 
 def _schedule(point: ModelPoint, contract: Contract, steps_per_year: int) -> Schedule:
@@ -92,25 +109,34 @@ def _schedule(point: ModelPoint, contract: Contract, steps_per_year: int) -> Sch
             "make contract.premium annual or monthly."
         )
     age = contract.age if point.age is None else point.age
-    own = contract.model_copy(update={"age": age, "term": point.term, "investment": point.premium})
+    life = {"age": age, "sex": point.sex or contract.sex}
+    own = contract.model_copy(update=life | {"term": point.term, "investment": point.premium})
     schedule = schedule_of(
         own, steps_per_year, InForce(point.duration, point.fund, point.guarantee)
     )
     return schedule if point.premium else replace(schedule, due=0 * schedule.due)
 
 
+@dataclass(frozen=True)
+class _Points:
+    """A file's model points, with each one's place among its rows."""
+
+    points: tuple[ModelPoint, ...]
+    numbers: list[int]
+    sex_fault: str | None = None
+    """Why the column of sexes cannot be read, which matters only if rates go by sex."""
+    premiums_per_year: int | None = None
+    """The period that the premiums are for, if their heading gives one."""
+
+
 @shelved
-def _read(book: Book) -> tuple[ModelPoint, ...]:
+def _read(book: Book) -> _Points:
     assert book.file is not None
-    table = read_table(book.file, book, ["term"])
-    if len(table) > MAX_POINTS:
-        raise table.error(f"it is over the limit of {MAX_POINTS:,} model points.")
-    places = {name: table.column(*spellings) for name, spellings in _SPELLINGS.items()}
-    values = {name: table.numbers(place).tolist() for name, place in places.items()}
+    rows = read_points(book.file, book, book.sex_codes or {})
     points = []
-    for row in range(len(table)):
+    for row in range(len(rows.table)):
         try:
-            points.append(ModelPoint.model_validate({name: values[name][row] for name in values}))
+            points.append(ModelPoint.model_validate({k: x[row] for k, x in rows.values.items()}))
         except ValidationError as error:
-            raise table.error(explain(error), row) from None
-    return tuple(points)
+            raise rows.table.error(explain(error), row) from None
+    return _Points(tuple(points), rows.numbers, rows.sex_fault, rows.premiums_per_year)

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from alm.decrements.decrement import Decrement, DecrementKey, exits
 from alm.errors import InputError
+from alm.files.sexes import SexKey
 from alm.spec import Age, Array, Cost, Money, Number, Rate, Spec, Volatility, Years, decimal, unit
 
 
@@ -98,6 +99,8 @@ class Contract(Spec):
     (Brennan and Schwartz), and does not in reserves (Turner)."""
     age: Age | None = None
     """The age at issue, which a table by age needs."""
+    sex: SexKey | None = None
+    """The sex of the life insured, which a table for each sex needs."""
     mortality: DecrementKey = Decrement()
     """Death rates: "none", one for each year, a file, "soa:400", or a table of keys."""
     lapse: DecrementKey = Decrement()
@@ -137,7 +140,12 @@ def schedule_of(contract: Contract, steps_per_year: int = 0, now: InForce = AT_I
 
     try:
         yearly = exits(
-            contract.mortality, contract.lapse, contract.term, contract.age, first // per_year
+            contract.mortality,
+            contract.lapse,
+            contract.term,
+            contract.age,
+            first // per_year,
+            contract.sex,
         )
     except InputError as error:
         raise InputError(f"contract.{error}") from None

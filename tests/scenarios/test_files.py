@@ -222,3 +222,61 @@ def test_a_large_file_takes_the_quick_path_to_the_same_numbers(tmp_path):
     ).generate()
     write_scenarios(scenarios, tmp_path / "s.csv")
     assert np.array_equal(ScenarioFile(file=tmp_path / "s.csv").read().returns, scenarios.returns)
+
+
+@pytest.mark.parametrize(
+    ("dates", "per_year"),
+    [
+        ("6/30/2021 6/30/2022 6/30/2023", 1),
+        ("01.11.2021 01.12.2021 01.01.2022", 12),
+        ("2021-03-31 2021-06-30 2021-09-30", 4),
+        ("202111 202112 202201", 12),
+        ("2021 2022 2023", 1),
+    ],
+)
+@pytest.mark.parametrize("quick", [False, True])
+def test_steps_are_counted_from_dates(write, dates, per_year, quick, monkeypatch):
+    monkeypatch.setattr("alm.files.tables._QUICK_BYTES", 0 if quick else 10**9)
+    dates, index = dates.split(), [[100, 110, 99], [100, 90, 108]]
+    rows = [[s, day, x] for s, path in enumerate(index) for day, x in zip(dates, path, strict=True)]
+    down = write("down.csv", lines([["path", "date", "EQ"], *rows[::-1]]))
+    across = write("across.csv", lines([dates, *index]))
+    for keys in ({"file": down, "column": "EQ"}, {"files": {"eq": across}}):
+        found = ScenarioFile(**keys, values="index").read()
+        assert (found.assets, found.steps_per_year) == (("eq",), per_year)
+        assert np.allclose(found.returns[..., 0], [[0.1, -0.1], [-0.1, 0.2]])
+
+
+def test_dates_that_skip_a_step_are_refused(write):
+    path = write("s.csv", "path,date,a\n1,2021-01-31,1\n1,2021-02-28,1\n1,2021-04-30,1\n")
+    with pytest.raises(InputError, match=r"column 'date'.*evenly spaced"):
+        ScenarioFile(file=path, values="index").read()
+
+
+def test_a_rate_file_that_starts_at_time_0_needs_its_timing(write):
+    files = {"risk_free": write("r.csv", "0.01,0.02,0.03"), "a": write("a.csv", "100,110,99")}
+    keys = {"files": files, "values": "index", "steps_per_year": 1}
+    with pytest.raises(InputError, match=r"time 0. Set risk_free_timing"):
+        ScenarioFile(**keys).read()
+    for timing, expected in (("start", [0.01, 0.02]), ("end", [0.02, 0.03])):
+        assert ScenarioFile(**keys, risk_free_timing=timing).read().risk_free.tolist() == [expected]
+    keys |= {"steps_per_year": 12, "risk_free_timing": "start", "risk_free_period": "year"}
+    assert np.allclose((1 + ScenarioFile(**keys).read().risk_free) ** 12, [[1.01, 1.02]])
+
+
+def test_only_the_rows_and_columns_that_are_used_need_be_clean(write):
+    down = "run,path,year,a,x,x\nbase,1,1,0.1,?,1\nup,1,1,?,?,2\n"
+    found = ScenarioFile(file=write("d.csv", down), columns={"a": "a"}, where={"run": "base"})
+    assert found.read().returns.ravel().tolist() == [0.1]
+    remarked = write("r.csv", "path,year,a,remarks\n1,1,0.1,checked\n")
+    assert ScenarioFile(file=remarked).read().assets == ("a",)
+    across = write("a.csv", "path,series,year 1\n1,a,0.1\n1,b,?\n")
+    assert ScenarioFile(file=across, column="a").read().returns.ravel().tolist() == [0.1]
+
+
+def test_a_first_column_that_numbers_the_scenarios_is_not_taken_for_an_index(write):
+    keys = {"files": {"a": write("a.csv", "1,100,110\n2,100,90\n3,100,95\n")}, "values": "index"}
+    with pytest.raises(InputError, match="number the scenarios"):
+        ScenarioFile(**keys, steps_per_year=1).read()
+    found = ScenarioFile(**keys, steps_per_year=1, columns={"#1": "scenario"}).read()
+    assert np.allclose(found.returns.ravel(), [0.1, -0.1, -0.05])

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from alm.estimates import Estimate, weight_columns
 from alm.files.cells import key
 from alm.files.reading import shelved
-from alm.files.tables import TableOptions, read_table
+from alm.files.tables import Table, TableOptions, read_table
 from alm.optimise import Mix, MixResult
 from alm.optimise.mixing import covariance_factor, strategy_bounds
 from alm.spec import Array, FilePath, Money, Name, Number, unit
@@ -44,19 +45,44 @@ class OutsideMix(Mix, TableOptions):
 
     def read(self) -> dict[str, Array]:
         """The profits in the file, by strategy."""
-        return _read_profits(
-            str(self.profits), TableOptions(sheet=self.sheet, decimal=self.decimal), self.names
-        )
+        keys = {name: getattr(self, name) for name in TableOptions.model_fields}
+        return _read_profits(str(self.profits), TableOptions(**keys), self.names)
 
 
 @shelved
 def _read_profits(path: str, options: TableOptions, names: tuple[str, ...]) -> dict[str, Array]:
-    table = read_table(path, options, _ROW_LABELS)
-    names = names or tuple(n for n in table.names if key(n) not in _ROW_LABELS and n[0] != "#")
-    found = {name: table.numbers(table.column(name)) for name in names}
+    table = read_table(path, options, (*_ROW_LABELS, *names))
+    chosen = _strategies(table, options, names)
+    found = {name: table.numbers(column) for name, column in chosen.items()}
     if not found or len(table) < 2:
         raise table.error("it needs a column of profits on two or more paths.")
+    for name, profits in found.items():
+        if len(table) > 4 and profits[0] in (0, 1) and (np.diff(profits) == 1).all():
+            table.doubt(f"{name!r} counts the rows, but is taken as a strategy. See names.")
+    meanings = (
+        table.label(column) if table.names[column] == name else f"{table.label(column)} ({name})"
+        for name, column in chosen.items()
+    )
+    table.report(f"{', '.join(meanings)} as strategies' profits, with a path in each row")
     return found
+
+
+def _strategies(table: Table, options: TableOptions, names: tuple[str, ...]) -> dict[str, int]:
+    """Each strategy's column: those that the keys name, or else all but the paths' labels."""
+    renamed = {ours: table.column(theirs) for theirs, ours in (options.columns or {}).items()}
+    if len(renamed) < len(options.columns or ()):
+        raise table.error("columns: two columns are given the same name.")
+    labels = [renamed.pop(name) for name in _ROW_LABELS if name in renamed]
+    if options.column:
+        renamed[options.column] = table.column(options.column)
+    if names:
+        return {name: renamed[name] if name in renamed else table.column(name) for name in names}
+    if renamed:
+        return renamed
+    columns = [i for i in table.named if i not in labels and key(table.names[i]) not in _ROW_LABELS]
+    columns = table.without_words(columns)
+    table.refuse_twins(columns)
+    return {table.names[column]: column for column in columns}
 
 
 def add_mix(outcome: Outcome, result: MixResult) -> None:

@@ -1,0 +1,78 @@
+import tomllib
+
+import numpy as np
+import pytest
+
+from alm import InputError
+from alm.files.reading import Shelf, readings, using, warnings
+from alm.unit_linked import Book, Contract, ModelPoint
+from alm.unit_linked.book import policies_of
+
+POINT = ModelPoint(age=40, term=10, duration=2, fund=1100, guarantee=1000, count=5)
+OTHER_HEADINGS = [
+    "id,age_at_entry,policy_term,policy_count,sum_assured,duration_mth,av_pp_init\n1,40,10,5,1000,24,1100",
+    "Format,MPF\nTYPES,T1,I,I,I,N,N,N\n!,ENTRY_AGE,POL_TERM_Y,DURATIONIF_M,FUND_VAL,SUM_ASSURED,POLS_IF\n"
+    "*,40,10,24,1100,1000,5\n##END##",
+]
+
+
+@pytest.mark.parametrize("text", OTHER_HEADINGS)
+def test_other_headings_are_refused_with_the_map_that_reads_them(write, text):
+    path = write("b.csv", text)
+    with pytest.raises(InputError, match="Say which is which") as refusal:
+        Book(file=path).read()
+    cure = str(refusal.value).partition("as in ")[2].partition("}")[0] + "}"
+    assert Book(file=path, **tomllib.loads(cure)).read() == (POINT,)
+
+
+def test_months_by_key_and_a_column_that_is_not_meant(write):
+    path = write("b.csv", "age,n,t,fund,guarantee,count,first premium\n40,120,24,1100,1000,5,900")
+    columns = {"n": "term_months", "t": "duration_months"}
+    with pytest.raises(InputError, match='"first premium" = "premium"'):
+        Book(file=path, columns=columns).read()
+    assert Book(file=path, columns=columns | {"first premium": "unused"}).read() == (POINT,)
+    with pytest.raises(InputError, match="goes on the left"):
+        Book(file=path, columns={"term": "n"}).read()
+
+
+def test_optional_columns_take_their_defaults_and_empty_points_are_left_off(write):
+    path = write("b.csv", "term,fund,guarantee,count,x\n0,?,,0,1\n10,1100,1000,5,1\n8,9,9,0,1\n")
+    with using(shelf := Shelf()):
+        assert Book(file=path).read() == (POINT.replace(age=None, duration=0),)
+    assert "age is the contract's, duration is 0, premium is 0" in readings(shelf)[0]
+    assert "Not read: ['x']" in warnings(shelf)[0]
+    assert "2 model points with a count of 0" in warnings(shelf)[1]
+    with pytest.raises(InputError, match=r"model point 2: .*age is required"):
+        policies_of(Book(file=path), Contract(mortality="soa:400"), 1)
+
+
+def test_a_premium_headed_annual_is_spread_over_a_monthly_contract_s_dates(write):
+    book = Book(
+        file=write("b.csv", "term,ANNUAL_PREM\n5,120\n"), columns={"ANNUAL_PREM": "premium"}
+    )
+    for premium, payment in (("annual", 120), ("monthly", 10)):
+        assert policies_of(book, Contract(premium=premium), 12)[0][0].deposit[0] == payment
+    with pytest.raises(InputError, match=r"headed annual, but contract\.premium is single"):
+        policies_of(book, Contract(), 12)
+
+
+def first_deaths(book, **keys):
+    return [schedule.claims[1] for schedule, _ in policies_of(book, Contract(**keys), 1)]
+
+
+def test_each_point_dies_by_the_table_of_its_sex(write):
+    book = Book(file=write("b.csv", "term,fund,sex\n5,1,M\n5,1,female\n5,1,\n"))
+    keys = {"mortality": {"male": 0.02, "female": [0.01]}}
+    assert np.allclose(first_deaths(book, sex="F", **keys), [0.02, 0.01, 0.01])
+    with pytest.raises(InputError, match=r"model point 3: contract.mortality.*sex is required"):
+        first_deaths(book, **keys)
+
+
+def test_codes_for_sex_are_never_guessed_and_matter_only_if_rates_go_by_sex(write):
+    book = Book(file=write("b.csv", "term,fund,sex\n5,1,0\n5,1,1\n"))
+    keys = {"mortality": {"male": 0.02, "female": 0.01}, "sex": "male"}
+    assert np.allclose(first_deaths(book, mortality=0.03), 0.03)
+    with pytest.raises(InputError, match=r"row 2, column 'sex'.*sex_codes"):
+        first_deaths(book, **keys)
+    coded = book.replace(sex_codes={0: "male", 1: "female"})
+    assert np.allclose(first_deaths(coded, **keys), [0.02, 0.01])
