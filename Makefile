@@ -22,6 +22,7 @@ benchmarks: $(VENV)/installed-dev
 
 docs: $(VENV)/installed-dev
 	$(BIN)/python docs/write_keys.py
+	$(BIN)/python docs/write_figures.py
 
 # Needs uv.
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate

@@ -15,7 +15,7 @@ import alm
 from alm import progress
 from alm.errors import AlmError, InputError, require_known
 from alm.files.writing import replacing
-from alm.report.labels import printable
+from alm.report.words import printable
 from alm.studies import files
 
 app = typer.Typer(
@@ -184,6 +184,7 @@ def scenarios(
 ) -> None:
     """Summarise a study's scenarios, and write them to a file."""
     with _working():
+        from alm.report.scenarios import GLOSSARY, scenario_report
         from alm.report.terminal import print_tables
         from alm.scenarios import summarise, write_scenarios
         from alm.studies.plan import base_scenarios
@@ -197,8 +198,6 @@ def scenarios(
         tables = summarise(found)
         about = f"{len(found):,} scenarios of {found.years:g} years, in {found.steps} steps."
         if report:
-            from alm.report.page import scenario_report
-
             with replacing(report) as draft:
                 draft.write_bytes(
                     scenario_report(f"Scenarios of {Path(study).stem}", tables, about).encode()
@@ -207,7 +206,7 @@ def scenarios(
         _print_json(tables)
     else:
         _say(about)
-        print_tables(Console(), tables)
+        print_tables(Console(), tables, GLOSSARY)
     for path in filter(None, (out, report)):
         _say(f"Wrote {path}", error=as_json)
 

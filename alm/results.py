@@ -19,14 +19,16 @@ class Results(Record):
     def summary(self) -> str:
         """The answer in a few plain sentences."""
         from alm.report.answer import sentences
+        from alm.report.reader import Reader
 
-        return " ".join(sentences(self))
+        return " ".join(sentences(Reader(self)))
 
     def charts(self) -> dict[str, Any]:
         """The report's charts as Plotly figures, by name."""
         from alm.report.charts import charts
+        from alm.report.reader import Reader
 
-        return charts(self)
+        return charts(Reader(self))
 
     def save(self, folder: str | Path) -> Path:
         """Write the tables, the workbook, the report and the record. Gives the report's path."""

@@ -58,10 +58,10 @@ def test_the_examples_run(page, cli, write):
         assert run.returncode == 0, run.stderr
 
 
-def test_the_list_of_keys_is_up_to_date():
-    assert runpy.run_path(ROOT / "docs/write_keys.py")["page"]() == (
-        ROOT / "docs/keys.md"
-    ).read_text(encoding="utf-8")
+@pytest.mark.parametrize("name", ["keys", "figures"])
+def test_the_generated_pages_are_up_to_date(name):
+    written = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
+    assert runpy.run_path(ROOT / f"docs/write_{name}.py")["page"]() == written
 
 
 def test_links_lead_somewhere():

@@ -48,7 +48,7 @@ def test_the_wheel_runs_from_another_folder_with_nowhere_to_write(request, tmp_p
     assert run.returncode == 0, run.stderr
     assert (
         run.stdout.startswith(str(tmp_path / "site"))
-        and "Shareholders' yearly return" in run.stdout
+        and "Shareholders' excess return" in run.stdout
     )
 
 

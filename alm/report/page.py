@@ -1,6 +1,6 @@
 """The report: one HTML page that needs no network."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,11 +9,16 @@ import jinja2
 import pandas as pd
 
 from alm.report.answer import notes, sentences
-from alm.report.views import readable, view
+from alm.report.charts import charts
+from alm.report.figures import Figure, Glossary
+from alm.report.reader import Reader
+from alm.report.views import Column, by_figure, readable, strips, view
 from alm.studies.record import Record
 from alm.studies.tables import describe
 
 _MOST_ROWS = 300
+_LETTERS = 150
+"""A table of so many letters fits a window of 1,200 pixels, and in smaller type an A4 page."""
 
 
 @cache
@@ -22,98 +27,121 @@ def _templates() -> jinja2.Environment:
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
 
 
-def _tables(
-    tables: Mapping[str, pd.DataFrame], labels: Sequence[str], most: int, brief: bool
-) -> list[Any]:
-    """Each table for reading. The weights of a wide one get a table of their own."""
+def _width(column: Column) -> int:
+    words = f"{column.figure.heading} {column.unit}".split()
+    longest = max(map(len, [*column.cells, *words]))
+    return 3 + (min(longest, 26) if column.is_text else max(longest, 9))
+
+
+def _strips(columns: list[Column]) -> list[list[Column]]:
+    """A table in parts that fit. The weights of a wide one get a part of their own."""
+    weights = [column for column in columns if column.figure.family == "weight"]
+    if not weights or sum(map(_width, columns)) <= _LETTERS:
+        return list(strips(columns, _width, _LETTERS))
+    labels = [column for column in columns if column.figure.labels_row]
+    first, *rest = strips([c for c in columns if c not in weights], _width, _LETTERS)
+    return [first, *strips(labels + weights, _width, _LETTERS), *rest]
+
+
+def shown_tables(
+    tables: Mapping[str, pd.DataFrame],
+    glossary: Glossary,
+    most: int = _MOST_ROWS,
+    brief: bool = False,
+) -> list[dict[str, Any]]:
+    """Each table for reading, in parts with their captions."""
     found = []
-    for name, title, table in readable(tables):
-        parts = {title: view(name, table.head(most), labels, brief)}
-        weights = [column for column in parts[title] if column.name.startswith("weight.")]
-        if weights and len(table) > 1 and len(parts[title]) > 10:
-            parts[f"{title}: weights"] = [c for c in parts[title] if c.is_label] + weights
-            parts[title] = [column for column in parts[title] if column not in weights]
-        found += [
-            {"name": name, "title": x, "rows": len(table), "columns": parts[x]} for x in parts
-        ]
+    for table, rows in readable(tables, glossary):
+        parts = list(by_figure(rows, glossary)) if "figure" in rows else [("", rows)]
+        shown = []
+        for caption, part in parts:
+            columns = view(table, part.head(most), glossary, brief and len(rows) > 1)
+            split = [columns] if len(rows) == 1 else _strips(columns)
+            shown.append({"caption": caption, "strips": split, "more": max(len(part) - most, 0)})
+        found.append(
+            {"name": table.name, "title": table.title, "down": len(rows) == 1, "parts": shown}
+        )
     return found
 
 
 def assumptions(node: Any, path: str = "") -> Iterator[tuple[str, str]]:
     """Each key of a study that has a value. Files are named without their folders."""
+    tables = isinstance(node, list) and node and isinstance(node[0], Mapping)
     if isinstance(node, Mapping):
         for key, value in node.items():
             yield from assumptions(value, f"{path}.{key}" if path else key)
-    elif (
-        isinstance(node, list)
-        and node
-        and isinstance(node[0], Mapping)
-        and not path.startswith("sweep")
-    ):
+    elif tables and not path.startswith("sweep"):
         for position, item in enumerate(node, 1):
             yield f"{path} {position}", describe({k: x for k, x in item.items() if x != {}})
+    elif isinstance(node, str) and Path(node).is_absolute():
+        yield path, Path(node).name
     elif node != []:
-        yield (
-            path,
-            Path(node).name
-            if isinstance(node, str) and Path(node).is_absolute()
-            else describe(node),
-        )
+        yield path, describe(node)
 
 
-def page(title: str, charts: Mapping[str, Any], **content: Any) -> str:
-    """A page with these charts, and Plotly's script inside it."""
+def _meanings(tables: list[dict[str, Any]]) -> list[Figure]:
+    """Each figure that is shown, once."""
+    columns = (c for t in tables for part in t["parts"] for strip in part["strips"] for c in strip)
+    figures = (c.figure for c in columns if not c.is_text and not c.figure.labels_row)
+    return list({(x.heading, x.meaning): x for x in figures if not x.family}.values())
+
+
+def page(title: str, drawn: Mapping[str, Any], tables: list[dict[str, Any]], **content: Any) -> str:
+    """A page with these charts and tables, and Plotly's script inside it."""
     from plotly.offline import get_plotlyjs
 
-    figures = [chart.to_plotly_json() for chart in charts.values()]
-    script = get_plotlyjs() if figures else ""
+    figures = [chart.to_plotly_json() for chart in drawn.values()]
     return (
         _templates()
         .get_template("report.html")
-        .render(title=title, figures=figures, script=script, **content)
+        .render(
+            title=title,
+            figures=figures,
+            script=get_plotlyjs() if figures else "",
+            tables=tables,
+            meanings=_meanings(tables),
+            **content,
+        )
     )
 
 
-def report(results: Record) -> str:
+def report(record: Record) -> str:
     """The report on a study: the answer, the charts and tables, then assumptions and diagnostics."""
-    from alm.report.charts import charts
-
-    statuses = pd.Series([case["status"] for case in results.cases]).value_counts()
-    seeds = sorted({case["seed"] for case in results.cases} - {None})
+    reader = Reader(record)
+    statuses = pd.Series([case["status"] for case in record.cases]).value_counts()
+    seeds = sorted({case["seed"] for case in record.cases} - {None})
     diagnostics = {
         "Cases": ", ".join(f"{count} {status}" for status, count in statuses.items()),
-        "Ipopt iterations": sum(case["iterations"] for case in results.cases),
+        "Ipopt iterations": sum(case["iterations"] for case in record.cases),
         "Seeds": ", ".join(map(str, seeds)),
-        **{f"SHA-256 of {Path(path).name}": digest for path, digest in results.inputs.items()},
-        "Versions": ", ".join(f"{name} {version}" for name, version in results.versions.items()),
-        "Results format": results.format_version,
+        **{f"SHA-256 of {Path(path).name}": digest for path, digest in record.inputs.items()},
+        "Versions": ", ".join(f"{name} {version}" for name, version in record.versions.items()),
+        "Results format": record.format_version,
     }
+    warnings, every = notes(reader), notes(reader, every=True)
     return page(
-        results.title,
-        charts(results),
-        answer=sentences(results),
-        notes=notes(results),
-        tables=_tables(results.tables, list(results.cases[0]["labels"]), _MOST_ROWS, False),
-        assumptions=list(assumptions(results.study)),
+        record.title,
+        charts(reader),
+        shown_tables(reader.tables, reader.glossary),
+        answer=sentences(reader),
+        notes=warnings,
+        every_note=[] if every == warnings else every,
+        assumptions=list(assumptions(record.study)),
         diagnostics=[(name, value) for name, value in diagnostics.items() if value],
     )
 
 
-def scenario_report(title: str, tables: Mapping[str, pd.DataFrame], answer: str) -> str:
-    """The report on a scenario set."""
-    from alm.report.charts import wealth_fans
-
-    return page(
-        title, wealth_fans(tables), answer=[answer], tables=_tables(tables, [], _MOST_ROWS, False)
-    )
-
-
-def fragment(results: Record) -> str:
+def fragment(record: Record) -> str:
     """The answer and the main tables, for a notebook."""
-    tables = _tables(results.tables, list(results.cases[0]["labels"]), 50, True)[:3]
-    content = {"title": results.title, "answer": sentences(results), "notes": notes(results)}
+    reader = Reader(record)
     return (
         _templates()
         .get_template("notebook.html")
-        .render(tables=tables, names=list(results), **content)
+        .render(
+            title=record.title,
+            answer=sentences(reader),
+            notes=notes(reader),
+            tables=shown_tables(reader.tables, reader.glossary, most=50, brief=True)[:3],
+            names=list(record),
+        )
     )

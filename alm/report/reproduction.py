@@ -6,8 +6,10 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from alm.report.labels import number
+from alm.report.figures import Glossary
+from alm.report.reader import glossary_of
 from alm.report.terminal import print_tables
+from alm.report.words import number
 from alm.reproduce.judging import AGREES, UNEXPLAINED
 from alm.reproduce.turner import STAND_IN
 
@@ -41,7 +43,6 @@ def print_reproduction(console: Console, tables: Mapping[str, pd.DataFrame], bri
             tables["curves"].drop(columns="rivals").rename(columns={"guarantee": "fund.guarantee"})
         )
         curves["property"] = curves.pop("property_banned").map({True: "banned", False: "allowed"})
-        print_tables(
-            console, {"optimum": curves}, ["bonus", "reserving", "property", "fund.guarantee"]
-        )
-    print_tables(console, {"counts": tables["counts"]})
+        labels = ["bonus", "reserving", "property", "fund.guarantee"]
+        print_tables(console, {"optimum": curves}, glossary_of("with-profits"), labels)
+    print_tables(console, {"counts": tables["counts"]}, Glossary(()))

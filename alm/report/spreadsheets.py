@@ -1,14 +1,20 @@
 """Results as CSV files and as a workbook. Users' text never becomes a formula in either."""
 
 import io
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
 
 import pandas as pd
 import xlsxwriter
 
 from alm.files.writing import SHEET_COLUMNS, inert, write_rows
 from alm.report.answer import notes, sentences
-from alm.report.labels import is_percent
+from alm.report.figures import Figure, Glossary, Unit
 from alm.report.page import assumptions
+from alm.report.reader import Reader
+from alm.report.views import decimal_places
 from alm.studies.record import Record
 
 _MOST_ROWS = 100_000
@@ -26,36 +32,87 @@ def csv(table: pd.DataFrame) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def workbook(results: Record) -> bytes:
-    """A sheet with the answer, one for each table, and one with the assumptions."""
-    file = io.BytesIO()
+def workbook(record: Record) -> bytes:
+    """A sheet with the answer, one for each table, one with the assumptions, and a glossary."""
+    reader, file = Reader(record), io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         header = book.add_format({"bold": True, "bg_color": "#DDEBF5", "bottom": 1})
-        percent, plain = (book.add_format({"num_format": form}) for form in ("0.00%", "#,##0.0000"))
-        sheet = book.add_worksheet("summary")
-        sheet.set_column(0, 0, 120, book.add_format({"text_wrap": True, "valign": "top"}))
-        write_rows(sheet, [[results.title]], style=book.add_format({"bold": True, "font_size": 14}))
-        lines = sentences(results) + notes(results)
-        for name, table in results.tables.items():
+        wrapped = book.add_format({"text_wrap": True, "valign": "top"})
+        styles = cache(lambda form: book.add_format({"num_format": form}))
+        summary = book.add_worksheet("summary")
+        summary.set_column(0, 0, 120, wrapped)
+        write_rows(
+            summary, [[record.title]], style=book.add_format({"bold": True, "font_size": 14})
+        )
+        lines = sentences(reader) + notes(reader, every=True)
+        for name, table in record.tables.items():
             if len(table) > _MOST_ROWS or table.shape[1] > SHEET_COLUMNS:
                 lines.append(f"The table {name} is too large for this workbook: see {name}.csv.")
                 continue
-            page = book.add_worksheet(name)
-            for position, (column, values) in enumerate(table.items()):
-                style = (
-                    (percent if is_percent(column, name) else plain)
-                    if values.dtype.kind == "f"
-                    else None
-                )
-                longest = 8 if values.dtype.kind in "fib" else max(len(str(x)) for x in values)
-                page.set_column(position, position, min(max(len(column), longest) + 4, 60), style)
-            write_rows(page, [list(table)], style=header)
-            write_rows(page, zip(*table.to_dict("list").values(), strict=True), 1)
-            page.freeze_panes(1, 0)
-            page.autofilter(0, 0, len(table), table.shape[1] - 1)
-        write_rows(sheet, ([line] for line in lines), 2)
+            sheet = book.add_worksheet(name)
+            write_rows(sheet, [list(table)], style=header)
+            _fill(sheet, name, table, reader.glossary, styles)
+        write_rows(summary, ([line] for line in lines), 2)
         sheet = book.add_worksheet("assumptions")
         sheet.set_column(0, 1, 45)
         write_rows(sheet, [["key", "value"]], style=header)
-        write_rows(sheet, assumptions(results.study), 1)
+        write_rows(sheet, assumptions(record.study), 1)
+        sheet = book.add_worksheet("glossary")
+        for position, width in enumerate((16, 28, 32, 34, 100)):
+            sheet.set_column(position, position, width, wrapped)
+        write_rows(sheet, [["sheet", "column", "heading", "unit", "meaning"]], style=header)
+        write_rows(sheet, _glossary(reader), 1)
+        sheet.freeze_panes(1, 0)
     return file.getvalue()
+
+
+def _columns(name: str, table: pd.DataFrame, glossary: Glossary) -> dict[str, Figure]:
+    """Every column of a table, with errors and intervals described after their figures."""
+    found = {figure.column: figure for figure in glossary.figures_of(name, list(table))}
+    for figure in list(found.values()):
+        beside = {
+            figure.error_column: "standard error",
+            f"{figure.column}_low": "lower end of the 95% interval",
+            f"{figure.column}_high": "upper end of the 95% interval",
+        }
+        for column, what in beside.items():
+            meaning = f"The {what} of {figure.column}."
+            found.setdefault(
+                column, Figure(column, f"{figure.heading}: {what}", figure.unit, meaning)
+            )
+    return {column: found[column] for column in table}
+
+
+def _number_format(unit: Unit, size: float) -> str:
+    """A spreadsheet's format. It shows a place more than the report, and the cell keeps them all."""
+    if unit.exact:
+        return "0.0##%" if unit.percent else "General"
+    zeros = "0" * (decimal_places(unit, size) + 1)
+    return f"0.{zeros}%" if unit.percent else f"#,##0.{zeros}"
+
+
+def _fill(
+    sheet: Any, name: str, table: pd.DataFrame, glossary: Glossary, styles: Callable[[str], Any]
+) -> None:
+    """Write a table's rows below its header, with each number in the format of its unit."""
+    write_rows(sheet, zip(*table.to_dict("list").values(), strict=True), 1)
+    for position, figure in enumerate(_columns(name, table, glossary).values()):
+        values, style = table[figure.column], None
+        longest = 10 if values.dtype.kind in "fib" else max(len(str(x)) for x in values)
+        if values.dtype.kind == "f" and not figure.unit.like:
+            style = styles(_number_format(figure.unit, values.abs().max()))
+        sheet.set_column(position, position, min(max(len(figure.column), longest) + 4, 60), style)
+        if values.dtype.kind == "f" and figure.unit.like:
+            named = table[[figure.unit.like, figure.column]].to_dict("records")
+            for line, row in enumerate(named, 1):
+                if math.isfinite(value := row[figure.column]):
+                    form = _number_format(glossary.unit_in(figure, row), abs(value))
+                    sheet.write_number(line, position, value, styles(form))
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
+
+
+def _glossary(reader: Reader) -> Iterator[tuple[str, ...]]:
+    for name, table in reader.record.tables.items():
+        for x in _columns(name, table, reader.glossary).values():
+            yield name, x.column, x.heading, x.unit.words, x.meaning.replace("`", "")

@@ -1,138 +1,116 @@
 """Turns a table into headings and cells of text, for the terminal and the web page alike."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
-from alm.report.labels import heading, is_percent, missing, number
-
-TITLES = {
-    "optimum": "The mix and its figures",
-    "changes": "Change from the base, with 95% intervals",
-    "solution": "The value found",
-    "limits": "Limits (a shadow price is the return gained for each unit by which the limit rises)",
-    "rivals": "Other local optima",
-    "dynamic": "The dynamic strategy",
-    "validation": "On fresh scenarios",
-    "weight_spread": "Spread of the weights over the replications",
-    "positions": "The riskless strategy, for each policy in force",
-    "strategies": "Profit by strategy",
-    "mix": "The best mix of strategies",
-    "comparison": "All strategies against the baseline, at equal mean profit",
-    "tuning": "Tuned keys",
-    "netting": "Hedging the book as one, against each model point apart",
-    "risk_premium": "Risk premium, as a share of each payment",
-    "reserves": "Reserves for each policy in force",
-    "moments": "Yearly returns",
-    "wealth": "Percentiles of the value of 1 invested",
-}
-BULKY = ("accounts", "distribution", "profits", "fan")
-"""Tables that are charted or saved, but too long to read."""
-
-_BRIEF = {
-    "optimum": r"ce_annual|guarantee_cost|weight\..*",
-    "validation": r"scenarios|ce_.*|guarantee_cost|gap|gap_bound",
-    "premiums": r"premium|guarantee_value|guarantee_charge|call_value|delta",
-    "strategies": r"strategy|mean|sd|q01|q05|transaction_costs",
-    "mix": r"lambda|target_mean|mean|sd|weight\..*",
-    "comparison": r"lambda|baseline_.*|mean|sd|sd_reduction",
-    "solution": r"key|solution",
-    "reserves": r"duration|level|quantile|cte",
-    "wealth": r"asset|year|q(0\.5|2\.5|05|10|50|95)",
-    "moments": r"asset|mean|sd|skewness|annualised_.*",
-    "netting": r"strategy|costs_.*|saving_share|sd_.*",
-    "risk_premium": r"net_risk_premium|shortfall_chance|option_price",
-}
-# fmt: off
-_BRIEF_ERRORS = (
-    "ce_annual", "guarantee_cost", "mean", "net_risk_premium", "cte", "sd_reduction", "saving_share",
-)
-_EXACT = (
-    "lambda", "target_mean", "time", "growth", "level", "lowest", "highest", "year", "step",
-    "duration", "scenarios", "gap_confidence",
-)
-# fmt: on
-_NAMING = ("strategy", "asset", "item", "figure", "limit")
-_BY_FIGURE = ("base", "value", "change", "old_mix", "won_back", "solution", "achieved", "level")
-_BY_NAME = re.compile(r"(weight|safe|growth)\.")  # what follows is the user's, whatever its ending
+from alm.report.figures import COUNT, Figure, Glossary, Row, Table, Unit
+from alm.report.words import missing, number
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
-    """A column as text. A label says which row is which, and so is repeated if a table is split."""
+    """A figure's cells as text."""
 
-    name: str
-    heading: str
+    figure: Figure
     cells: list[str]
     is_text: bool
-    is_label: bool
+    units: list[str]
+    """The unit of each cell, which is the figure's own unless that differs from row to row."""
+
+    @property
+    def unit(self) -> str:
+        """The unit of the whole column."""
+        shown = {unit for unit, cell in zip(self.units, self.cells, strict=True) if cell}
+        return shown.pop() if len(shown) == 1 else self.figure.unit.words
 
 
-def readable(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, pd.DataFrame]]:
-    """The name, title and rows of each table that is meant for reading."""
-    for name, table in tables.items():
-        if name not in BULKY:
-            yield name, TITLES.get(name, heading(name)), table
+def readable(
+    tables: Mapping[str, pd.DataFrame], glossary: Glossary
+) -> Iterator[tuple[Table, pd.DataFrame]]:
+    """Each table that is meant for reading, with its declaration."""
+    for name, rows in tables.items():
+        if not (table := glossary.table(name)).bulky:
+            yield table, rows
 
 
-def view(name: str, table: pd.DataFrame, labels: Sequence[str], brief: bool) -> list[Column]:
+def by_figure(rows: pd.DataFrame, glossary: Glossary) -> Iterator[tuple[str, pd.DataFrame]]:
+    """A table whose rows are of several figures, in a part for each, under that figure's title."""
+    for name, part in rows.groupby("figure", sort=False):
+        yield glossary.figure(name).title, part
+
+
+def view(table: Table, rows: pd.DataFrame, glossary: Glossary, brief: bool) -> list[Column]:
     """The table as text, with each standard error or interval beside its figure.
 
-    If `brief`, a table of many rows keeps only its main columns and errors.
+    If `brief`, it keeps only the columns that label its rows, and its main ones.
     """
-    rows = table.to_dict("records")
-    brief = brief and name in _BRIEF and (len(rows) > 1 or name == "premiums")
-    hidden = {"message", "standard_error"}
-    hidden |= {c + end for c in table if not _BY_NAME.match(c) for end in ("_se", "_low", "_high")}
-    if "message" in table and not table["message"].astype(bool).any():
+    records = rows.to_dict("records")
+    hidden = {"message", "figure"}
+    if "message" in rows and not rows["message"].astype(bool).any():
         hidden.add("status")
-    if brief:
-        hidden |= {c for c in table if not re.fullmatch(_BRIEF[name], c)} - {*labels, "status"}
-    shown = []
-    for column in (column for column in table if column not in hidden):
-        errors = not _BY_NAME.match(column) and (not brief or column in _BRIEF_ERRORS)
-        cells = [_cell(name, table, row, column, column in labels, errors) for row in rows]
+    if "cvar_level" in rows and rows["cvar_level"].nunique() < 2:  # the heading has it
+        hidden.add("cvar_level")
+    brief, shown = brief and bool(table.main), []
+    for figure in glossary.figures_of(table.name, list(rows)):
+        main = figure.labels_row or {figure.column, figure.family} & {*table.main, "status"}
+        if figure.column in hidden or (brief and not main):
+            continue
+        errors = not figure.family and (not brief or figure.column in table.main_errors)
+        units = [glossary.unit_in(figure, row) for row in records]
+        sizes = rows["change" if "change" in rows else figure.column]
+        size = sizes.abs().max() if sizes.dtype.kind == "f" else 0.0
+        cells = [_cell(row, figure, u, size, errors) for row, u in zip(records, units, strict=True)]
         if any(cells):
-            is_text = any(isinstance(row[column], str) for row in rows)
-            is_label = column in (*labels, *_EXACT, *_NAMING)
-            shown.append(Column(column, heading(column), cells, is_text, is_label))
+            is_text = any(isinstance(row[figure.column], str) for row in records)
+            words = ["" if is_text or unit is COUNT else unit.words for unit in units]
+            shown.append(Column(figure, cells, is_text, words))
     return shown
 
 
-def _cell(
-    name: str, table: pd.DataFrame, row: dict[str, Any], column: str, label: bool, errors: bool
-) -> str:
-    value = row[column]
-    if column == "figure":
-        return heading(value)
+def decimal_places(unit: Unit, size: float) -> int:
+    """The places to show, for figures of up to this size."""
+    if unit.places is not None:
+        return unit.places
+    if unit.percent:
+        return 2
+    return 0 if size >= 1e4 else 3 if size < 5 else 2
+
+
+def _cell(row: Row, figure: Figure, unit: Unit, size: float, errors: bool) -> str:
+    column, value = figure.column, row[figure.column]
     if missing(value) or isinstance(value, str | bool):
         return number(value)
-    subject = column
-    if column in _BY_FIGURE:  # its unit is that of the figure or key which the row names
-        subject = row.get("figure") or row.get("limit") or row.get("key") or column
-        subject = row["condition"].split()[0] if column == "achieved" else subject
-    percent = is_percent(subject, name) and name != "tuning"
-    if label or column in _EXACT or name == "tuning" or isinstance(value, int):
-        return number(value, percent)
-    if column == "shadow_price":
-        return number(float(f"{value:.3g}"), sign=bool(value))
-    places = 1 if re.match(r"(weight|safe|growth)\b", column) else 2
-    if not percent:
-        size = table["change" if name == "changes" else column].abs().max()
-        places = 0 if size >= 1e4 else 3 if name == "wealth" or (size < 5 and name != "mix") else 2
-    if column in ("gap", "gap_bound", "behind"):
-        places = 4
-    if errors and not missing(row.get(f"{column}_low")):
-        low, mid, high = (
-            number(row[column + end], percent, places, True) for end in ("_low", "", "_high")
+    if unit.exact or isinstance(value, int):
+        return number(value, unit.percent)
+    places = decimal_places(unit, size)
+    is_change = f"{column}_low" in row and not figure.family
+    text = number(value, unit.percent, places, sign=is_change)
+    if not errors:
+        return text
+    if is_change and not missing(row[f"{column}_low"]):
+        low, high = (
+            number(row[f"{column}_{x}"], unit.percent, places, True) for x in ("low", "high")
         )
-        return mid if low == high else f"{mid} ({low} to {high})"
-    error = row.get("standard_error" if column == "net_risk_premium" else f"{column}_se")
-    text = number(value, percent, places, sign=column in ("old_mix", "won_back"))
-    if errors and error and not missing(error):
-        size = max(error * (100 if percent else 1), 10.0**-places)  # rounded up, never to zero
-        text += f" ±{number(size, False, places)}" * (error > 1e-12)
-    return text
+        return text if low == high else f"{text} ({low} to {high})"
+    error = row.get(figure.error_column)
+    if error is None or not error > 1e-12:
+        return text
+    error = max(100 * error if unit.percent else error, 10.0**-places)  # never rounded to zero
+    return f"{text} ±{number(error, False, places)}"
+
+
+def strips(
+    columns: Sequence[Column], width_of: Callable[[Column], float], room: float
+) -> Iterator[list[Column]]:
+    """The columns in as few tables as fit, each starting with those that label the rows."""
+    labels = [column for column in columns if column.figure.labels_row]
+    strip: list[Column] = []
+    for column in columns:
+        wider = strip if column in strip else [*strip, column]
+        if sum(map(width_of, wider)) > room and any(c not in labels for c in strip):
+            yield strip
+            wider = labels if column in labels else [*labels, column]
+        strip = wider
+    yield strip

@@ -8,9 +8,11 @@ from pydantic import Field, model_validator
 
 from alm.errors import require_known
 from alm.optimise.bounds import bound_arrays
-from alm.spec import Array, Level, Money, Name, Share, Spec
+from alm.spec import Array, Level, Money, Name, Share, Spec, unit
 from alm.with_profits.equations import Outcomes
 from alm.with_profits.portfolio import Portfolio
+
+OfLiability = Annotated[Money, unit("share of liability")]
 
 TOLERANCE = 1e-6
 """By how much a solution may pass a limit."""
@@ -38,13 +40,13 @@ class Limits(Spec):
 
     groups: dict[Name, Group] = Field(default_factory=dict)
     """Bounds on groups of assets, by name."""
-    guarantee_cost: Money | None = None
+    guarantee_cost: OfLiability | None = None
     """The highest expected present value of capital injections."""
-    injection_cvar: Money | None = None
+    injection_cvar: OfLiability | None = None
     """The highest mean present value of capital injections over the worst scenarios."""
     cvar_level: Level = 0.95
     """The worst scenarios are those beyond this level."""
-    payout: Money | None = None
+    payout: Annotated[Money, unit("times the liability")] | None = None
     """The lowest expected payout to policyholders, valued at the horizon."""
 
 

@@ -1,6 +1,7 @@
 import csv
 import os
 import shutil
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -9,6 +10,8 @@ import alm
 from alm.studies.files import examples, read
 
 BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+LAYOUT = Path(__file__).with_name("layout.js").read_text(encoding="utf-8").partition("\n")[2]
+A4_WITHIN_MARGINS = 703  # pixels
 NAMES = ["=1+1", "<img src=x onerror=alert(1)></script>", "[bold]../../up[/red]", "<b>@a</b> %{x}"]
 AWKWARD = {
     "kind": "with-profits",
@@ -44,14 +47,14 @@ CHARTS = {
 
 @pytest.fixture(scope="module")
 def visit():
-    """Opens a page, checks that it is whole and self-contained, and gives its charts' text."""
+    """Opens a page, checks that it is whole, legible and self-contained, and gives its charts' text."""
     if not BROWSER:
         yield None
         return
     from playwright.sync_api import sync_playwright
 
     def visit(path, charts):
-        page, faults = browser.new_page(), []
+        page, faults = browser.new_page(viewport={"width": 1200, "height": 800}), []
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error))
         page.on(
@@ -64,6 +67,10 @@ def visit():
         page.wait_for_function(f"() => {drawn}.length == {charts}")
         assert not faults and not page.locator("img").count()
         text = page.locator(".chart text").all_text_contents()
+        assert page.evaluate(LAYOUT) == []
+        page.emulate_media(media="print")
+        page.set_viewport_size({"width": A4_WITHIN_MARGINS, "height": 1000})
+        assert page.evaluate(LAYOUT) == []
         page.close()
         return text
 
@@ -93,6 +100,9 @@ def test_every_example_runs_and_its_report_draws(cli, tmp_path, visit, example):
     assert max(map(len, printed.stdout.splitlines()[:-1])) <= 80
     results = alm.load("out")
     assert "nan" not in results.summary().split() and "<table" in results._repr_html_()
+    glossary = openpyxl.load_workbook(tmp_path / "out/results.xlsx")["glossary"]
+    described = {(sheet, column): meaning for sheet, column, *_, meaning in glossary.values}
+    assert not [(n, c) for n, table in results.items() for c in table if not described[n, c]]
     charts = results.charts()
     assert charts and set(charts) >= CHARTS.get(example, set())
     if visit is None:
@@ -117,9 +127,8 @@ def test_users_text_stays_text(cli, tmp_path, visit):
     assert NAMES[2] in cli("run", results.files["resolved-study.toml"]).stdout
     if visit is None:
         pytest.skip("There is no Chromium to open the report in.")
-    assert set(NAMES) <= {
-        text.strip() for text in visit(results.files["report.html"], len(results.charts()))
-    }
+    drawn = visit(results.files["report.html"], len(results.charts()))
+    assert {"".join(name.split()) for name in NAMES} <= {"".join(text.split()) for text in drawn}
 
 
 def test_a_name_cannot_steer_the_terminal():

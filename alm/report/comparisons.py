@@ -1,0 +1,190 @@
+"""What any kind of study may have: each case's change from the base, and a key that is solved for."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from alm.report import drawing
+from alm.report.figures import TEXT, Figure, Row, Table, Unit
+from alm.report.panels import first_rows, places
+from alm.report.reader import Charts, Reader
+from alm.report.words import listed, lowered, missing, number
+
+HELD, FORESEEN = "mix held", "foreseen"
+
+_MOST_SENTENCES = 12
+_AS_FIGURE = Unit("that of the row's figure", like="figure")
+
+CHANGES = Table(
+    "changes",
+    "Change from the base, with 95% intervals",
+    (
+        Figure("item", "Item", TEXT, "The strategy, λ or level, if there are several.", True),
+        Figure("figure", "Figure", TEXT, "The column that is compared.", labels_row=True),
+        Figure("base", "Base", _AS_FIGURE, "Its value in the base case."),
+        Figure("value", "In this case", _AS_FIGURE, "Its value in this case, optimised again."),
+        Figure(
+            "change",
+            "Change",
+            _AS_FIGURE,
+            "The difference, on the same random numbers. Under shocks, it takes them as foreseen.",
+        ),
+        Figure(
+            "old_mix",
+            "With the old mix",
+            _AS_FIGURE,
+            "The change if the base case's mix is held. Under shocks, this is the stress.",
+        ),
+        Figure("won_back", "From re-optimising", _AS_FIGURE, "The rest of the change."),
+        Figure(
+            "old_mix_allowed",
+            "Old mix allowed",
+            TEXT,
+            "Whether the base case's mix is within this case's limits.",
+        ),
+    ),
+    main=("item", "change", "old_mix", "won_back", "old_mix_allowed"),
+    main_errors=("change",),
+)
+SOLUTION = Table(
+    "solution",
+    "The value found",
+    (
+        Figure("key", "Key", TEXT, "The key that was solved for."),
+        Figure("find", "Find", TEXT, "Whether its highest or its lowest value was wanted."),
+        Figure("condition", "Condition", TEXT, "What had to hold."),
+        Figure("solution", "Solution", Unit("that of the key", like="key"), "The value found."),
+        Figure(
+            "achieved",
+            "Achieved",
+            Unit("that of the condition's figure", like="condition"),
+            "The condition's figure at that value.",
+        ),
+        Figure(
+            "at_end_of_range",
+            "At end of range",
+            TEXT,
+            "Whether the value is only the end of the range searched.",
+        ),
+    ),
+    main=("key", "solution", "at_end_of_range"),
+    main_errors=("solution",),
+)
+TABLES = (CHANGES, SOLUTION)
+
+
+def shown_changes(changes: pd.DataFrame) -> pd.DataFrame:
+    """The changes, without the split for cases that rule the old mix out: it cannot then be kept."""
+    changes = changes.copy()
+    if "old_mix" in changes:
+        barred = changes["old_mix_allowed"].eq(False)
+        changes.loc[
+            barred, changes.filter(regex="^(old_mix|won_back)(_se|_low|_high)?$").columns
+        ] = float("nan")
+    return changes
+
+
+def leading_figures(reader: Reader) -> list[str]:
+    """The two compared figures that matter most. A key that was solved for comes first."""
+    names = list(reader.tables["changes"]["figure"].unique())
+    first = [name for name in names if "." in name]
+    first += [name for name in reader.kind.leading if name in names]
+    return list(dict.fromkeys(first + names))[:2]
+
+
+def solution_sentences(reader: Reader) -> Iterator[str]:
+    """The value found, at each point of the sweep."""
+    rows = reader.rows("solution")
+    for row in rows[:_MOST_SENTENCES]:
+        column, *relation, level = row["condition"].rsplit(" ", 3)
+        key, figure = reader.glossary.figure(row["key"]), reader.glossary.figure(column)
+        end = ", the end of the range searched" if row["at_end_of_range"] else ""
+        limit = number(float(level), figure.unit.percent)
+        if figure.unit.percent:
+            limit += figure.unit.words.removeprefix("%")
+        yield (
+            f"The {row['find']} {lowered(key.heading)} that keeps the {lowered(figure.heading)} "
+            f"{' '.join(relation)} {limit} is {reader.show(row['key'], row['solution'])}{end}"
+            f"{reader.at(row)}."
+        )
+    if (more := len(rows) - _MOST_SENTENCES) > 0:
+        yield f"The table “solution” has the value at {more} more points."
+
+
+def change_sentences(reader: Reader) -> Iterator[str]:
+    """For each case, the change in the leading figures, where that in the first is largest."""
+    if "changes" not in reader.tables:
+        return
+    leading = leading_figures(reader)
+    cases: dict[str, list[Row]] = {}
+    for row in reader.tables["changes"].to_dict("records"):
+        if row["figure"] in leading and not missing(row["change"]):
+            cases.setdefault(row["case"], []).append(row)
+    largest = {name: _largest(rows, leading) for name, rows in cases.items()}
+    order = sorted(cases, key=lambda name: -abs(largest[name]["change"]))
+    for name in order[:_MOST_SENTENCES]:
+        yield _change_sentence(reader, cases[name], largest[name])
+    if rest := order[_MOST_SENTENCES:]:
+        names = listed([f"“{name}”" for name in rest])
+        yield f"The changes are smaller in {names}: see the table “changes”."
+
+
+def _largest(rows: Sequence[Row], leading: Sequence[str]) -> Row:
+    return min(rows, key=lambda row: (leading.index(row["figure"]), -abs(row["change"])))
+
+
+def _change_sentence(reader: Reader, rows: Sequence[Row], lead: Row) -> str:
+    beside = [
+        row
+        for row in rows
+        if row is not lead and all(row[key] == lead[key] for key in ("item", *reader.swept))
+    ]
+    subject = lowered(reader.glossary.figure(lead["figure"]).heading)
+    if lead["item"]:
+        subject += f" of “{lead['item']}”"
+    several = sum(row["figure"] == lead["figure"] for row in rows) > 1
+    text = f"“{lead['case']}” changes the {subject} by {'up to ' if several else ''}"
+    text += _size(reader, lead)
+    if lead["change_se"] > 1e-12:
+        low, high = (_size(reader, lead, f"change_{end}", unit=False) for end in ("low", "high"))
+        text += f" (95% interval {low} to {high})"
+    if reader.swept:
+        text += f", at {reader.point(lead)}"
+    if lead.get("old_mix_allowed") is False:
+        text += "; it rules out the old mix"
+    elif not missing(lead.get("old_mix")):
+        held, won = (_size(reader, lead, part, unit=False) for part in ("old_mix", "won_back"))
+        text += f": {held} with the old mix, and {won} from re-optimising"
+    for row in beside:
+        heading = lowered(reader.glossary.figure(row["figure"]).heading)
+        text += f". The {heading} changes by {_size(reader, row)}"
+    return f"{text}."
+
+
+def _size(reader: Reader, row: Row, column: str = "change", unit: bool = True) -> str:
+    """A change with its sign. One in a percentage is in points."""
+    text = reader.show(row["figure"], row[column], sign=True)
+    return text.replace("%", " points" if unit else "")
+
+
+def charts(reader: Reader) -> Charts:
+    """The change in each leading figure, case by case."""
+    if (table := reader.tables.get("changes")) is None:
+        return
+    for name in leading_figures(reader):
+        rows, remark = first_rows(table[(table["figure"] == name) & table["change"].notna()])
+        series = {"change": "Change"}
+        if "old_mix" in rows and rows["old_mix"].notna().any():
+            series |= {
+                part: reader.glossary.figure(part, "changes").heading
+                for part in ("old_mix", "won_back")
+            }
+        figure = reader.glossary.figure(name)
+        unit = figure.unit.words.replace("%", "points, in %")
+        axis = drawing.Axis(f"Change ({unit})" if unit else "Change", figure.unit.percent)
+        title = f"Change from the base: {lowered(figure.heading)}"
+        chart = drawing.chart(title, axis, drawing.NO_AXIS, "With paired 95% intervals", remark)
+        yield (
+            f"change_{name}",
+            drawing.add_intervals(chart, places(reader, rows, "item"), rows, series),
+        )

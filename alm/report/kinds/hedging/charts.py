@@ -1,0 +1,75 @@
+"""The charts of a hedging study."""
+
+import pandas as pd
+
+from alm.report import drawing
+from alm.report.kinds import mix, pricing
+from alm.report.panels import lines, panels
+from alm.report.reader import Charts, Reader
+
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star", "triangle-down")
+
+
+def charts(reader: Reader) -> Charts:
+    """Every chart that the study has the tables for."""
+    yield from pricing.charts(reader)
+    yield from _distributions(reader)
+    yield from _frontiers(reader)
+    yield from mix.weight_charts(reader)
+    yield from _netting(reader)
+
+
+def _distributions(reader: Reader) -> Charts:
+    profit = drawing.Axis(f"Profit ({reader.glossary.figure('mean').unit.words})")
+    for ending, place, remark, rows in panels(reader, "distribution"):
+        # The end bins hold the outliers too, and an empty bin has no place on a log scale.
+        rows = rows[rows["low"].between(rows["low"].min(), rows["low"].max(), inclusive="neither")]
+        shares = rows["share"].where(rows["share"] > 0)
+        rows = rows.assign(middle=(rows["low"] + rows["high"]) / 2, share=shares)
+        groups, more = lines(reader, rows, ["strategy"])
+        upright = drawing.Axis("Paths in each of 80 bins (%, log scale)", percent=True)
+        chart = drawing.chart("Distribution of profit", profit, upright, place, remark, more)
+        drawing.add_lines(chart, groups, "middle", "share", mode="lines")
+        if shares.notna().any():
+            drawing.by_ratio(chart, shares.min(), shares.max())
+        yield f"distribution{ending}", chart
+
+
+def _of_case(reader: Reader, name: str, case: pd.DataFrame) -> pd.DataFrame:
+    """A table's rows for the case that some other rows belong to."""
+    rows = reader.solved(name)
+    for key in reader.labels if len(rows) else ():
+        rows = rows[rows[key] == case[key].iloc[0]]
+    return rows
+
+
+def _frontiers(reader: Reader) -> Charts:
+    """Each strategy, and the best mixes of them. A legend names the points, since labels collide."""
+    for ending, place, remark, rows in panels(reader, "strategies"):
+        chart = mix.frontier(reader, place, remark)
+        for position, (name, row) in enumerate(rows.groupby("strategy", sort=False)):
+            colour = drawing.COLOURS[position % len(drawing.COLOURS)]
+            marker = {"size": 10, "color": colour, "symbol": _SYMBOLS[position % len(_SYMBOLS)]}
+            drawing.add_lines(chart, {name: row}, "sd", "mean", mode="markers", marker=marker)
+        for table, name, prefix, dash in (
+            ("mix", "Best mixes", "", "solid"),
+            ("comparison", "Baseline's mixes", "baseline_", "dot"),
+        ):
+            if len(best := _of_case(reader, table, rows)):
+                x, y = f"{prefix}sd", f"{prefix}mean"
+                style = {"line": {"color": drawing.INK, "dash": dash}, "marker": {"size": 4}}
+                drawing.add_lines(
+                    chart, {name: best.sort_values(y, kind="stable")}, x, y, "", **style
+                )
+        yield f"strategy_frontier{ending}", chart
+
+
+def _netting(reader: Reader) -> Charts:
+    costs = drawing.Axis(f"Mean trading costs ({reader.glossary.figure('costs_apart').unit.words})")
+    for ending, place, remark, rows in panels(reader, "netting"):
+        chart = drawing.chart("What netting saves", costs, drawing.NO_AXIS, place, remark)
+        series = {
+            "Each model point apart": rows["costs_apart"].tolist(),
+            "As one book": rows["costs_netted"].tolist(),
+        }
+        yield f"netting{ending}", drawing.add_bars(chart, rows["strategy"].tolist(), series)

@@ -1,0 +1,38 @@
+"""The answer to a hedging study."""
+
+from collections.abc import Iterator
+
+from alm.report.figures import Row
+from alm.report.kinds import mix, pricing
+from alm.report.reader import Reader
+
+
+def sentences(reader: Reader) -> Iterator[str]:
+    """The price, the safest and richest strategies, their mix, and what netting saves."""
+    yield from pricing.sentences(reader)
+    if rows := reader.first_point("strategies"):
+        safest, richest = min(rows, key=lambda r: r["sd"]), max(rows, key=lambda r: r["mean"])
+        yield _strategy(reader, "least risky strategy" if len(rows) > 1 else "strategy", safest)
+        if richest is not safest:
+            yield _strategy(reader, "most profitable strategy", richest)
+    yield from mix.sentences(reader)
+    if rows := reader.first_point("comparison"):
+        low, high = (pick(row["sd_reduction"] for row in rows) for pick in (min, max))
+        yield (
+            "At equal mean profit, adding the other strategies to the baseline lowers the standard "
+            f"deviation by {low:z.0%} to {high:z.0%}{reader.at(rows[0])}."
+        )
+    if rows := reader.first_point("netting"):
+        best = max(rows, key=lambda row: row["saving_share"])
+        saving = f"{best['saving_share']:.0%} of trading costs (under “{best['strategy']}”)"
+        yield f"Hedging the book as one saves up to {saving}{reader.at(best)}."
+    if reader.swept and (rows := reader.rows("strategies")):
+        yield f"Over the sweep and the strategies, the mean profit {reader.span(rows, 'mean')}."
+
+
+def _strategy(reader: Reader, claim: str, row: Row) -> str:
+    mean, sd, worst = (reader.show(column, row[column]) for column in ("mean", "sd", "q01"))
+    return (
+        f"The {claim}{reader.at(row)} is “{row['strategy']}”: its profit at the horizon has a mean "
+        f"of {mean} and a standard deviation of {sd}, and is below {worst} one time in a hundred."
+    )

@@ -1,0 +1,179 @@
+"""The tables of a hedging study."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from alm.report.figures import CHANCE, COUNT, MONEY, NUMBER, TEXT, YEARS, Figure, Table, Unit
+from alm.report.kinds import mix
+from alm.report.kinds.mix import LAMBDA, MEAN, PROFIT, PROFIT_FIGURES, SD, WEIGHT
+from alm.report.kinds.pricing import PREMIUMS
+from alm.report.reader import Tables
+from alm.studies.record import Record
+
+_STRATEGY = Figure("strategy", "Strategy", TEXT, "The strategy's name.", labels_row=True)
+_COSTS = Unit("money, undiscounted")
+_OVER_TERM = Unit("a count, over the term")
+_AS_KEY = Unit("that of the key", exact=True)
+
+STRATEGIES = Table(
+    "strategies",
+    "Profit by strategy",
+    (
+        _STRATEGY,
+        *PROFIT_FIGURES,
+        Figure(
+            "transaction_costs",
+            "Trading costs",
+            _COSTS,
+            "The mean total cost of purchases and sales.",
+        ),
+        Figure(
+            "revisions", "Revisions", _OVER_TERM, "The mean number of revisions of the holding."
+        ),
+        Figure("revisions_sd", "SD of revisions", _OVER_TERM, "That number's standard deviation."),
+        Figure(
+            "exercise_chance",
+            "Chance of exercise",
+            CHANCE,
+            "How often the fund ends below the guarantee.",
+        ),
+        Figure("exercised_mean", "Mean if exercised", PROFIT, "The mean profit on those paths."),
+        Figure("exercised_sd", "SD if exercised", PROFIT, "Its standard deviation on them."),
+    ),
+    main=("mean", "sd", "q01", "q05", "transaction_costs"),
+    main_errors=("mean",),
+)
+TUNING = Table(
+    "tuning",
+    "Tuned keys",
+    (
+        _STRATEGY,
+        Figure("key", "Key", TEXT, "The key that was tuned.", labels_row=True),
+        Figure("value", "Value", _AS_KEY, "The value chosen."),
+        Figure("lowest", "Lowest", _AS_KEY, "The lowest value allowed."),
+        Figure("highest", "Highest", _AS_KEY, "The highest value allowed."),
+    ),
+)
+COMPARISON = Table(
+    "comparison",
+    "All strategies against the baseline, at equal mean profit",
+    (
+        LAMBDA,
+        Figure(
+            "baseline_mean", "Baseline mean", PROFIT, "The mean profit of the baseline's best mix."
+        ),
+        Figure("baseline_sd", "Baseline SD", PROFIT, "Its standard deviation."),
+        MEAN,
+        SD,
+        Figure(
+            "sd_reduction",
+            "SD lower by",
+            Unit("% of the baseline's", percent=True),
+            "How much less risky the best mix of all the strategies is.",
+        ),
+        WEIGHT,
+    ),
+    main=("baseline_mean", "baseline_sd", "mean", "sd", "sd_reduction"),
+    main_errors=("mean", "sd_reduction"),
+)
+NETTING = Table(
+    "netting",
+    "Hedging the book as one, against each model point apart",
+    (
+        _STRATEGY,
+        Figure("costs_netted", "Costs netted", _COSTS, "Mean trading costs, hedged as one book."),
+        Figure("costs_apart", "Costs apart", _COSTS, "The same, with each point hedged alone."),
+        Figure("saving", "Saving", _COSTS, "The difference."),
+        Figure(
+            "saving_share",
+            "Share saved",
+            Unit("% of the costs apart", percent=True),
+            "The saving, as a share.",
+        ),
+        Figure("mean_gain", "Mean gain", PROFIT, "The rise in mean profit from netting."),
+        Figure("sd_netted", "SD netted", PROFIT, "The standard deviation of profit, as one book."),
+        Figure("sd_apart", "SD apart", PROFIT, "The same, with each point hedged alone."),
+    ),
+    main=("costs_netted", "costs_apart", "saving_share", "sd_netted", "sd_apart"),
+    main_errors=("saving_share",),
+)
+CORRELATIONS = Table(
+    "correlations",
+    "Correlations",
+    (
+        _STRATEGY,
+        Figure("with", "With", TEXT, "The other strategy.", labels_row=True),
+        Figure("correlation", "Correlation", NUMBER, "The correlation of their profits."),
+    ),
+)
+DISTRIBUTION = Table(
+    "distribution",
+    "The distribution of profit",
+    (
+        _STRATEGY,
+        Figure("low", "From", PROFIT, "The bin's lower edge. The first bin takes in all below."),
+        Figure("high", "To", PROFIT, "Its upper edge. The last bin takes in all above."),
+        Figure("share", "Share of paths", CHANCE, "How often the profit is in the bin."),
+    ),
+    bulky=True,
+)
+LEDGER = Table(
+    "ledger",
+    "One path's ledger: its first and last dates. The table “ledger” has them all",
+    (
+        _STRATEGY,
+        Figure("step", "Step", COUNT, "The number of steps since the start.", labels_row=True),
+        Figure("time", "Time", YEARS, "The time since the start."),
+        Figure("return", "Return", Unit("% a step", percent=True), "The fund's latest return."),
+        Figure("fund", "Fund", MONEY, "The policies' funds, as if none had left."),
+        Figure("premium", "Premium", MONEY, "The premiums received."),
+        Figure("benefit", "Benefit", MONEY, "The benefits paid."),
+        Figure("target", "Target", MONEY, "The holding of the riskless strategy."),
+        Figure("trade", "Trade", MONEY, "The fund bought, or if negative, sold."),
+        Figure("cost", "Cost", MONEY, "The cost of that trade."),
+        Figure("holding", "Holding", MONEY, "The fund held afterwards."),
+        Figure("cash", "Cash", MONEY, "The cash held afterwards. At the horizon it is the profit."),
+        Figure("wealth", "Wealth", MONEY, "The holding plus the cash."),
+        Figure("revised", "Revised", TEXT, "Whether the strategy revised its holding."),
+    ),
+    main=("fund", "target", "trade", "holding", "cash"),
+)
+PROFITS = Table(
+    "profits",
+    "The profit on every path",
+    (
+        Figure("path", "Path", COUNT, "The path's number, from 1.", labels_row=True),
+        Figure("profit.<strategy>", "<strategy>", PROFIT, "The profit under <strategy>."),
+    ),
+    bulky=True,
+)
+TABLES = (
+    STRATEGIES,
+    PREMIUMS,
+    TUNING,
+    mix.MIX,
+    COMPARISON,
+    NETTING,
+    CORRELATIONS,
+    DISTRIBUTION,
+    LEDGER,
+    PROFITS,
+)
+
+
+def words(record: Record | None) -> dict[str, str]:
+    """Profit is for each policy sold, or for the whole book."""
+    whose = "a policy or the book" if record is None else "a policy"
+    if record is not None and "netting" in record:
+        whose = "the book"
+    return mix.words(record) | {"money": f"money at the horizon, {whose}"}
+
+
+def arrange(tables: Tables, labels: Sequence[str]) -> Tables:
+    """A ledger is shown by its first two dates and its last."""
+    if (ledger := tables.get("ledger")) is not None:
+        each = ledger.groupby([*labels, "strategy"], sort=False)
+        ends = pd.concat([each.head(2), each.tail(1)])
+        tables["ledger"] = ends[~ends.index.duplicated()].sort_index()
+    return tables

@@ -1,0 +1,115 @@
+"""The charts of a with-profits study."""
+
+from typing import Any
+
+import pandas as pd
+
+from alm.report import drawing
+from alm.report.kinds.with_profits.tables import WEIGHT
+from alm.report.panels import (
+    against_sweep,
+    along_sweep,
+    axis,
+    first_rows,
+    panels,
+    places,
+    swept_number,
+    weights,
+)
+from alm.report.reader import Charts, Reader
+from alm.report.words import lowered, number
+
+_WEIGHT = drawing.Axis(f"Weight ({WEIGHT.words})", percent=True)
+_YEAR = drawing.Axis("Year")
+
+
+def charts(reader: Reader) -> Charts:
+    """Every chart that the study has the tables for."""
+    if not len(table := reader.solved("optimum")):
+        return
+    if key := swept_number(reader):
+        yield from _along_sweep(reader, key)
+    else:
+        rows, remark = first_rows(table)
+        chart = drawing.chart("Asset mix", _WEIGHT, drawing.NO_AXIS, remark)
+        layers = weights(reader, rows, "optimum")
+        yield "allocation", drawing.add_stacked_rows(chart, places(reader, rows), layers)
+    yield from _accounts(reader, key)
+    yield from _limits(reader)
+    yield from _weight_spread(reader)
+
+
+def _along_sweep(reader: Reader, key: str) -> Charts:
+    title = "What shareholders earn above cash"
+    yield "return", against_sweep(reader, "optimum", key, "ce_annual", title)
+    yield (
+        "cost",
+        against_sweep(reader, "optimum", key, "guarantee_cost", "What the guarantee costs"),
+    )
+    swept, cost, earned = map(reader.glossary.figure, (key, "guarantee_cost", "ce_annual"))
+    groups, remark = along_sweep(reader, "optimum", key)
+    each = f"A point for each {lowered(swept.heading)}"
+    chart = drawing.chart("Excess return against cost", axis(cost), axis(earned), each, remark)
+    yield "frontier", drawing.add_lines(chart, groups, "guarantee_cost", "ce_annual")
+    for ending, place, remark, rows in panels(reader, "optimum", along=key):
+        rows = rows.sort_values(key, kind="stable")
+        values = [number(value, swept.unit.percent) for value in rows[key].tolist()]
+        chart = drawing.chart("Asset mix", axis(swept), _WEIGHT, place, remark)
+        yield (
+            f"allocation{ending}",
+            drawing.add_stack(chart, values, weights(reader, rows, "optimum")),
+        )
+
+
+def _accounts(reader: Reader, key: str | None) -> Charts:
+    for ending, place, remark, rows in panels(reader, "accounts", along=key):
+        if key:
+            values = sorted(set(rows[key]))
+            rows = rows[rows[key] == values[(len(values) - 1) // 2]]
+            place = f"{places(reader, rows.head(1))[0]}: the middle of the sweep"
+        yield f"solvency{ending}", _solvency(rows[rows["account"] == "solvency"], place, remark)
+        if len(fan := rows[rows["account"] == "growth_share"]):
+            share = drawing.Axis(f"In the growth portfolio ({WEIGHT.words})", percent=True)
+            chart = drawing.chart("The dynamic strategy", _YEAR, share, place, remark)
+            yield f"growth_share{ending}", drawing.add_fan(chart, fan).update_yaxes(range=[0, 1])
+
+
+def _solvency(fan: pd.DataFrame, *subtitles: str) -> Any:
+    """What matters is the distance from 100%, so that line is always in view."""
+    low, high = min(fan["q05"].min(), 1.0), max(fan["q95"].max(), 1.0)
+    by_ratio = low > 0 and high > 3 * low
+    title = "Assets (% of the liability, log scale)" if by_ratio else "Assets (% of the liability)"
+    chart = drawing.add_fan(
+        drawing.chart("Solvency", _YEAR, drawing.Axis(title, True), *subtitles), fan
+    )
+    line = {"color": drawing.COLOURS[5], "dash": "dash", "width": 1}
+    years = [0, fan["year"].max().item()]
+    chart.add_scatter(x=years, y=[1, 1], mode="lines", line=line, name="The liability")
+    return drawing.by_ratio(chart, low, high) if by_ratio else chart
+
+
+def _limits(reader: Reader) -> Charts:
+    table = reader.solved("limits")
+    if len(table) and table["binding"].any():
+        rows, remark = first_rows(table[table["binding"]])
+        gained = drawing.Axis("Excess return gained by easing it by 0.01 (% a year)", percent=True)
+        chart = drawing.chart("What the binding limits cost", gained, drawing.NO_AXIS, remark)
+        series = {"": (rows["shadow_price"].abs() / 100).tolist()}
+        drawing.add_bars(chart, places(reader, rows, "limit"), series)
+        yield "shadow_prices", chart.update_xaxes(tickformat=".3~%")
+
+
+def _weight_spread(reader: Reader) -> Charts:
+    for ending, place, remark, rows in panels(reader, "weight_spread"):
+        title = "How much the weights owe to chance"
+        chart = drawing.chart(title, _WEIGHT, drawing.NO_AXIS, place, remark)
+        order, mean = list(range(len(rows))), rows["weight_mean"]
+        reach = {
+            "array": (rows["weight_max"] - mean).tolist(),
+            "arrayminus": (mean - rows["weight_min"]).tolist(),
+        }
+        name = "Replications: mean and range"
+        chart.add_scatter(x=mean.tolist(), y=order, error_x=reach, mode="markers", name=name)
+        chosen = rows["weight"].tolist()
+        chart.add_scatter(x=chosen, y=order, mode="markers", marker_size=11, name="Chosen")
+        yield f"weight_spread{ending}", drawing.by_row(chart, rows["asset"].tolist())
