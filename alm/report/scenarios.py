@@ -29,6 +29,12 @@ GLOSSARY = Glossary(
                 _ASSET,
                 Figure("mean", "Mean", A_YEAR, "The mean return, over all years and scenarios."),
                 Figure("sd", "SD", A_YEAR, "Its standard deviation, with all years pooled."),
+                Figure(
+                    "volatility",
+                    "Volatility",
+                    A_YEAR,
+                    "The same about each year's own mean, so that a known crash does not count.",
+                ),
                 Figure("skewness", "Skewness", NUMBER, "The skewness of those returns."),
                 Figure("excess_kurtosis", "Excess kurtosis", NUMBER, "Their kurtosis, less 3."),
                 Figure(
@@ -39,7 +45,7 @@ GLOSSARY = Glossary(
                 ),
                 Figure("annualised_sd", "Annualised SD", A_YEAR, "That rate's standard deviation."),
             ),
-            main=("mean", "sd", "skewness", "annualised_mean", "annualised_sd"),
+            main=("mean", "volatility", "skewness", "annualised_mean", "annualised_sd"),
             main_errors=("mean",),
         ),
         Table(

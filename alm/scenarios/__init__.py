@@ -1,5 +1,6 @@
 """Economic scenarios: generators, files, shocks, summaries and fitting."""
 
+from alm.scenarios.expectations import with_expected_returns
 from alm.scenarios.file import ScenarioFile
 from alm.scenarios.fitting import Fit, fit
 from alm.scenarios.generator import Generator
@@ -26,5 +27,6 @@ __all__ = [
     "Wilkie",
     "fit",
     "summarise",
+    "with_expected_returns",
     "write_scenarios",
 ]

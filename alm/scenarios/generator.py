@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from alm import machine
 from alm.errors import InputError, require_known
 from alm.estimates import SOBOL_REPLICATES, Sampling
+from alm.scenarios.expectations import centred
 from alm.scenarios.paths import RATES, Paths, check_names, check_paths, take
 from alm.scenarios.set import ScenarioSet
 from alm.scenarios.stream import BLOCK, Stream, stream_of
@@ -17,17 +18,26 @@ from alm.spec import Array, Choice, Count, Rate, Spec, Whole, Years, unit
 
 StepsPerYear = Annotated[Whole, Field(ge=1, le=1000), unit("count")]
 _SOBOL_DIMENSIONS = 21_201
+_PILOT_COUNT, _PILOT_DRAW = 32 * BLOCK, 2**31
 
 
 class Rates(Spec):
-    """Keys that supply the two rates of the with-profits fund, where the source has none."""
+    """Keys that any source takes: its expected returns, and the with-profits fund's two rates."""
 
+    expected_returns: dict[str, Rate] = Field(default_factory=dict)
+    """Mean yearly returns by asset, in place of the source's own. They hold in every year."""
     risk_free: Rate | str | None = None
     """The risk-free return: a yearly constant, or the name of an asset."""
     benchmark: Rate | str | None = None
     """The yield that bonuses follow: a constant, or an asset whose last year's return serves."""
 
+    def _reference(self, stream: Stream) -> Stream:
+        """The scenarios on which the source's own means are measured."""
+        return stream
+
     def _with_rates(self, stream: Stream) -> Stream:
+        if self.expected_returns:
+            stream = centred(stream, self.expected_returns, self._reference(stream))
         for name in RATES:
             if isinstance(asset := getattr(self, name), str):
                 require_known(f"scenarios.{name}", "asset", [asset], stream.assets)
@@ -71,7 +81,8 @@ class Generator(Choice, Rates):
     steps_per_year: StepsPerYear | None = None
     """By default the model's own step, or else 12 for hedging and 1 for a with-profits fund."""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
-    """The same seed gives the same scenarios; a higher count or a longer horizon extends them."""
+    """The same seed gives the same scenarios. A higher count extends them, and so does a longer
+    horizon unless the sampling is Sobol."""
     sampling: Sampling = "random"
     """Plain, in antithetic pairs, or from 16 scrambled Sobol sequences."""
     draw: Annotated[Whole, Field(ge=0)] = 0
@@ -113,6 +124,13 @@ class Generator(Choice, Rates):
 
     def _stream(self, years: int | None, steps_per_year: int) -> Stream:
         return self._with_rates(self._raw_stream(years, self._step(steps_per_year))).cut(years)
+
+    def _reference(self, stream: Stream) -> Stream:
+        """A large set that owes nothing to `count` or `seed`, so that errors stay honest."""
+        keys = {"seed": 0, "draw": _PILOT_DRAW, "count": _PILOT_COUNT, "sampling": "antithetic"}
+        plain: dict[str, object] = {"expected_returns": {}, "risk_free": None, "benchmark": None}
+        pilot = self.model_copy(update=keys | plain)
+        return stream_of(pilot, stream.steps // stream.steps_per_year, stream.steps_per_year)
 
     def _raw_stream(self, years: int | None, steps_per_year: int) -> Stream:
         horizon = min(self.years or years or 10, years or 200)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from alm.estimates import FAN_LEVELS, Estimator, columns
+from alm.scenarios.expectations import volatility
 from alm.scenarios.set import ScenarioSet
 from alm.scenarios.stream import stream_of
 
@@ -41,6 +42,7 @@ def summarise(scenarios: ScenarioSet) -> dict[str, pd.DataFrame]:
         figures = {
             "mean": mean,
             "sd": variance.through(sd, 0.5 / (sd or 1)),
+            "volatility": volatility(yearly.T, estimator),
             "skewness": estimator.linearised(skew, m3 - 3 * m1 - 1.5 * skew * m2),
             "excess_kurtosis": estimator.linearised(
                 kurtosis - 3, m4 - 4 * skew * m1 - 2 * kurtosis * m2

@@ -2,9 +2,10 @@
 
 import math
 import tomllib
+from collections.abc import Iterator
 from functools import cache
 from types import SimpleNamespace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -63,6 +64,8 @@ class Wilkie(Generator):
     """Parameters to override, under Wilkie's names, such as `{ QMU = 0.025 }`."""
     start: Annotated[Start, BeforeValidator(_start)] = Start()
     """The opening conditions: "neutral", or a table."""
+    long_run: Literal["calibration", "start"] = "calibration"
+    """The levels that inflation and yields revert to: the calibration's, or those given in `start`."""
 
     @model_validator(mode="after")
     def _check_parameters(self) -> Self:
@@ -76,6 +79,7 @@ class Wilkie(Generator):
                 )
             if name.endswith("MU") and name != "BMU" and abs(value) > 0.4:
                 raise ValueError(f"parameters.{name}: rates are decimals, so 3% is 0.03.")
+        parameters_of(self)
         return self
 
     def names(self) -> tuple[str, ...]:
@@ -85,7 +89,7 @@ class Wilkie(Generator):
         return 8
 
     def paths(self, normals: Array, steps_per_year: int) -> Paths:
-        p = self._values()
+        p = parameters_of(self)
         years, _, count = normals.shape
         sds = np.array([p.QSD, p.YSD, p.DSD, p.CSD, p.BSD, p.RSD, p.ZSD, p.ESD])
         returns, benchmark = np.empty((years, 5, count)), np.empty((years + 1, count))
@@ -101,9 +105,6 @@ class Wilkie(Generator):
             benchmark[year + 1] = now.C
             last = now
         return Paths(returns, returns[:, 0], benchmark)
-
-    def _values(self) -> SimpleNamespace:
-        return SimpleNamespace(**_calibration(self.calibration) | self.parameters)
 
     def _opening(self, p: SimpleNamespace) -> SimpleNamespace:
         """The state that gives the opening yields. Smoothed inflation starts at its mean."""
@@ -123,6 +124,65 @@ class Wilkie(Generator):
         s.BD = math.log(s.C / s.B)
         s.R, s.Z = start.real_yield or p.RMU, start.property_yield or p.ZMU
         return s
+
+
+def parameters_of(model: Wilkie) -> SimpleNamespace:
+    """The calibration, centred on the start if that is asked for. Given parameters always hold."""
+    p, start = SimpleNamespace(**_calibration(model.calibration) | model.parameters), model.start
+    if model.long_run == "calibration":
+        return p
+
+    def centre(name: str, level: float) -> None:
+        if name not in model.parameters:
+            setattr(p, name, level)
+
+    if start.inflation is not None:
+        centre("QMU", start.inflation)
+    if start.dividend_yield:
+        centre("YMU", start.dividend_yield * math.exp(-p.YW * p.QMU))
+    if start.consol_yield:
+        centre("CMU", start.consol_yield - p.CW * p.QMU)
+        if p.CMU <= 0:
+            raise ValueError(
+                f"long_run: the model's real yield is above zero, so a consol yield of "
+                f"{start.consol_yield:.2%} cannot last beside inflation of {p.QMU:.2%}. Set "
+                "start.inflation, or parameters.QMU, below it."
+            )
+    if start.short_rate:
+        centre("BMU", math.log((p.CW * p.QMU + p.CMU) / start.short_rate))
+    if start.real_yield:
+        centre("RMU", start.real_yield)
+    if start.property_yield:
+        centre("ZMU", start.property_yield)
+    return p
+
+
+def drifts(model: Wilkie) -> Iterator[str]:
+    """Warn of opening conditions that are far from the levels to which the model pulls them."""
+    p = parameters_of(model)
+    consol_yield = p.CW * p.QMU + p.CMU
+    levels = {
+        "inflation": p.QMU,
+        "dividend_yield": p.YMU * math.exp(p.YW * p.QMU),
+        "consol_yield": consol_yield,
+        "short_rate": consol_yield * math.exp(-p.BMU),
+        "real_yield": p.RMU,
+        "property_yield": p.ZMU,
+    }
+    pulled = [
+        f"{name} from {given:.1%} to {levels[name]:.1%}"
+        for name, given in model.start
+        if given is not None and abs(given - levels[name]) > 0.1 * abs(levels[name])
+    ]
+    if pulled:
+        cure = 'Set scenarios.long_run = "start" to centre them on the start'
+        if model.long_run == "start":
+            cure = "scenarios.parameters holds them there"
+        yield (
+            f"Wilkie's model pulls the start back to its long-run levels: {', '.join(pulled)}. "
+            "Returns follow those levels and not today's, and an asset whose yield rises loses "
+            f"value on the way. {cure}."
+        )
 
 
 def _advance(p: SimpleNamespace, last: SimpleNamespace, shocks: Array) -> SimpleNamespace:

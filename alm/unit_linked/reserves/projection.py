@@ -30,7 +30,8 @@ class ReserveBasis(Spec):
     rate: Rate | None = None
     """The continuous risk-free rate for the option price. By default that of `reserve_interest`."""
     volatility: Volatility | None = None
-    """The volatility for the option price. By default that of the scenarios' log returns."""
+    """The volatility for the option price. By default that of the scenarios' log returns, about each
+    step's own mean."""
     transaction_cost: Cost = 0.0
     """ν: the option price is divided by 1 - ν."""
 
@@ -45,7 +46,8 @@ def net_return(basis: ReserveBasis, gross: Array, charge: float, steps_per_year:
 
 
 class _Block(NamedTuple):
-    """The fund on each date of claim, (dates, paths), and sums of 1, log returns and squares."""
+    """The fund on each date of claim, (dates, paths), and for each step, sums of the powers 0 to 2
+    of its log returns."""
 
     funds: Array
     moments: Array
@@ -89,7 +91,7 @@ class Projection:
         indices = range(first, min(first + _BLOCKS_AT_ONCE, self.stream.blocks))
         gross = np.hstack([self.stream.block(index).returns[:, self._asset] for index in indices])
         fund, funds = np.full(gross.shape[1], self.schedule.fund), []
-        moments = np.array([gross.size, 0.0, 0.0])
+        moments = np.empty((len(gross), 3))
         for step, earned in enumerate(gross):
             net = net_return(
                 self._basis, earned, self.contract.fund_charge, self.stream.steps_per_year
@@ -98,7 +100,7 @@ class Projection:
             if self._dates[step + 1]:
                 funds.append(fund)
             logs = np.log1p(earned)
-            moments[1:] += logs.sum(), np.square(logs).sum()
+            moments[step] = len(logs), logs.sum(), np.square(logs).sum()
         return _Block(np.array(funds).reshape(-1, len(fund)), moments)
 
     def shortfalls(self, funds: Array, premium: Array | float) -> Array:

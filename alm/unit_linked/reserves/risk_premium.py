@@ -96,7 +96,11 @@ def simulate(
     projections = projections_for(keys, contract, basis, scenarios)
     issue = projections[0]
     issue.check()
-    estimator, moments, parts = Estimator(issue.stream.sampling), np.zeros(3), []
+    estimator, moments, parts = (
+        Estimator(issue.stream.sampling),
+        np.zeros((issue.stream.steps, 3)),
+        [],
+    )
     for block in issue.blocks():
         parts.append(issue.trials(block.funds))
         moments += block.moments
@@ -126,8 +130,7 @@ def simulate(
                 "net_quantile": estimator.quantiles(net, [level])[0],
                 "net_cte": estimator.tail_mean(net, level),
             }
-    variance = max(moments[2] / moments[0] - (moments[1] / moments[0]) ** 2, 0)
-    measured = min(round(math.sqrt(variance * issue.stream.steps_per_year), 6), 1.5)
+    measured = _volatility(moments, issue.stream.steps_per_year)
     market = Basis(
         rate=math.log1p(basis.reserve_interest) if basis.rate is None else basis.rate,
         volatility=measured if basis.volatility is None else basis.volatility,
@@ -149,6 +152,18 @@ def projections_for(
         guarantee = schedule_of(contract).guarantee[keys.duration * payments_per_year(contract)]
         dates[keys.duration] = InForce(keys.duration, keys.fund, guarantee)
     return {year: Projection(contract, basis, scenarios, now) for year, now in dates.items()}
+
+
+def _volatility(moments: Array, steps_per_year: int) -> float:
+    """The volatility about each step's own mean, since a fall on every path adds no variance.
+
+    A single path has no such means, so all its steps share one.
+    """
+    if moments[0, 0] < 2:
+        moments = moments.sum(axis=0, keepdims=True)
+    count, total, squares = moments.T
+    variance = (squares - total**2 / count).sum() / max((count - 1).sum(), 1)
+    return min(round(math.sqrt(max(variance, 0) * steps_per_year), 6), 1.5)
 
 
 def _option_price(contract: Contract, basis: Basis) -> float:
