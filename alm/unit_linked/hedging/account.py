@@ -1,8 +1,10 @@
 """The hedger's account: how its fund and cash move at one date."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from alm.arithmetic import Ops, Value
+import numpy as np
+
+from alm.arithmetic import EXACT, Ops, Value
 from alm.compiler.guard import guarded
 from alm.unit_linked.hedging.strategies import Position, Strategy
 
@@ -29,6 +31,10 @@ class Market(NamedTuple):
     benefit: Value
     target: Value
     gamma: Value
+    fund: Value
+    charges: Value
+    liability: Value
+    """The value of the benefits to come, less that of the premiums to come."""
 
 
 class Date(NamedTuple):
@@ -43,6 +49,8 @@ class Date(NamedTuple):
     cost: Value
     loading: Value
     size: Value
+    guarantee: Value
+    years_left: Value
     interest: Value
     """What 1 of cash has grown to over the step just ended."""
     running: Value
@@ -59,7 +67,10 @@ def advance(
 ) -> Account:
     """Earn the step's returns, pay the benefits, take the premiums, and trade."""
     held = account.holding * (1 + market.returns)
-    now = Position(held, market.target, market.gamma, market.benefit, *date[:-2])
+    cash = account.cash * date.interest + date.premium - market.benefit
+    known = market._asdict() | date._asdict()
+    known |= {"holding": held, "profit": cash + held * (1 - date.cost) - market.liability}
+    now = Position(*(known[name] for name in Position._fields))
     strategy = guarded(strategy, ops)
     revises = strategy.revises(now, ops)
     wanted = ops.where(
@@ -68,14 +79,39 @@ def advance(
     holding = date.running * wanted
     revised = date.running * ops.where(revises, 1.0, 0.0)
     traded, charged_on = ops.absolute(holding - held), account.charged_on
-    if (
-        convention == SATOR
-    ):  # he charges on the change in the holding's value, market moves included
+    # Sator charges on the change in the holding's value, market moves included.
+    if convention == SATOR:
         traded = ops.where(revised, ops.absolute(holding - charged_on), traded)
         charged_on = ops.where(revised, holding, charged_on + holding - held)
     cost = date.cost * traded
-    cash = account.cash * date.interest + date.premium - market.benefit - (holding - held) - cost
+    cash = cash - (holding - held) - cost
     if convention == BRENNAN_SCHWARTZ:  # they pay every cost, but count only some
         years = date.step / date.steps_per_year
         cost = ops.where(revised + (years == ops.floor(years)), cost, 0.0)
     return Account(holding, cash, account.costs + cost, account.revisions + revised, charged_on)
+
+
+class _Watcher:
+    """Stands in for a `Position`, and notes which of its fields are looked at."""
+
+    def __init__(self) -> None:
+        self.seen: set[str] = set()
+
+    def __getattr__(self, name: str) -> np.float64:
+        self.seen.add(name)
+        return np.float64(1)
+
+
+def looks_at(strategy: Strategy) -> set[str]:
+    """The fields of `Position` that a strategy reads, so that the others need not be worked out.
+
+    A rule cannot branch on them, so one trial shows all.
+    """
+    now: Any = _Watcher()
+    try:
+        with np.errstate(all="ignore"):
+            for method in (strategy.revises, strategy.revised_holding, strategy.unrevised_holding):
+                method(now, EXACT)
+    except Exception:  # it treats the position as a tuple; or has a fault, which is reported later
+        return set(Position._fields)
+    return set(now.seen)

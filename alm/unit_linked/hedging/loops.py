@@ -80,28 +80,41 @@ TILE = 256
 
 # Nothing is held before the first date, so any return serves for it.
 _SOURCE = """
-def kernel(all_returns, benefits, targets, gammas, dates, parameters, accounts):
+def kernel(all_returns, {arguments}, dates, parameters, accounts):
     accounts[:] = 0.0
     for tile in range(len(accounts)):
         account, first = accounts[tile], tile * {tile}
         for i in range(len(dates)):
-            returns, benefit = all_returns[max(i - 1, 0)][first:], benefits[i][first:]
-            target, gamma, date = targets[i][first:], gammas[i][first:], dates[i]
+            returns, date = all_returns[max(i - 1, 0)][first:], dates[i]
+            {rows}
             {step}
 """
 
 
-def _source(strategy: Strategy, loop: trace.Loop, convention: str | None) -> str:
+def _source(
+    strategy: Strategy, loop: trace.Loop, convention: str | None, needs: tuple[str, ...]
+) -> str:
     old = Account(*(loop.lane("account", row) for row in range(len(Account._fields))))
-    returns, benefit, target, gamma = map(loop.lane, Market._fields)
-    market = Market(returns, benefit, target, gamma if strategy.needs_gamma else 0.0)
+    read = ("returns", "benefit", *needs)
+    market = Market(*(loop.lane(name) if name in read else 0.0 for name in Market._fields))
     date = Date(*(loop.scalar("date", i) for i in range(len(Date._fields))))
     new = advance(strategy, old, market, date, convention, trace.Symbolic())
     stores = {loop.cell("account", row): x for row, x in enumerate(new) if x is not old[row]}
-    return _SOURCE.format(step=loop.call(stores), tile=TILE)
+    return _SOURCE.format(
+        arguments=", ".join(f"all_{name}" for name in Market._fields[1:]),
+        rows="; ".join(f"{name} = all_{name}[i][first:]" for name in read[1:]),
+        step=loop.call(stores),
+        tile=TILE,
+    )
 
 
-def account_loop(strategy: Strategy, convention: str | None) -> tuple[Any, Array]:
-    """The loop that follows a strategy through all dates, and the parameters to pass to it."""
+def account_loop(
+    strategy: Strategy, convention: str | None, needs: tuple[str, ...]
+) -> tuple[Any, Array]:
+    """The loop that follows a strategy through all dates, and the parameters to pass to it.
+
+    Of `Market`, it reads the returns, the benefits and the figures in `needs`.
+    """
     bare = strategy.model_copy(update={"name": None, "tune": {}})
-    return trace.kernel(_source, bare, TILE, [convention]), np.array(list(trace.parameters(bare)))
+    loop = trace.kernel(_source, bare, TILE, [convention, needs])
+    return loop, np.array(list(trace.parameters(bare)))

@@ -28,7 +28,8 @@ class Hedging:
     """Strategies for one contract, or for a book of them, all on the same paths.
 
     `basis` is what the insurer assumes, and `scenarios` is what happens. `as_published` repeats a
-    work's slips. The results give the chance of losing more than each of `losses`.
+    work's slips. The results give the chance of losing more than each of `losses`. Each premium is
+    the one that breaks even, unless `premium_paid` says what the customer pays.
     """
 
     contract: Contract
@@ -38,6 +39,7 @@ class Hedging:
     book: Book | None = None
     as_published: Convention | None = None
     losses: Sequence[float] = ()
+    premium_paid: float | None = None
 
     def simulate(self) -> HedgingResult:
         """Follow every strategy on every path."""
@@ -67,7 +69,8 @@ class Hedging:
         from alm.unit_linked.hedging.exposure import Setting
 
         steps_per_year = self._prepared.stream.steps_per_year
-        return Setting(self.basis, self.strategies, steps_per_year, self.as_published)
+        parts = self.contract, self.basis, self.strategies, steps_per_year
+        return Setting(*parts, self.as_published, self.premium_paid)
 
 
 class Prepared(NamedTuple):
@@ -95,6 +98,8 @@ def prepare(hedging: Hedging) -> Prepared:
         raise InputError(f"strategies: two are named {repeated[0]!r}. Give each its own name.")
     if hedging.as_published:
         require_known("as_published", "work", [hedging.as_published], get_args(Convention))
+    if hedging.premium_paid is not None and (book or not 0 <= hedging.premium_paid < math.inf):
+        raise InputError("premium_paid should be an amount from 0, and is not for a book.")
     stream = stream_of(hedging.scenarios, horizon(contract, book), 12)
     # The profits, a copy for the mix, and the working arrays of one strategy's figures.
     size = 8 * stream.count * (2 * len(names) + 8)

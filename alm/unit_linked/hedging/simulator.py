@@ -17,7 +17,7 @@ from alm.scenarios.stream import BLOCK, Stream
 from alm.spec import Array
 from alm.unit_linked.contract import Schedule
 from alm.unit_linked.hedging.account import Account, Date, Market, advance
-from alm.unit_linked.hedging.exposure import Exposure, Follower, Setting
+from alm.unit_linked.hedging.exposure import FLOWS, Exposure, Follower, Setting
 from alm.unit_linked.hedging.result import Tally
 from alm.unit_linked.hedging.strategies import label
 
@@ -102,7 +102,7 @@ def _run_points(returns: Array, setting: Setting, policies: Policies) -> tuple[A
     """For some model points: their total exposure, their results if hedged alone, their flows."""
     blocks, dates = len(returns), returns.shape[1] + 1
     totals = np.zeros((blocks, 1 + len(setting.rows), dates, BLOCK))
-    alone, flows = np.zeros((blocks, len(setting.strategies), 3, BLOCK)), np.zeros((3, dates))
+    alone, flows = np.zeros((blocks, len(setting.strategies), 3, BLOCK)), np.zeros((FLOWS, dates))
     for schedule, count in policies:
         exposure = Exposure(schedule, count, setting)
         follower, own_dates = Follower(setting, exposure.flows), schedule.steps + 1
@@ -123,7 +123,7 @@ def ledger(
     index, lane = divmod(path, BLOCK)
     returns = _returns(stream, asset, index)
     earned, fund = np.append(0.0, returns[:, lane]), np.zeros(stream.steps + 1)
-    totals, flows = np.zeros((1 + len(setting.rows), len(fund))), np.zeros((3, len(fund)))
+    totals, flows = np.zeros((1 + len(setting.rows), len(fund))), np.zeros((FLOWS, len(fund)))
     for schedule, count in policies:
         exposure, dates = Exposure(schedule, count, setting), schedule.steps + 1
         exposure.fill(own := exposure.blank(), returns)
@@ -131,16 +131,14 @@ def ledger(
         totals[:, :dates] += own[1:, :, lane]
         flows[:, :dates] += exposure.flows
     rows = []
-    for strategy in setting.strategies:
-        target, gamma = (totals[1 + setting.rows.index(row)] for row in setting.needs(strategy))
+    for strategy, needs in zip(setting.strategies, setting.needs, strict=True):
+        series = dict.fromkeys(Market._fields, np.zeros(len(fund)))
+        series |= {"returns": earned, "benefit": totals[0]}
+        series |= {name: totals[1 + setting.rows.index(row)] for name, row in needs.items()}
         account = Account(0.0, 0.0, 0.0, 0.0, 0.0)
         for step, date in enumerate(map(Date._make, setting.dates(flows, strategy))):
-            gammas = gamma[step] if strategy.needs_gamma else 0.0
-            market = Market(earned[step], totals[0, step], target[step], gammas)
-            last, account = (
-                account,
-                advance(strategy, account, market, date, setting.convention, EXACT),
-            )
+            last, market = account, Market(*(values[step] for values in series.values()))
+            account = advance(strategy, last, market, date, setting.convention, EXACT)
             figures = {
                 "time": step / stream.steps_per_year,
                 "return": market.returns,

@@ -36,6 +36,7 @@ class Position(NamedTuple):
     step: Value
     """The number of steps since the start."""
     steps_per_year: Value
+    """The number of steps in a year."""
     discount: Value
     """The value now of 1 at the horizon."""
     cost: Value
@@ -44,6 +45,17 @@ class Position(NamedTuple):
     """1/(1 - ν), by which holdings allow for the cost of selling them."""
     size: Value
     """The total of the funds at the start and all deposits: a measure of the business."""
+    fund: Value = 0.0
+    """The funds of the policies still in force, after today's deposits."""
+    guarantee: Value = 0.0
+    """What those policies are guaranteed so far, with today's payments."""
+    years_left: Value = 0.0
+    """The time to the horizon."""
+    profit: Value = 0.0
+    """The profit so far, in today's money and before trading: the cash, plus the holding less the
+    cost of selling it, less the basis's value of the benefits to come net of premiums."""
+    charges: Value = 0.0
+    """The fund charges that the step just ended took out of policies' funds."""
 
 
 class Strategy(Choice):
@@ -99,7 +111,7 @@ def label(strategy: Strategy) -> str:
 
 
 class Naive(Strategy):
-    """Ignore the guarantee: buy what policies deposit, and sell to pay benefits while any is left."""
+    """Ignore the guarantee: buy what policies deposit, and sell for their benefits and charges."""
 
     rule: str = "naive"
 
@@ -107,7 +119,8 @@ class Naive(Strategy):
         return False
 
     def unrevised_holding(self, now: Position, ops: Ops) -> Value:
-        return ops.maximum(now.holding + (now.deposit - now.benefit) * now.loading, 0.0)
+        inflow = now.deposit - now.benefit - now.charges
+        return ops.maximum(now.holding + inflow * now.loading, 0.0)
 
 
 class Delta(Strategy):

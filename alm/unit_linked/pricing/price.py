@@ -57,10 +57,9 @@ class Price:
     def _opening_put(self) -> Array:
         return self._puts.at(0, np.array([self._opening_fund]))[:, 0]
 
-    def _present(self, amounts: Array, time: float = 0.0, first: int = 0) -> float:
-        """The value at `time` of amounts due at the dates from `first` on."""
-        discount = np.exp(-self._puts.rate * (self._schedule.times - time))
-        return float((amounts * discount)[first:].sum())
+    def _present(self, amounts: Array) -> float:
+        """The value at the start of amounts due at each date."""
+        return float((amounts * np.exp(-self._puts.rate * self._schedule.times)).sum())
 
     @property
     def guarantee_value(self) -> float:
@@ -128,11 +127,10 @@ class Price:
         """L, what it lends: the benefits' value, less premiums to come, less H (equation 21)."""
         step, funds = self._place(time, fund)
         schedule = self._schedule
-        ahead = schedule.deposit * fund_deltas(schedule) - income(schedule, self, 0.0)
+        rate, since = self._puts.rate, time - schedule.times[step]
+        ahead = premiums_ahead(schedule, rate, income(schedule, self, 0.0))[step]
         put, put_delta = self._puts.at(time, funds)
-        return self._each(
-            self._present(ahead, time, step + 1) + put - funds * put_delta, step, fund
-        )
+        return self._each(put - funds * put_delta - ahead * math.exp(rate * since), step, fund)
 
     def _kept_since(self, step: int, time: float) -> float:
         return math.exp(self._schedule.charge * (time - self._schedule.times[step]))
@@ -178,6 +176,13 @@ def income(schedule: Schedule, value: Price, cost: float) -> Array:
     invested = schedule.deposit * schedule.in_force
     received[0], invested[0] = received[0] + opening, invested[0] + schedule.fund
     return np.asarray(received / (1 - cost) + cost * invested)
+
+
+def premiums_ahead(schedule: Schedule, rate: float, received: Array) -> Array:
+    """At each date, the value of the later receipts, less that of the funds that they will buy."""
+    discount = np.exp(-rate * schedule.times)
+    net = (received - schedule.deposit * fund_deltas(schedule)) * discount
+    return np.asarray((net[::-1].cumsum()[::-1] - net) / discount)
 
 
 def steady_fund(contract: Contract, year: float, growth: float) -> float:

@@ -96,11 +96,11 @@ class Puts:
         held = np.stack([values[0] @ weights, values[1] @ (weights * growth)])
         return np.asarray(held + self._claim(step + 1, years, funds))
 
-    def deltas(self, funds: Array) -> Array:
-        """The delta at every date before maturity, (steps, funds)."""
+    def by_date(self, funds: Array, order: int) -> Array:
+        """The value (order 0) or delta (order 1) at every date before maturity, (steps, funds)."""
         if self.volatility == 0:
-            return np.array([self.at(time, funds)[1] for time in self.schedule.times[:-1]])
-        return np.asarray((self.grid.interpolation(funds) @ self.values[:, 1].T).T)
+            return np.array([self.at(time, funds)[order] for time in self.schedule.times[:-1]])
+        return np.asarray((self.grid.interpolation(funds) @ self.values[:, order].T).T)
 
     @cached_property
     def span(self) -> tuple[float, float]:
