@@ -22,6 +22,8 @@ def section(heading, tables, glossary, seen):
     yield f"\n## {heading}"
     for table in tables:
         yield f"\n### `{table.name}`: {table.title}\n"
+        if table.name.startswith("held_"):
+            continue
         if table in seen:
             yield f"As in {seen[table]}."
             continue

@@ -41,6 +41,8 @@ class MixResult:
 
     blends: tuple[Blend, ...]
     """Each has its `trade_off` (λ), `target`, `weights` and `figures`."""
+    cvar_level: float | None = None
+    """The level of their CVaR, if they have one."""
 
     def summary(self) -> pd.DataFrame:
         """A row for each blend: λ, its figures and its weights."""
@@ -50,6 +52,7 @@ class MixResult:
             | ({"target_mean": blend.target} if targeted else {})
             | columns(blend.figures)
             | weight_columns(blend.weights)
+            | ({"cvar_level": self.cvar_level} if "cvar" in blend.figures else {})
             for blend in self.blends
         )
 
@@ -95,12 +98,9 @@ class Mix(Bounds):
             frontier = MeanCVaR(fitted, self.cvar_level, *bounds)
         else:
             frontier = MeanVariance(fitted.mean(axis=1), np.atleast_2d(np.cov(fitted)), *bounds)
-        estimator = Estimator(sampling)
 
         def figures(weights: Array) -> dict[str, Estimate]:
-            blend = np.einsum("s,sn->n", weights, reported)
-            cvar = {"cvar": estimator.tail_mean(-blend, self.cvar_level)}
-            return profit_figures(blend, estimator, losses) | cvar
+            return blend_figures(self, np.einsum("s,sn->n", weights, reported), sampling, losses)
 
         return self._trace(frontier, names, figures)
 
@@ -139,7 +139,16 @@ class Mix(Bounds):
             weights, implied = frontier.solve(trade_off, floor)
             named = dict(zip(names, weights.tolist(), strict=True))
             blends.append(Blend(implied, target, named, figures(weights)))
-        return MixResult(tuple(blends))
+        return MixResult(tuple(blends), self.cvar_level)
+
+
+def blend_figures(
+    mix: Mix, profits: Array, sampling: Sampling, losses: Sequence[float]
+) -> dict[str, Estimate]:
+    """The figures of one blend, from its profit on each path."""
+    estimator = Estimator(sampling)
+    cvar = estimator.tail_mean(-profits, mix.cvar_level)
+    return profit_figures(profits, estimator, losses) | {"cvar": cvar}
 
 
 def covariance_factor(

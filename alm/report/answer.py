@@ -16,6 +16,7 @@ def sentences(reader: Reader) -> list[str]:
         *comparisons.solution_sentences(reader),
         *reader.kind.sentences(reader),
         *comparisons.change_sentences(reader),
+        *reader.kind.afterwords(reader),
         *_failures(reader),
     ]
 

@@ -2,15 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-import pandas as pd
-
 from alm.report import drawing
-from alm.report.figures import TEXT, Figure, Row, Table, Unit
+from alm.report.figures import FORESEEN, FORESIGHT, HELD, TEXT, Figure, Row, Table, Unit
 from alm.report.panels import first_rows, places
 from alm.report.reader import Charts, Reader
 from alm.report.words import listed, lowered, missing, number
-
-HELD, FORESEEN = "mix held", "foreseen"
 
 _MOST_SENTENCES = 12
 _AS_FIGURE = Unit("that of the row's figure", like="figure")
@@ -42,6 +38,12 @@ CHANGES = Table(
             TEXT,
             "Whether the base case's mix is within this case's limits.",
         ),
+        Figure(
+            "stress",
+            "Stress",
+            TEXT,
+            "Whether the case has shocks that the base has not, so that `old_mix` is its answer.",
+        ),
     ),
     main=("item", "change", "old_mix", "won_back", "old_mix_allowed"),
     main_errors=("change",),
@@ -71,17 +73,6 @@ SOLUTION = Table(
     main_errors=("solution",),
 )
 TABLES = (CHANGES, SOLUTION)
-
-
-def shown_changes(changes: pd.DataFrame) -> pd.DataFrame:
-    """The changes, without the split for cases that rule the old mix out: it cannot then be kept."""
-    changes = changes.copy()
-    if "old_mix" in changes:
-        barred = changes["old_mix_allowed"].eq(False)
-        changes.loc[
-            barred, changes.filter(regex="^(old_mix|won_back)(_se|_low|_high)?$").columns
-        ] = float("nan")
-    return changes
 
 
 def leading_figures(reader: Reader) -> list[str]:
@@ -130,20 +121,22 @@ def change_sentences(reader: Reader) -> Iterator[str]:
 
 
 def _largest(rows: Sequence[Row], leading: Sequence[str]) -> Row:
-    return min(rows, key=lambda row: (leading.index(row["figure"]), -abs(row["change"])))
+    def rank(row: Row) -> tuple[bool, int, float]:
+        foreseen = row.get(FORESIGHT.column) == FORESEEN
+        return foreseen, leading.index(row["figure"]), -abs(row["change"])
+
+    return min(rows, key=rank)
 
 
 def _change_sentence(reader: Reader, rows: Sequence[Row], lead: Row) -> str:
-    beside = [
-        row
-        for row in rows
-        if row is not lead and all(row[key] == lead[key] for key in ("item", *reader.swept))
-    ]
-    subject = lowered(reader.glossary.figure(lead["figure"]).heading)
-    if lead["item"]:
-        subject += f" of “{lead['item']}”"
-    several = sum(row["figure"] == lead["figure"] for row in rows) > 1
-    text = f"“{lead['case']}” changes the {subject} by {'up to ' if several else ''}"
+    """The change in one figure, then in those beside it, and last what foresight would do."""
+    here = [row for row in rows if all(row[key] == lead[key] for key in ("item", *reader.swept))]
+    foreseen = [row for row in here if row.get(FORESIGHT.column) == FORESEEN]
+    held = lead.get(FORESIGHT.column) == HELD
+    subject = _name(reader, lead) + (f" of “{lead['item']}”" if lead["item"] else "")
+    places = {tuple(row[key] for key in ("item", *reader.swept)) for row in rows}
+    text = "With the mix held, " if held else ""
+    text += f"“{lead['case']}” changes the {subject} by {'up to ' if len(places) > 1 else ''}"
     text += _size(reader, lead)
     if lead["change_se"] > 1e-12:
         low, high = (_size(reader, lead, f"change_{end}", unit=False) for end in ("low", "high"))
@@ -151,14 +144,24 @@ def _change_sentence(reader: Reader, rows: Sequence[Row], lead: Row) -> str:
     if reader.swept:
         text += f", at {reader.point(lead)}"
     if lead.get("old_mix_allowed") is False:
-        text += "; it rules out the old mix"
-    elif not missing(lead.get("old_mix")):
-        held, won = (_size(reader, lead, part, unit=False) for part in ("old_mix", "won_back"))
-        text += f": {held} with the old mix, and {won} from re-optimising"
-    for row in beside:
-        heading = lowered(reader.glossary.figure(row["figure"]).heading)
-        text += f". The {heading} changes by {_size(reader, row)}"
+        text += "; that mix then breaks the limits" if held else "; it rules out the old mix"
+    elif not missing(lead.get("old_mix")) and lead["won_back"]:
+        kept, won = (_size(reader, lead, part, unit=False) for part in ("old_mix", "won_back"))
+        text += f": {kept} with the old mix, and {won} from re-optimising"
+    for row in here:
+        if row is not lead and not any(row is other for other in foreseen):
+            value = reader.show(row["figure"], row["value"])
+            text += f". The {_name(reader, row)} changes by {_size(reader, row)}, to {value}"
+    if held and foreseen:
+        parts = listed([f"the {_name(reader, row)} by {_size(reader, row)}" for row in foreseen])
+        text += (
+            f". If the shocks were foreseen, and the mix chosen for them, they would change {parts}"
+        )
     return f"{text}."
+
+
+def _name(reader: Reader, row: Row) -> str:
+    return lowered(reader.glossary.figure(row["figure"]).heading)
 
 
 def _size(reader: Reader, row: Row, column: str = "change", unit: bool = True) -> str:
@@ -180,7 +183,7 @@ def charts(reader: Reader) -> Charts:
                 for part in ("old_mix", "won_back")
             }
         figure = reader.glossary.figure(name)
-        unit = figure.unit.words.replace("%", "points, in %")
+        unit = figure.unit.words
         axis = drawing.Axis(f"Change ({unit})" if unit else "Change", figure.unit.percent)
         title = f"Change from the base: {lowered(figure.heading)}"
         chart = drawing.chart(title, axis, drawing.NO_AXIS, "With paired 95% intervals", remark)

@@ -96,8 +96,18 @@ class Table:
     """The columns that a terminal shows of several rows. By default all."""
     main_errors: tuple[str, ...] = ()
     """Those of them whose standard errors it shows."""
+    main_if_any: tuple[str, ...] = ()
+    """More columns that it shows, unless they are next to nothing in every row."""
     bulky: bool = False
     """Whether it is charted or saved, but too long to read."""
+    chosen: bool = False
+    """Whether it describes what an optimiser chose, and so foresees any shocks."""
+
+
+def held(table: Table) -> Table:
+    """A table's twin for cases with shocks: the same figures for what was held when they came."""
+    title = f"As `{table.name}`, for what was held when the shocks came"
+    return replace(table, name=f"held_{table.name}", title=title)
 
 
 CASE = Figure("case", "Case", TEXT, "The case's name, or `base`.", labels_row=True)
@@ -107,6 +117,7 @@ FORESIGHT = Figure(
     "foresight", "Mix", TEXT, "Whether the mix was held through the shocks, or foresaw them.", True
 )
 """A column that is added to tables as they are shown, and is never stored."""
+HELD, FORESEEN = "mix held", "foreseen"
 
 
 def _unknown(name: str) -> Figure:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from alm.report import drawing
-from alm.report.figures import Figure
+from alm.report.figures import FORESEEN, FORESIGHT, HELD, Figure
 from alm.report.reader import Reader
 
 _MOST_LINES, _MOST_PANELS, _MOST_BARS = 16, 12, 48
@@ -54,6 +54,16 @@ def _groups(
     }
 
 
+def _joined_to_held(reader: Reader, table: pd.DataFrame, along: str) -> pd.DataFrame:
+    """Where a sweep runs from no shock to some, its calm points belong to the line that is held."""
+    if FORESIGHT.column not in table:
+        return table
+    others = [table[key] for key in reader.labels if key != along] or pd.Series(0, table.index)
+    marks = table[FORESIGHT.column]
+    any_held = marks.eq(HELD).groupby(others).transform("any")
+    return table.assign(**{FORESIGHT.column: marks.mask(any_held & marks.eq(""), HELD)})
+
+
 def lines(
     reader: Reader, table: pd.DataFrame, keys: Sequence[str], name: str = ""
 ) -> tuple[dict[str, pd.DataFrame], str]:
@@ -67,10 +77,19 @@ def first_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     return table.head(_MOST_BARS), _left_out(_MOST_BARS, len(table), "rows")
 
 
-def panels(reader: Reader, name: str, along: str | None = None) -> Iterator[Panel]:
-    """A table's rows case by case. Those that differ only in the key `along` stay together."""
+def panels(
+    reader: Reader, name: str, along: str | None = None, only_held: bool = False
+) -> Iterator[Panel]:
+    """A table's rows case by case. Those that differ only in the key `along` stay together.
+
+    If `only_held`, the rows that foresee shocks are left out, and do not get panels of their own.
+    """
     if not len(table := reader.solved(name)):
         return
+    if only_held and FORESIGHT.column in table:
+        table = table[table[FORESIGHT.column] != FORESEEN].drop(columns=FORESIGHT.column)
+    if along:
+        table = _joined_to_held(reader, table, along)
     groups = _groups(reader, table, [key for key in reader.labels_of(table) if key != along])
     remark = _left_out(_MOST_PANELS, len(groups), "cases are drawn")
     for position, (place, rows) in enumerate(list(groups.items())[:_MOST_PANELS], 1):
@@ -85,7 +104,7 @@ def places(reader: Reader, rows: pd.DataFrame, *more: str) -> list[str]:
 
 def along_sweep(reader: Reader, name: str, key: str) -> tuple[dict[str, pd.DataFrame], str]:
     """A table as lines that run along a swept key."""
-    table = reader.solved(name)
+    table = _joined_to_held(reader, reader.solved(name), key)
     others = [label for label in reader.labels_of(table) if label != key]
     groups, remark = lines(reader, table, others)
     return {place: rows.sort_values(key, kind="stable") for place, rows in groups.items()}, remark

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from alm.report.figures import FORESIGHT, Figure, Glossary, Row, Table, Unit
+from alm.report.figures import FORESEEN, FORESIGHT, Figure, Glossary, Row, Table, Unit
+from alm.report.stresses import held_first
 from alm.report.words import listed, lowered, number, rounded
 from alm.studies.outcome import SOLVED
 from alm.studies.record import Record
@@ -38,6 +39,8 @@ class Kind:
     """The words in its headings and units, for a record; or without one, for the manual."""
     arrange: Callable[[Tables, Sequence[str]], Tables] = lambda tables, labels: tables
     """The tables as they are shown, from those that are stored and the columns that name a case."""
+    afterwords: Callable[["Reader"], Iterator[str]] = lambda reader: iter(())
+    """Sentences that qualify those on the changes."""
     key_headings: Mapping[str, str] = field(default_factory=dict)
     """Headings for the keys whose own names do not serve."""
 
@@ -89,11 +92,7 @@ class Reader:
     @cached_property
     def tables(self) -> Tables:
         """The tables as they are shown."""
-        from alm.report.comparisons import shown_changes
-
-        tables = dict(self.record.tables)
-        if "changes" in tables:
-            tables["changes"] = shown_changes(tables["changes"])
+        tables = held_first(self.record.tables, self.labels, self.glossary)
         return self.kind.arrange(tables, self.labels)
 
     def labels_of(self, table: pd.DataFrame) -> list[str]:
@@ -105,10 +104,14 @@ class Reader:
         table = self.tables.get(name, pd.DataFrame())
         return table[table["status"].isin(SOLVED)] if "status" in table else table
 
-    def rows(self, table: str) -> list[Row]:
-        """The base case's rows."""
-        rows = self.solved(table).to_dict("records")
-        return [row for row in rows if row.get("case", "base") == "base"]
+    def rows(self, table: str, foreseen: bool = False) -> list[Row]:
+        """The base case's rows: those that foresee shocks, or by default all the others."""
+        return [
+            row
+            for row in self.solved(table).to_dict("records")
+            if row.get("case", "base") == "base"
+            and (row.get(FORESIGHT.column) == FORESEEN) == foreseen
+        ]
 
     def first_point(self, table: str) -> list[Row]:
         """Those of them at the first point of the sweep."""

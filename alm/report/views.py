@@ -52,9 +52,17 @@ def view(table: Table, rows: pd.DataFrame, glossary: Glossary, brief: bool) -> l
         hidden.add("status")
     if "cvar_level" in rows and rows["cvar_level"].nunique() < 2:  # the heading has it
         hidden.add("cvar_level")
+    if "flat" in rows and not rows["flat"].eq(True).any():
+        hidden.add("flat")
     brief, shown = brief and bool(table.main), []
+    if brief:
+        hidden |= {name for name in table.main_if_any if name in rows and rows[name].max() < 5e-4}
     for figure in glossary.figures_of(table.name, list(rows)):
-        main = figure.labels_row or {figure.column, figure.family} & {*table.main, "status"}
+        main = figure.labels_row or {figure.column, figure.family} & {
+            *table.main,
+            *table.main_if_any,
+            "status",
+        }
         if figure.column in hidden or (brief and not main):
             continue
         errors = not figure.family and (not brief or figure.column in table.main_errors)

@@ -44,6 +44,20 @@ def shocked(source: Source, shocks: Shocks) -> Source:
     return _Shocked(source, shocks)
 
 
+def _all_are(given: float | dict[str, float], level: float) -> bool:
+    return all(x == level for x in (given.values() if isinstance(given, dict) else [given]))
+
+
+def has_crash(shocks: Shocks) -> bool:
+    """Whether any asset falls."""
+    return not _all_are(shocks.crash, 0)
+
+
+def is_neutral(shocks: Shocks) -> bool:
+    """Whether the shocks leave the scenarios as they are."""
+    return _all_are(shocks.scale, 1) and _all_are(shocks.shift, 0) and not has_crash(shocks)
+
+
 @dataclass(frozen=True)
 class _Shocked:
     source: Source

@@ -9,6 +9,7 @@ import pandas as pd
 from alm.estimates import Estimate
 
 Columns = dict[str, list[Any]]
+Figures = dict[str, dict[str, Estimate]]
 SOLVED = ("optimal", "evaluated")
 
 
@@ -21,14 +22,16 @@ class Outcome:
     message: str = ""
     iterations: int = 0
     tables: dict[str, Columns] = field(default_factory=dict)
-    figures: dict[str, dict[str, Estimate]] = field(default_factory=dict)
+    figures: Figures = field(default_factory=dict)
     """By item (a strategy, a λ, a level; or "" if there is only one) and then by column."""
     notes: list[str] = field(default_factory=list)
     choice: Any = None
     """The optimum that other cases are to keep, for comparison."""
-    kept: dict[str, Estimate] = field(default_factory=dict)
-    """This case's figures with the base case's choice."""
+    kept: Figures = field(default_factory=dict)
+    """This case's figures with the base case's choice, by item."""
     kept_allowed: bool | None = None
+    stress: bool = False
+    """Whether `figures` foresee shocks that the base case's choice did not."""
 
     def add(self, name: str, table: pd.DataFrame | Iterable[Mapping[str, Any]]) -> None:
         """Add a table, unless it is empty."""
@@ -39,18 +42,26 @@ class Outcome:
     def to_plain(self) -> dict[str, Any]:
         """As data for JSON."""
 
-        def plain(figures: Mapping[str, Estimate]) -> dict[str, Any]:
-            return {name: list(vars(figure).values()) for name, figure in figures.items()}
+        def plain(items: Figures) -> dict[str, Any]:
+            return {
+                item: {name: list(vars(figure).values()) for name, figure in row.items()}
+                for item, row in items.items()
+            }
 
-        figures = {item: plain(row) for item, row in self.figures.items()}
-        return vars(self) | {"figures": figures, "kept": plain(self.kept)}
+        return vars(self) | {"figures": plain(self.figures), "kept": plain(self.kept)}
 
     @classmethod
     def from_plain(cls, data: dict[str, Any]) -> "Outcome":
         """The reverse of `to_plain`."""
 
-        def estimates(row: Mapping[str, Any]) -> dict[str, Estimate]:
-            return {name: Estimate(x, se, tuple(batches)) for name, (x, se, batches) in row.items()}
+        def estimates(items: Mapping[str, Any]) -> Figures:
+            return {
+                item: {
+                    name: Estimate(x, se, tuple(batches)) for name, (x, se, batches) in row.items()
+                }
+                for item, row in items.items()
+            }
 
-        figures = {item: estimates(row) for item, row in data["figures"].items()}
-        return replace(cls(**data), figures=figures, kept=estimates(data["kept"]))
+        return replace(
+            cls(**data), figures=estimates(data["figures"]), kept=estimates(data["kept"])
+        )

@@ -16,8 +16,9 @@ from alm.files.reading import Shelf, using
 from alm.scenarios.set import ScenarioSet
 from alm.spec import explain, locate, plain_name, study_folder
 from alm.studies import files, keys
+from alm.studies.idle import no_effect
 from alm.studies.kinds import Study
-from alm.studies.kinds.base import ScenarioStudy
+from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
 
 BASE = "base"
@@ -39,6 +40,8 @@ class Case:
     study: Study
     base: int | None
     """The position of the base case at the same point, unless this is it."""
+    sets_goal: bool
+    """Whether its own changes set the key that [solve] would search for."""
     inputs: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each file that it reads."""
 
@@ -88,7 +91,20 @@ class Plan:
                         keys.apply(base, point | self._inner), self.changes.get(name, {})
                     )
                     position = None if name == BASE else index
-                    self.cases.append(Case(name, point, changed, self._validate(changed), position))
+                    valid = self._validate(changed)
+                    sets_goal = self._sets_goal(name, valid)
+                    self.cases.append(Case(name, point, changed, valid, position, sets_goal))
+
+    def _sets_goal(self, name: str, study: Study) -> bool:
+        """Whether a case sets the key that is solved for. A sweep of that key is refused."""
+        if study.solve is None:
+            return False
+        key = study.solve.key
+        if any(keys.split(swept) == keys.split(key) for swept in self.sweep):
+            raise InputError(f"solve.key: {key} is swept, so it cannot also be solved for.")
+        changes = self.changes.get(name, {})
+        own_goal = any(path == ("solve", "key") for path, _ in keys.flatten(changes))
+        return _is_set(changes, key) and not own_goal
 
     def _validate(self, given: Mapping[str, Any]) -> Study:
         outer = study_folder.set(self.folder)
@@ -159,12 +175,24 @@ class Plan:
         case = self.cases[index]
         try:
             with using(self.shelf):
-                return self._seek(case, keep) if case.study.solve else case.study.run(keep)
+                if case.study.solve is None:
+                    return _run(case.study, keep)
+                return self._given(case, keep) if case.sets_goal else self._seek(case, keep)
         except ContradictionError as error:
             return Outcome("infeasible", str(error))
         except AlmError as error:
             status = next(name for name, kind in FAILURES.items() if isinstance(error, kind))
             return Outcome(status, str(error))
+
+    def _given(self, case: Case, keep: Any) -> Outcome:
+        """Run a case that sets the very key which the others solve for."""
+        assert case.study.solve is not None
+        key, outcome = case.study.solve.key, _run(case.study, keep)
+        outcome.notes.append(f"This case sets {key} itself, so [solve] does not search for it.")
+        for path, value in keys.flatten(self.changes[case.name]):
+            if path == keys.split(key) and isinstance(value, int | float):
+                outcome.figures.setdefault("", {})[key] = Estimate(value)
+        return outcome
 
     def _seek(self, case: Case, keep: Any) -> Outcome:
         """Solve for a key, and run the case at the value found."""
@@ -186,7 +214,11 @@ class Plan:
         except InputError:
             whole = True
         found = goal.search(trial, whole)
-        outcome = at(found.value.value).run(keep)
+        outcome = _run(at(found.value.value), keep)
+        if _is_set(case.keys, goal.key):
+            outcome.notes.append(
+                no_effect(goal.key, "[solve] finds its value, within solve.between")
+            )
         row: dict[str, Any] = {"key": goal.key, "find": goal.find, "condition": goal.condition}
         figures: dict[str, Estimate] = {"solution": found.value, "achieved": found.figure}
         tables, outcome.tables = outcome.tables, {}
@@ -194,6 +226,18 @@ class Plan:
         outcome.tables |= tables
         outcome.figures.setdefault("", {})[goal.key] = found.value
         return outcome
+
+
+def _is_set(given: Mapping[str, Any], key: str) -> bool:
+    """Whether some keys set this one, or a part of it."""
+    wanted = keys.split(key)
+    return any(path[: len(wanted)] == wanted for path, _ in keys.flatten(given))
+
+
+def _run(study: Study, keep: Any) -> Outcome:
+    outcome = study.run(keep)
+    outcome.notes[:0] = study.cautions()
+    return outcome
 
 
 def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> tuple[ScenarioSet, set[Path]]:

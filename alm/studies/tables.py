@@ -1,12 +1,15 @@
 """Joins the cases' tables, and works out each case's change from the base."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from alm.estimates import with_interval
+from alm.estimates import Estimate, with_interval
 from alm.spec import Spec
 from alm.studies.outcome import Columns, Outcome
 from alm.studies.plan import Case, Plan
+
+_UNKNOWN = Estimate(math.nan, math.nan)
 
 
 def describe(value: Any) -> str:
@@ -33,7 +36,8 @@ def join(plan: Plan, outcomes: Sequence[Outcome]) -> dict[str, Columns]:
     main = plan.cases[0].study.main_table
     parts: dict[str, list[Columns]] = {}
     for case, outcome in zip(plan.cases, outcomes, strict=True):
-        for name, table in (outcome.tables or {main: {}}).items():
+        tables = outcome.tables if main in outcome.tables else {main: {}} | outcome.tables
+        for name, table in tables.items():
             rows = max(map(len, table.values()), default=1)
             before = {key: [value] * rows for key, value in labels(plan, case).items()}
             after = {"status": [outcome.status] * rows, "message": [outcome.message] * rows}
@@ -63,14 +67,15 @@ def _stack(parts: Sequence[Columns]) -> Columns:
 
 def _changes(case: Case, outcome: Outcome, base: Outcome) -> Iterator[dict[str, Any]]:
     solved_for = [case.study.solve.key] if case.study.solve else []
-    for item, figures in outcome.figures.items():
+    for item in outcome.figures | outcome.kept:
+        figures, kept = outcome.figures.get(item, {}), outcome.kept.get(item, {})
         for name in (*solved_for, *case.study.compared):
-            if name in figures and name in base.figures.get(item, {}):
-                old, new = base.figures[item][name], figures[name]
+            if name in figures | kept and name in base.figures.get(item, {}):
+                old, new = base.figures[item][name], figures.get(name, _UNKNOWN)
                 row = {"item": item, "figure": name, "base": old.value, "value": new.value}
                 row |= with_interval("change", new - old)
-                if name in outcome.kept:
-                    row |= with_interval("old_mix", outcome.kept[name] - old)
-                    row |= with_interval("won_back", new - outcome.kept[name])
-                    row["old_mix_allowed"] = outcome.kept_allowed
+                if name in kept:
+                    row |= with_interval("old_mix", kept[name] - old)
+                    row |= with_interval("won_back", new - kept[name])
+                    row |= {"old_mix_allowed": outcome.kept_allowed, "stress": outcome.stress}
                 yield row

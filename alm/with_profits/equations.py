@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from alm.arithmetic import ModelOps, Value
+from alm.arithmetic import EXACT, ModelOps, Value
 from alm.compiler.guard import guarded
 from alm.spec import Spec
 from alm.with_profits.fund import Terms
@@ -145,9 +145,14 @@ class Equations(Spec):
         paid = state.paid * (1 + market.risk_free) + payout
         return State(accounts, cash, state.injected + injection / cash, paid, held)
 
-    def wealth(self, state: State) -> Value:
+    def wealth(self, state: State, ops: ModelOps = EXACT) -> Value:
         """W at the horizon."""
-        return return_on_equity(self.objective, state.accounts, self.terms.participation)
+        return return_on_equity(self.objective, state.accounts, self.terms.participation, ops)
+
+    def utility(self, state: State, scale: Value, ops: ModelOps = EXACT) -> Value:
+        """U(W/scale) at the horizon."""
+        wealth = ops.account("wealth", self.wealth(state, ops))
+        return utility(self.objective, wealth, scale, self.logarithmic, ops)
 
     def outcomes(self, state: State, scale: Value, threshold: Value, ops: ModelOps) -> Outcomes:
         """The figures at the horizon.
@@ -156,10 +161,9 @@ class Equations(Spec):
         no injection gives exactly zero. The CVaR is the least mean of its term over `threshold`
         (Rockafellar and Uryasev), which a solver therefore treats as one more decision.
         """
-        wealth = ops.account("wealth", self.wealth(state))
         benefit = maturity_benefit(self.objective, state.accounts, self.terms.participation, ops)
         return Outcomes(
-            utility=utility(self.objective, wealth, scale, self.logarithmic, ops),
+            utility=self.utility(state, scale, ops),
             guarantee_cost=state.injected,
             injection_cvar=threshold
             + ops.excess(state.injected - threshold) / (1 - self.cvar_level),

@@ -11,22 +11,31 @@ from alm.with_profits.rules import RUIN, Accounts
 
 
 class Objective(Spec):
-    """Shareholders' expected utility of their return on equity (equation 24)."""
+    """Shareholders' expected utility of their excess return on equity (equation 24)."""
 
     risk_aversion: Annotated[Number, Field(ge=0, le=30), unit("number")] = 1.0
     """The relative risk aversion of power utility: 1 is logarithmic, and 0 is neutral."""
-    wealth: Literal["shareholder-share", "surplus"] = "shareholder-share"
-    """What shareholders get: (1 - γ)(A - L) + γE, or all of A - L as under the Italian policy."""
+    wealth: Literal["shareholder-share", "surplus", "residual"] = "shareholder-share"
+    """What shareholders get: the paper's (1 - γ)(A - L) + γE, which spares them most of a final
+    deficit; all of A - L, as under the Italian policy; or the assets less what policyholders get."""
     tax: Annotated[Number, decimal(0, 0.99), unit("share")] = 0.0
-    """The tax on shareholders' yearly return."""
+    """The tax on shareholders' yearly excess return."""
 
 
-def return_on_equity(objective: Objective, final: Accounts, participation: Value) -> Value:
-    """W, shareholders' wealth for each unit of equity."""
-    surplus = (final.assets - final.liability) / final.equity
-    return (
-        surplus if objective.wealth == "surplus" else (1 - participation) * surplus + participation
-    )
+def return_on_equity(
+    objective: Objective, final: Accounts, participation: Value, ops: Ops
+) -> Value:
+    """W, shareholders' wealth for each unit of equity. E has earned cash, so W is above cash."""
+    if objective.wealth == "shareholder-share":
+        return (1 - participation) * (
+            (final.assets - final.liability) / final.equity
+        ) + participation
+    return (final.assets - maturity_benefit(objective, final, participation, ops)) / final.equity
+
+
+def deficit(final: Accounts, ops: Ops) -> Value:
+    """(L - A)⁺, by which the assets fall short of the guaranteed benefits."""
+    return ops.positive(final.liability - final.assets)
 
 
 def maturity_benefit(

@@ -10,6 +10,10 @@ from alm.spec import Cost, Number, Spec, unit
 Coefficient = Annotated[Number, Field(ge=-1000, le=1000), unit("number")]
 
 
+COEFFICIENT_RANGES = (10.0, 40.0, 20.0)
+"""How far from zero the intercept and the two slopes are searched for."""
+
+
 class Dynamic(Spec):
     """A mix that moves between two portfolios. Every key that is left out is optimised.
 

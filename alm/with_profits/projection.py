@@ -19,7 +19,7 @@ from alm.with_profits.equations import COEFFICIENTS, Calendar, Equations, Market
 from alm.with_profits.fund import Fund, Terms, exit_rates, opening_accounts
 from alm.with_profits.limits import Limits
 from alm.with_profits.objective import Objective, annual_excess_return
-from alm.with_profits.portfolio import Dynamic, Portfolio
+from alm.with_profits.portfolio import Dynamic, Portfolio, free_keys
 
 SAMPLE = 4096
 """So many scenarios are enough to tell one hill of the objective from another."""
@@ -42,6 +42,8 @@ class Model:
     fund: Fund
     calendars: tuple[Calendar, ...]
     opening_mix: tuple[float, ...]
+    free: tuple[str, ...]
+    """The keys of a dynamic strategy that are left to optimise."""
 
     @classmethod
     def build(
@@ -73,7 +75,9 @@ class Model:
             Calendar(rate, years - t, years, cost if t else opening_cost)
             for t, rate in enumerate(exit_rates(fund, years).tolist())
         )
-        return cls(equations, scenarios, fund, calendars, tuple(current.tolist()) if costly else ())
+        opening_mix = tuple(current.tolist()) if costly else ()
+        free = tuple(free_keys(portfolio.dynamic)) if portfolio.dynamic else ()
+        return cls(equations, scenarios, fund, calendars, opening_mix, free)
 
     @cached_property
     def sample(self) -> "Model":
@@ -116,10 +120,18 @@ class Model:
             )
             yield state
 
+    def final(self, decisions: Sequence[Value]) -> State:
+        """The state at the horizon."""
+        with np.errstate(all="ignore"):  # `conclude` names the place
+            return deque(self.states(decisions), maxlen=1)[0]
+
     def ending(self, decisions: Array, scale: float | None = None) -> Ending:
-        """The outcomes of these decisions. Wealth is scaled by its median unless told otherwise."""
+        """The outcomes of these decisions."""
+        return self.conclude(self.final(list(decisions)), scale)
+
+    def conclude(self, final: State, scale: float | None = None) -> Ending:
+        """The outcomes of a final state. Wealth is scaled by its median unless told otherwise."""
         with np.errstate(all="ignore"):
-            (final,) = deque(self.states(list(decisions)), maxlen=1)
             wealth = self.equations.wealth(final)
         if not np.isfinite(wealth).all():
             raise SolverError(
@@ -143,9 +155,14 @@ class Projection:
     decisions: Array
 
     @cached_property
+    def final(self) -> State:
+        """The state at the horizon, by scenario."""
+        return self.model.final(list(self.decisions))
+
+    @cached_property
     def ending(self) -> Ending:
         """The outcomes by scenario."""
-        return self.model.ending(self.decisions)
+        return self.model.conclude(self.final)
 
     @property
     def estimator(self) -> Estimator:
@@ -154,7 +171,7 @@ class Projection:
 
     @cached_property
     def ce_annual(self) -> Estimate:
-        """The yearly certainty equivalent."""
+        """The yearly excess return on equity, as a certainty equivalent."""
         utility = self.estimator.mean(self.ending.outcomes.utility)
         return utility.through(*self.model.annual(utility.value, self.ending.scale))
 

@@ -7,17 +7,21 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from alm.arithmetic import ModelOps, Value
+from alm.arithmetic import EXACT, ModelOps, Value
 from alm.compiler.guard import holds_users
 from alm.compiler.jumps import may_jump
 from alm.errors import require_known
 from alm.estimates import FAN_LEVELS, Estimate, columns, weight_columns
+from alm.scenarios.expectations import Expectation, cash_return, doubts, expectations
 from alm.spec import Array
+from alm.with_profits import cautions
 from alm.with_profits.limits import TOLERANCE, Limit
+from alm.with_profits.objective import deficit
 from alm.with_profits.portfolio import Dynamic
 from alm.with_profits.projection import Model, Projection
 from alm.with_profits.rules import RUIN, BonusRule
 
+_ABOVE_CASH = "ce_annual is an excess return on equity: a year, above cash."
 _SUMMARISED = ("assets", "liability", "equity", "solvency", "bonus", "injection", "growth_share")
 
 
@@ -90,7 +94,7 @@ class Result:
 
     @property
     def ce_annual(self) -> Estimate:
-        """Shareholders' certainty-equivalent return on equity, a year and after tax."""
+        """Shareholders' excess return on equity: a year above cash, after tax, as a certainty equivalent."""
         return self._projection.ce_annual
 
     @cached_property
@@ -102,7 +106,8 @@ class Result:
     def figures(self) -> dict[str, Estimate]:
         """Every headline figure, under its column's name."""
         estimator, outcomes = self._projection.estimator, self._projection.ending.outcomes
-        injected = outcomes.guarantee_cost
+        injected, final = outcomes.guarantee_cost, self._projection.final
+        short = deficit(final.accounts, EXACT)
         return {
             "ce_annual": self.ce_annual,
             "guarantee_cost": self.guarantee_cost,
@@ -114,6 +119,9 @@ class Result:
             "policyholder_return": estimator.mean(
                 outcomes.payout ** (1 / self._model.scenarios.steps) - 1
             ),
+            "deficit_chance": estimator.mean(short > 1e-12),
+            "deficit_value": estimator.mean(short / final.cash),
+            "cash_return": cash_return(self._model.scenarios),
         }
 
     @cached_property
@@ -208,9 +216,10 @@ class Result:
                 "shareholders' wealth fall to 1% or less. They are kept, with utility continued "
                 "along its tangent, and may dominate the result."
             )
-        if self.status == "optimal" and count < 40 * len(self._projection.decisions):
+        chosen = len(self._projection.decisions)
+        if self.status == "optimal" and chosen > 1 and count < 40 * chosen:
             notes.append(
-                f"{count:,} scenarios are too few to choose {len(self._projection.decisions)} numbers: the "
+                f"{count:,} scenarios are too few to choose {chosen} numbers: the "
                 "mix may fit noise. Use more, or measure the effect with [validation]."
             )
         if self.status == "optimal" and self._may_jump:
@@ -234,7 +243,31 @@ class Result:
                 f"A different mix is nearly as good: it is {gap.value:.3%} a year behind, which is "
                 "within sampling error. See the table of rivals."
             )
-        return notes
+        notes += cautions.flatness(self._indifference)
+        notes += cautions.bounded_coefficients(self._projection)
+        notes += cautions.deficits(self._projection, self.figures)
+        notes += cautions.leavers(self._projection)
+        return notes + list(doubts(self._expectations))
+
+    @cached_property
+    def _indifference(self) -> dict[str, bool]:
+        return cautions.indifference(self._projection) if self.status == "optimal" else {}
+
+    @property
+    def flat(self) -> bool:
+        """Whether the objective does not depend on the mix, so that this optimum is arbitrary."""
+        return bool(self._indifference) and all(self._indifference.values())
+
+    @cached_property
+    def _expectations(self) -> dict[str, Expectation]:
+        return expectations(self._model.scenarios)
+
+    def assets(self) -> pd.DataFrame:
+        """Each asset's weight, beside the yearly return and volatility that the scenarios give it."""
+        return pd.DataFrame(
+            {"asset": name, "weight": weight} | columns(self._expectations[name]._asdict())
+            for name, weight in self.weights.items()
+        )
 
     def summary(self) -> pd.DataFrame:
         """The figures and their standard errors, then the weights."""
@@ -243,7 +276,16 @@ class Result:
         return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "standard_error"])
 
     def __repr__(self) -> str:
-        return f"Result ({self.status})\n{self.summary().to_string(na_rep='')}"
+        figures = self.summary().to_string(na_rep="")
+        assets = self._brief_assets().to_string(index=False)
+        return f"Result ({self.status})\n{figures}\n{_ABOVE_CASH}\n{assets}"
+
+    def _brief_assets(self) -> pd.DataFrame:
+        return self.assets()[["asset", "weight", "expected_return", "volatility"]]
 
     def _repr_html_(self) -> str:
-        return str(self.summary().to_html(na_rep=""))
+        figures, assets = (
+            self.summary().to_html(na_rep=""),
+            self._brief_assets().to_html(index=False),
+        )
+        return f"{figures}<p>{_ABOVE_CASH}</p>{assets}"

@@ -1,21 +1,35 @@
 """kind = "hedging"."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from alm.errors import require_known
 from alm.estimates import columns, weight_columns
-from alm.optimise import Mix
-from alm.optimise.mixing import strategy_bounds
+from alm.optimise import Mix, MixResult
+from alm.optimise.mixing import Blend, blend_figures, strategy_bounds
 from alm.scenarios.stream import Stream, fresh, stream_of
 from alm.spec import Count, Money, Name, Spec
-from alm.studies.kinds.base import ScenarioStudy
+from alm.studies.idle import idle, in_book, in_contract, in_strategy
 from alm.studies.kinds.mix import add_mix
 from alm.studies.kinds.pricing import add_premiums
+from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
-from alm.unit_linked import Basis, Book, Contract, Hedging, HedgingResult, Strategy, Tuning, price
+from alm.unit_linked import (
+    Basis,
+    Book,
+    Contract,
+    Hedging,
+    HedgingResult,
+    Price,
+    Strategy,
+    Tuning,
+    price,
+)
+from alm.unit_linked.hedging.account import SATOR
 from alm.unit_linked.hedging.simulation import Convention, check_path, horizon, prepare
 from alm.unit_linked.hedging.strategies import label
 
@@ -25,6 +39,8 @@ class HedgingOptions(Spec):
 
     as_published: Convention | None = None
     """Repeat the slips of one of the two works, as their tables need."""
+    premium_paid: Money | None = None
+    """What the customer pays at each premium date. By default the premium that breaks even."""
     losses: tuple[Money, ...] = ()
     """Report the chance of losing more than each of these."""
     ledger: Count | None = None
@@ -63,7 +79,8 @@ class HedgingStudy(ScenarioStudy):
 
     def _hedging(self) -> Hedging:
         parts = self.contract, self.basis, self.source, self.strategies, self.book
-        return Hedging(*parts, self.hedging.as_published, self.hedging.losses)
+        options = self.hedging
+        return Hedging(*parts, options.as_published, options.losses, options.premium_paid)
 
     def stream(self) -> Stream:
         return stream_of(self.source, horizon(self.contract, self.book), 12)
@@ -79,39 +96,39 @@ class HedgingStudy(ScenarioStudy):
             strategy_bounds(self.mix, names)
             require_known("mix.baseline", "strategy", self.mix.baseline, names)
 
+    @property
+    def _tunes(self) -> bool:
+        return any(strategy.tune for strategy in self.strategies)
+
+    def _price(self) -> Price:
+        costs = 0.0 if self.hedging.as_published == SATOR else self.basis.transaction_cost
+        return price(self.contract, self.basis.replace(transaction_cost=costs))
+
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
-        hedging, training, outcome = self._hedging(), None, Outcome(notes=self.input_notes())
-        if self.tuning or any(strategy.tune for strategy in self.strategies):
+        hedging, training, outcome = self._hedging(), None, Outcome()
+        if self.tuning or self._tunes:
             training, hedging = (self.tuning or Tuning()).run(hedging)
             if fresh(self.source, 1) is None:
                 outcome.notes.append("The figures are from the paths that were held out of tuning.")
         result = hedging.simulate()
         if not self.book:
-            costs = (
-                0.0 if self.hedging.as_published == "sator-1976" else self.basis.transaction_cost
-            )
-            add_premiums(outcome, price(self.contract, self.basis.replace(transaction_cost=costs)))
+            add_premiums(outcome, self._price())
         outcome.add("strategies", result.summary())
         outcome.figures |= result.figures
-        outcome.add(
-            "tuning",
-            (
-                {"strategy": label(strategy), "key": key, "value": getattr(strategy, key)}
-                | {"lowest": low, "highest": high}
-                for strategy in hedging.strategies
-                for key, (low, high) in strategy.tune.items()
-            ),
-        )
+        tuned = list(_tuned_keys(hedging.strategies))
+        outcome.add("tuning", tuned)
+        outcome.notes += _on_bounds(tuned)
+        blends: Sequence[Blend] = ()
         if self.mix:
             fitted = training.simulate() if training else result
-            add_mix(
-                outcome,
-                self.mix.solve(
-                    fitted.profits, result.profits, result.sampling, self.hedging.losses
-                ),
-            )
+            best = self.mix.solve(fitted.profits, result.profits, result.sampling, hedging.losses)
+            add_mix(outcome, best)
+            blends = best.blends
             if self.mix.baseline:
                 outcome.add("comparison", _compare(self.mix, fitted, result))
+        outcome.choice = self.choice(
+            tuned=tuned, blends=[[x.trade_off, x.target, x.weights] for x in blends]
+        )
         if brief:
             return outcome
         if self.book:
@@ -124,7 +141,96 @@ class HedgingStudy(ScenarioStudy):
             outcome.tables["profits"] = {"path": list(range(1, len(result.profits) + 1))} | {
                 f"profit.{name}": result.profits[name].tolist() for name in result.names
             }
+        if (self._tunes or self.mix) and (choice := self.held_choice(keep)):
+            self._add_held(outcome, hedging, result, choice, self.is_stress(keep))
         return outcome
+
+    def _add_held(
+        self, outcome: Outcome, hedging: Hedging, result: HedgingResult, choice: Any, stress: bool
+    ) -> None:
+        """The figures under the shocks, with the keys and the mixes that were chosen without them."""
+        held = Outcome()
+        if self._tunes:
+            strategies = [_as_tuned(strategy, choice["tuned"]) for strategy in hedging.strategies]
+            result = replace(hedging, strategies=strategies).simulate()
+            tuned = [label(strategy) for strategy in strategies if strategy.tune]
+            for name, table in (
+                ("strategies", result.summary()),
+                ("distribution", result.distribution()),
+            ):
+                outcome.add(f"held_{name}", table[table["strategy"].isin(tuned)])
+            held.figures |= {name: result.figures[name] for name in tuned}
+        usable = [blend for blend in choice["blends"] if set(blend[2]) <= set(result.names)]
+        if self.mix and usable:
+            blends = []
+            for trade_off, target, weights in usable:
+                profits = result.profits[list(weights)].to_numpy() @ list(weights.values())
+                figures = blend_figures(self.mix, profits, result.sampling, hedging.losses)
+                blends.append(Blend(trade_off, target, weights, figures))
+            add_mix(held, MixResult(tuple(blends), self.mix.cvar_level))
+            outcome.tables["held_mix"] = held.tables["mix"]
+        if stress:
+            outcome.kept, outcome.stress = held.figures, True
+
+    def cautions(self) -> Iterator[str]:
+        horizon = "the book's terms" if self.book else "contract.term"
+        yield from self.source_cautions()
+        yield from self.idle_beside_fund(self.contract.asset, "basis.rate", horizon)
+        yield from in_contract(self.contract)
+        if self.book:
+            yield from in_book(self.book, self.contract)
+        for strategy in self.strategies:
+            yield from in_strategy(strategy, self.basis)
+        if self.tuning and fresh(self.source, 1) is None:
+            why = "a file has no more paths to draw, so tuning.holdout sets their number"
+            yield from idle(self.tuning, "tuning", ["count"], why)
+        elif self.tuning:
+            why = "a model draws fresh paths, as many as tuning.count"
+            yield from idle(self.tuning, "tuning", ["holdout"], why)
+            if not self._tunes and not self.mix:
+                why = "there is no [mix], and no strategy has a key under tune"
+                yield from idle(self.tuning, "tuning", ["count"], why)
+        if self.contract.fund_charge and self.hedging.premium_paid is None:
+            yield self._charge_caution()
+
+    def _charge_caution(self) -> str:
+        said = (
+            "The premium is reset to break even, so contract.fund_charge earns the insurer nothing"
+        )
+        if self.book:
+            return f"{said}, and the profits cannot show whether it pays for the guarantee."
+        value, paid = self._price(), self.contract.investment
+        gain = (
+            (paid - value.premium) * value.annuity * math.exp(self.basis.rate * self.contract.term)
+        )
+        return (
+            f"{said}. If the customer paid {paid:g} and not {value.premium:,.2f}, profits would "
+            f"change by about {gain:+,.2f}. To see that, set hedging.premium_paid."
+        )
+
+
+def _tuned_keys(strategies: Sequence[Strategy]) -> Iterator[dict[str, Any]]:
+    for strategy in strategies:
+        for key, (low, high) in strategy.tune.items():
+            row = {"strategy": label(strategy), "key": key, "value": getattr(strategy, key)}
+            yield row | {"lowest": low, "highest": high}
+
+
+def _as_tuned(strategy: Strategy, tuned: Sequence[dict[str, Any]]) -> Strategy:
+    """A strategy with the values that another case's tuning gave its keys."""
+    own = (
+        row for row in tuned if row["strategy"] == label(strategy) and row["key"] in strategy.tune
+    )
+    return strategy.replace(**{row["key"]: row["value"] for row in own})
+
+
+def _on_bounds(tuned: Sequence[dict[str, Any]]) -> Iterator[str]:
+    for row in tuned:
+        if row["value"] in (row["lowest"], row["highest"]):
+            yield (
+                f"The tuned {row['key']} of “{row['strategy']}” ends on its bound of "
+                f"{row['value']:g}. A value beyond it, if there can be one, may do better."
+            )
 
 
 def _compare(

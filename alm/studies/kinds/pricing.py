@@ -1,5 +1,6 @@
 """kind = "pricing"."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -7,6 +8,7 @@ from pydantic import Field
 from alm.errors import InputError
 from alm.estimates import Estimate
 from alm.spec import Money, Number, Spec, decimal, unit
+from alm.studies.idle import idle, in_contract
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 from alm.unit_linked import Basis, Contract, Price, price
@@ -54,6 +56,11 @@ class PricingStudy(Study):
             raise InputError(f"positions.times: {late[0]:g} is not before the end of the term.")
         if self.positions.times and not (self.positions.funds or self.positions.growths):
             raise InputError("positions: give funds or growths to go with the times.")
+
+    def cautions(self) -> Iterator[str]:
+        yield from in_contract(self.contract)
+        why = "a price needs no scenarios, and basis.volatility describes the fund"
+        yield from idle(self.contract, "contract", ["asset"], why)
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         value, outcome, rows = price(self.contract, self.basis), Outcome(), []

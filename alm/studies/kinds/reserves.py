@@ -1,11 +1,14 @@
 """kind = "reserves"."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from alm.estimates import Estimate
+from alm.scenarios.shocks import has_crash
 from alm.scenarios.stream import Stream, stream_of
-from alm.studies.kinds.base import ScenarioStudy
+from alm.studies.idle import idle, in_contract
+from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
 from alm.unit_linked import Contract, ReserveBasis, Reserves
 from alm.unit_linked.contract import payments_per_year
@@ -29,9 +32,29 @@ class ReservesStudy(ScenarioStudy):
     def check(self) -> None:
         projections_for(self.reserves, self.contract, self.basis, self.source)
 
+    def cautions(self) -> Iterator[str]:
+        basis = self.basis
+        yield from self.source_cautions()
+        yield from self.idle_beside_fund(
+            self.contract.asset, "basis.reserve_interest", "contract.term"
+        )
+        yield from in_contract(self.contract)
+        if basis.capital_gains_tax == basis.dividend_tax:
+            why = (
+                "it only divides the return between basis.capital_gains_tax and basis.dividend_tax"
+            )
+            yield from idle(basis, "basis", ["dividend_yield"], why)
+        if not basis.dividend_yield:
+            yield from idle(basis, "basis", ["dividend_tax"], "basis.dividend_yield is zero")
+        if has_crash(self.shocks):
+            yield (
+                "The option price is that of a hedge bought before the crash, which it does not "
+                "foresee. The risk premium and the reserves take the crash as certain."
+            )
+
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         result, tails = simulate(self.reserves, self.contract, self.basis, self.source)
-        outcome = Outcome(notes=self.input_notes())
+        outcome = Outcome()
         outcome.add("risk_premium", result.summary())
         outcome.add("reserves", result.reserves())
         outcome.figures[""] = result.figures | {"option_price": Estimate(result.option_price)}

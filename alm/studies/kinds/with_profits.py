@@ -1,11 +1,17 @@
 """kind = "with-profits"."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import pandas as pd
 
+from alm.errors import InfeasibleError
 from alm.estimates import Estimate, columns, weight_columns, with_interval
-from alm.studies.kinds.base import ScenarioStudy
+from alm.scenarios.expectations import doubts, expectations
+from alm.scenarios.shocks import is_neutral
+from alm.scenarios.stream import fresh
+from alm.studies.idle import idle, in_fund
+from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
 from alm.with_profits import (
     Dynamic,
@@ -21,7 +27,7 @@ from alm.with_profits import (
 from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.portfolio import free_keys
 from alm.with_profits.solving.task import Task
-from alm.with_profits.solving.validation import draw_samples, validate
+from alm.with_profits.solving.validation import Samples, draw_samples, validate
 
 
 class WithProfitsStudy(ScenarioStudy):
@@ -46,49 +52,100 @@ class WithProfitsStudy(ScenarioStudy):
     validation: Validation | None = None
     """Test the solution out of sample. A dynamic strategy is always tested."""
 
-    def _task(self) -> Task:
+    def task(self) -> Task:
+        """The problem that the keys describe."""
         return Task(
             self.fund, self.source, self.objective, self.portfolio, self.limits, self.solver
         )
 
     def check(self) -> None:
-        self._task().check()
+        self.task().check()
+
+    @property
+    def optimises(self) -> bool:
+        """Whether the keys leave anything of the mix to choose."""
+        dynamic = self.portfolio.dynamic
+        return bool(free_keys(dynamic)) if dynamic else not self.portfolio.weights
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
-        task, checked = self._task(), None
-        dynamic = self.portfolio.dynamic and free_keys(self.portfolio.dynamic)
-        validation = self.validation or (Validation() if dynamic else None)
-        if validation:
-            replications = validation.replications if self.validation and not brief else 0
-            samples = draw_samples(validation, task, replications)
+        task, samples = self.task(), None
+        if self._validation:
+            replications = self._validation.replications if self.validation and not brief else 0
+            samples = draw_samples(self._validation, task, replications)
             task = samples.fitting
-            checked = None if brief else validate(validation, samples)
-        result = checked.fitted if checked else Result(task.solve())
-        outcome = Outcome(result.status, iterations=result.iterations)
-        weights = weight_columns(result.weights)
-        outcome.figures[""] = result.figures | {name: Estimate(x) for name, x in weights.items()}
         if brief:
-            return outcome
-        outcome.notes = self.input_notes() + result.notes
-        outcome.choice = {"weights": result.weights}
-        outcome.add("optimum", [columns(result.figures) | weights | {"ruined": result.ruined}])
+            return self._headline(Result(task.solve()))
+        held = _evaluate(task, self.held_choice(keep)) if self.optimises else None
+        try:
+            outcome, result = self._optimum(task, samples)
+        except InfeasibleError as error:
+            if held is None:
+                raise
+            outcome, result = Outcome("infeasible", f"Even with the shocks foreseen: {error}"), None
+        if held:
+            outcome.add("held_optimum", [self._row(held)])
+            outcome.add("held_accounts", held.accounts())
+        outcome.notes[:0] = self._notes(task, result, held)
+        outcome.stress = held is not None and self.is_stress(keep)
+        if kept := held if outcome.stress else _evaluate(task, keep):
+            outcome.kept[""] = kept.figures
+            outcome.kept_allowed = all(kept.limits().get("met", []))
+        return outcome
+
+    @property
+    def _validation(self) -> Validation | None:
+        if self.validation is None and self.portfolio.dynamic and self.optimises:
+            return Validation()
+        return self.validation
+
+    def _notes(self, task: Task, result: Result | None, held: Result | None) -> list[str]:
+        """The notes on the optimum and on the mix held, saying which is meant where they differ."""
+        notes = result.notes if result else []
+        if held:
+            own = held.notes
+            notes = [x if x in notes else f"With the mix held: {x}" for x in own] + [
+                f"With the shocks foreseen: {x}" for x in notes if x not in own
+            ]
+        if is_neutral(self.shocks):
+            return notes
+        # A stress is meant to be implausible, so only the returns before it are doubted.
+        after, before = (doubts(expectations(x.yearly)) for x in (task, self.unshocked().task()))
+        stressed = tuple(after)
+        return [note for note in notes if not note.endswith(stressed)] + list(before)
+
+    def _headline(self, result: Result) -> Outcome:
+        outcome = Outcome(result.status, iterations=result.iterations)
+        weights = {name: Estimate(x) for name, x in weight_columns(result.weights).items()}
+        outcome.figures[""] = result.figures | weights
+        if result.dynamic:
+            outcome.choice = self.choice(dynamic=result.dynamic.model_dump())
+        else:
+            outcome.choice = self.choice(weights=result.weights)
+        return outcome
+
+    def _row(self, result: Result) -> dict[str, Any]:
+        more = {"ruined": result.ruined, "flat": result.flat, "cvar_level": self.limits.cvar_level}
+        return columns(result.figures) | weight_columns(result.weights) | more
+
+    def _optimum(self, task: Task, samples: Samples | None) -> tuple[Outcome, Result]:
+        checked = validate(self._validation, samples) if self._validation and samples else None
+        result = checked.fitted if checked else Result(task.solve())
+        outcome = self._headline(result)
+        outcome.add("optimum", [self._row(result)])
+        outcome.add("assets", result.assets())
         outcome.add("limits", result.limits())
         outcome.add("rivals", (_rival(result, rival) for rival in result.rivals))
         if result.dynamic:
-            outcome.choice = {"dynamic": result.dynamic.model_dump()}
-            outcome.add(
-                "dynamic", [_strategy(result.dynamic, checked.dynamic_gain if checked else None)]
-            )
-        if checked:
+            gain = checked.dynamic_gain if checked else None
+            outcome.add("dynamic", [_strategy(result.dynamic, gain)])
+        if checked and samples:
             self._add_validation(outcome, checked, len(samples.testing.yearly))
         outcome.add("accounts", result.accounts())
-        if keep:
-            self._add_kept(outcome, task, keep)
-        return outcome
+        return outcome, result
 
     def _add_validation(self, outcome: Outcome, checked: ValidationResult, count: int) -> None:
         figures = {"ce_in_sample": checked.fitted.ce_annual} | checked.fresh.figures
-        row = {"scenarios": count} | columns(figures)
+        row: dict[str, float] = {"scenarios": count} | columns(figures)
         if self.validation:
             row |= columns({"gap": checked.gap}) | {"gap_bound": checked.gap_bound}
             row["gap_confidence"] = self.validation.confidence
@@ -96,22 +153,56 @@ class WithProfitsStudy(ScenarioStudy):
         outcome.notes += checked.notes
         if len(checked.replications) > 1:
             found = pd.DataFrame(result.weights for result in checked.replications)
-            spread = {"weight": pd.Series(checked.fitted.weights), "weight_mean": found.mean()}
-            spread |= {
+            spread = {
+                "weight": pd.Series(checked.fitted.weights),
+                "weight_mean": found.mean(),
                 "weight_sd": found.std(),
                 "weight_min": found.min(),
                 "weight_max": found.max(),
             }
             outcome.add("weight_spread", pd.DataFrame(spread).reset_index(names="asset"))
 
-    @staticmethod
-    def _add_kept(outcome: Outcome, task: Task, keep: dict[str, Any]) -> None:
-        """The figures with the base case's mix, provided that its assets still exist."""
-        mix = keep.get("weights") or Dynamic(**keep["dynamic"])
-        if set(keep.get("weights") or keep["dynamic"]["safe"]) <= set(task.yearly.assets):
-            kept = Result(task.evaluate(mix))
-            outcome.kept = kept.figures
-            outcome.kept_allowed = all(kept.limits().get("met", []))
+    def cautions(self) -> Iterator[str]:
+        yield from self.source_cautions()
+        yield from in_fund(self.fund, self.objective, self.stream().cut(None, 1).steps)
+        if not self.fund.bonus.needs_benchmark:
+            yield from self.idle_rates(("benchmark",), "this fund.bonus does not follow a yield")
+        if not self.portfolio.rebalancing_cost:
+            why = "trading is free until portfolio.rebalancing_cost is set"
+            yield from idle(self.portfolio, "portfolio", ["current"], why)
+        if not self.optimises and not self.validation:
+            given = "portfolio.dynamic" if self.portfolio.dynamic else "portfolio.weights"
+            yield from idle(self.solver, "solver", Solver.model_fields, f"{given} gives the mix")
+        if self.validation:
+            if fresh(self.source, 1) is None:
+                why = (
+                    "a file has no more scenarios to draw, so validation.holdout sets their number"
+                )
+                yield from idle(self.validation, "validation", ["count"], why)
+            else:
+                why = "a model draws fresh scenarios, as many as validation.count"
+                yield from idle(self.validation, "validation", ["holdout"], why)
+        if isinstance(self.shocks.shift, dict) and self.shocks.shift.get("risk_free"):
+            yield (
+                "shocks.shift.risk_free moves the cash return that the excess return is measured "
+                "above, so a fall raises that figure without making shareholders better off. "
+                "Nothing is revalued: no asset's price or return moves unless the shocks name it."
+            )
+        if self.solve and self.optimises and not is_neutral(self.shocks):
+            yield (
+                "The value is solved for with the shocks foreseen. To solve for it with a mix "
+                "held, give portfolio.weights."
+            )
+
+
+def _evaluate(task: Task, choice: Any) -> Result | None:
+    """The figures with another case's mix, provided that its assets still exist."""
+    if choice is None:
+        return None
+    mix = choice.get("weights") or Dynamic(**choice["dynamic"])
+    if set(choice.get("weights") or choice["dynamic"]["safe"]) <= set(task.yearly.assets):
+        return Result(task.evaluate(mix))
+    return None
 
 
 def _rival(best: Result, rival: Result) -> dict[str, float]:

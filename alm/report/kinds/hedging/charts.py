@@ -1,8 +1,11 @@
 """The charts of a hedging study."""
 
+from typing import Any
+
 import pandas as pd
 
 from alm.report import drawing
+from alm.report.figures import FORESEEN, FORESIGHT
 from alm.report.kinds import mix, pricing
 from alm.report.panels import lines, panels
 from alm.report.reader import Charts, Reader
@@ -21,7 +24,7 @@ def charts(reader: Reader) -> Charts:
 
 def _distributions(reader: Reader) -> Charts:
     profit = drawing.Axis(f"Profit ({reader.glossary.figure('mean').unit.words})")
-    for ending, place, remark, rows in panels(reader, "distribution"):
+    for ending, place, remark, rows in panels(reader, "distribution", only_held=True):
         # The end bins hold the outliers too, and an empty bin has no place on a log scale.
         rows = rows[rows["low"].between(rows["low"].min(), rows["low"].max(), inclusive="neither")]
         shares = rows["share"].where(rows["share"] > 0)
@@ -38,14 +41,14 @@ def _distributions(reader: Reader) -> Charts:
 def _of_case(reader: Reader, name: str, case: pd.DataFrame) -> pd.DataFrame:
     """A table's rows for the case that some other rows belong to."""
     rows = reader.solved(name)
-    for key in reader.labels if len(rows) else ():
+    for key in set(reader.labels) & set(rows):
         rows = rows[rows[key] == case[key].iloc[0]]
     return rows
 
 
 def _frontiers(reader: Reader) -> Charts:
     """Each strategy, and the best mixes of them. A legend names the points, since labels collide."""
-    for ending, place, remark, rows in panels(reader, "strategies"):
+    for ending, place, remark, rows in panels(reader, "strategies", only_held=True):
         chart = mix.frontier(reader, place, remark)
         for position, (name, row) in enumerate(rows.groupby("strategy", sort=False)):
             colour = drawing.COLOURS[position % len(drawing.COLOURS)]
@@ -55,12 +58,16 @@ def _frontiers(reader: Reader) -> Charts:
             ("mix", "Best mixes", "", "solid"),
             ("comparison", "Baseline's mixes", "baseline_", "dot"),
         ):
-            if len(best := _of_case(reader, table, rows)):
-                x, y = f"{prefix}sd", f"{prefix}mean"
-                style = {"line": {"color": drawing.INK, "dash": dash}, "marker": {"size": 4}}
-                drawing.add_lines(
-                    chart, {name: best.sort_values(y, kind="stable")}, x, y, "", **style
-                )
+            best, x, y = _of_case(reader, table, rows), f"{prefix}sd", f"{prefix}mean"
+            marked = [FORESIGHT.column] if FORESIGHT.column in best else []
+            for mark, part in lines(reader, best, marked)[0].items() if len(best) else ():
+                colour = drawing.COLOURS[6] if mark == FORESEEN else drawing.INK
+                style: dict[str, Any] = {
+                    "line": {"color": colour, "dash": dash},
+                    "marker": {"size": 4},
+                }
+                named = {f"{name}, {mark}" if mark else name: part.sort_values(y, kind="stable")}
+                drawing.add_lines(chart, named, x, y, **style)
         yield f"strategy_frontier{ending}", chart
 
 

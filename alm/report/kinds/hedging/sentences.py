@@ -10,6 +10,11 @@ from alm.report.reader import Reader
 def sentences(reader: Reader) -> Iterator[str]:
     """The price, the safest and richest strategies, their mix, and what netting saves."""
     yield from pricing.sentences(reader)
+    paid = reader.record.study.get("hedging", {}).get("premium_paid")
+    if paid is not None and "hedging.premium_paid" not in reader.swept:
+        yield f"The profits are with the customer paying {paid:g} instead."
+    if reader.rows("strategies", foreseen=True) or reader.rows("mix", foreseen=True):
+        yield "Keys and mixes are chosen without the shocks, and held through them."
     if rows := reader.first_point("strategies"):
         safest, richest = min(rows, key=lambda r: r["sd"]), max(rows, key=lambda r: r["mean"])
         yield _strategy(reader, "least risky strategy" if len(rows) > 1 else "strategy", safest)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from alm.report.figures import CHANCE, COUNT, MONEY, NUMBER, TEXT, YEARS, Figure, Table, Unit
+from alm.report.figures import CHANCE, COUNT, MONEY, NUMBER, TEXT, YEARS, Figure, Table, Unit, held
 from alm.report.kinds import mix
 from alm.report.kinds.mix import LAMBDA, MEAN, PROFIT, PROFIT_FIGURES, SD, WEIGHT
 from alm.report.kinds.pricing import PREMIUMS
@@ -54,6 +54,7 @@ TUNING = Table(
         Figure("lowest", "Lowest", _AS_KEY, "The lowest value allowed."),
         Figure("highest", "Highest", _AS_KEY, "The highest value allowed."),
     ),
+    chosen=True,
 )
 COMPARISON = Table(
     "comparison",
@@ -76,6 +77,7 @@ COMPARISON = Table(
     ),
     main=("baseline_mean", "baseline_sd", "mean", "sd", "sd_reduction"),
     main_errors=("mean", "sd_reduction"),
+    chosen=True,
 )
 NETTING = Table(
     "netting",
@@ -159,6 +161,9 @@ TABLES = (
     DISTRIBUTION,
     LEDGER,
     PROFITS,
+    held(STRATEGIES),
+    held(mix.MIX),
+    held(DISTRIBUTION),
 )
 
 

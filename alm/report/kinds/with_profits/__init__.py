@@ -1,8 +1,8 @@
 """kind = "with-profits"."""
 
 from alm.report.kinds.with_profits.charts import charts
-from alm.report.kinds.with_profits.sentences import sentences
-from alm.report.kinds.with_profits.tables import TABLES, words
+from alm.report.kinds.with_profits.sentences import afterwords, sentences
+from alm.report.kinds.with_profits.tables import TABLES, arrange, words
 from alm.report.reader import Kind
 
 KIND = Kind(
@@ -11,5 +11,7 @@ KIND = Kind(
     charts,
     leading=("ce_annual", "guarantee_cost"),
     words=words,
+    arrange=arrange,
+    afterwords=afterwords,
     key_headings={"fund.equity_ratio": "Solvency margin"},
 )

@@ -2,8 +2,13 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
+from alm.report.figures import FORESEEN, FORESIGHT, HELD, Row
 from alm.report.reader import Reader, mix_in_words
-from alm.report.words import missing, number
+from alm.report.words import listed, missing, number
+
+_MOST_ASSETS = 8
 
 
 def sentences(reader: Reader) -> Iterator[str]:
@@ -11,22 +16,30 @@ def sentences(reader: Reader) -> Iterator[str]:
     if not (rows := reader.rows("optimum")):
         return
     best = max(rows, key=lambda row: row["ce_annual"])
-    which = "best" if best["status"] == "optimal" else "given"
-    if "dynamic" in reader.tables:
-        which += " opening"
-    mix = f"{which} mix is {mix_in_words(best)}."
     earned = reader.span(rows, "ce_annual")
-    varies = earned.startswith("ranges")
-    if not varies:
-        yield f"The {mix}"
+    if any(row.get(FORESIGHT.column) == HELD for row in rows):
+        yield "These figures are for the mix that is best without the shocks, held through them."
+    if earned.startswith("is"):
+        yield f"The {_mix(reader, best)}"
     yield (
         "Shareholders' excess return on equity, a year above cash and as a certainty equivalent, "
         f"{earned}."
     )
-    if varies:
-        yield f"Where it is highest, the {mix}"
+    if not earned.startswith("is"):
+        yield f"Where it is highest, the {_mix(reader, best)}"
     cost = reader.span(rows, "guarantee_cost")
     yield f"The cost of the guarantee, as a share of the opening liability, {cost}."
+    if max(row.get("deficit_value", 0) for row in rows) >= 5e-5:
+        yield (
+            f"On top of that, the value of a final deficit {reader.span(rows, 'deficit_value')}. "
+            f"The chance of one {reader.span(rows, 'deficit_chance')}."
+        )
+    if foreseen := reader.rows("optimum", foreseen=True):
+        yield (
+            f"With the shocks foreseen, the excess return {reader.span(foreseen, 'ce_annual')}, "
+            f"and the cost {reader.span(foreseen, 'guarantee_cost')}."
+        )
+    yield from _assumptions(reader, best)
     if reader.swept == ["solver.method"] and len(rows) == 2:
         gap = abs(rows[0]["ce_annual"] - rows[1]["ce_annual"])
         yield f"The two methods' excess returns differ by {gap:.0e}."
@@ -34,6 +47,68 @@ def sentences(reader: Reader) -> Iterator[str]:
         yield f"Shareholders must put in more capital in {best['injection_chance']:.0%} of scenarios."
         yield from _limits(reader)
     yield from _out_of_sample(reader)
+
+
+def _mix(reader: Reader, row: Row) -> str:
+    opening = "opening " if "dynamic" in reader.tables else ""
+    if row.get("flat"):
+        return "objective does not depend on the mix, so no mix is best."
+    if row.get(FORESIGHT.column) == HELD:
+        return f"{opening}mix held is {mix_in_words(row)}."
+    which = "best" if row["status"] == "optimal" else "given"
+    return f"{which} {opening}mix is {mix_in_words(row)}."
+
+
+def _assumptions(reader: Reader, lead: Row) -> Iterator[str]:
+    """What the scenarios of one row expect of each asset, the most heavily held first."""
+    rows = reader.record.tables.get("assets", pd.DataFrame()).to_dict("records")
+    rows = [row for row in rows if all(row[key] == lead[key] for key in reader.labels)]
+    if not rows:
+        return
+    rows.sort(key=lambda row: -lead[f"weight.{row['asset']}"])
+    parts = [
+        f"{row['asset'].replace('_', ' ')} {row['expected_return']:.1%} "
+        f"({number(row['volatility'], percent=True, places=1) or 'unknown'})"
+        for row in rows[:_MOST_ASSETS]
+    ]
+    if len(rows) > _MOST_ASSETS:
+        parts.append(f"{len(rows) - _MOST_ASSETS} more in the table “assets”")
+    varies = any(key in reader.tables["assets"] for key in reader.swept)
+    yield (
+        f"That rests on these expected yearly returns, with volatilities in brackets"
+        f"{reader.at(lead) if varies else ''}: {listed(parts)}. "
+        f"The risk-free return {reader.span(reader.rows('optimum'), 'cash_return')}."
+    )
+
+
+def afterwords(reader: Reader) -> Iterator[str]:
+    """What the changes in the excess return and the cost leave out: deficits, and cash itself."""
+    if deficits := _largest_changes(reader, "deficit_value"):
+        yield (
+            f"The value of a final deficit, which comes on top of the cost, changes by {deficits}."
+        )
+    if cash := _largest_changes(reader, "cash_return"):
+        yield (
+            f"Cash itself changes, by {cash}. The excess return is measured above cash, so add "
+            "that to see roughly what happens to shareholders' total return."
+        )
+
+
+def _largest_changes(reader: Reader, column: str) -> str:
+    """Each case's largest change from the base in a figure of the mix held, where it matters."""
+
+    def point(row: Row) -> tuple[object, ...]:
+        return tuple(row[key] for key in reader.swept)
+
+    bases = {point(row): row[column] for row in reader.rows("optimum") if column in row}
+    largest: dict[str, float] = {}
+    for row in reader.solved("optimum").to_dict("records"):
+        if point(row) in bases and row.get(FORESIGHT.column) != FORESEEN:
+            change = row[column] - bases[point(row)]
+            if abs(change) > abs(largest.get(row.get("case"), 5e-4)):
+                largest[row["case"]] = change
+    most = "up to " if reader.swept else ""
+    return listed([f"{most}{100 * x:+.2f} points in “{case}”" for case, x in largest.items()])
 
 
 def _limits(reader: Reader) -> Iterator[str]:

@@ -1,5 +1,9 @@
 """The tables of a with-profits study."""
 
+from collections.abc import Sequence
+
+import pandas as pd
+
 from alm.report.figures import (
     A_YEAR,
     CHANCE,
@@ -11,8 +15,9 @@ from alm.report.figures import (
     Figure,
     Table,
     Unit,
+    held,
 )
-from alm.report.reader import levels_in
+from alm.report.reader import Tables, levels_in
 from alm.studies.record import Record
 
 _ABOVE_CASH = Unit("% a year above cash", percent=True)
@@ -79,6 +84,24 @@ _FIGURES = (
         A_YEAR,
         "The mean of the payout as a compound yearly rate, with nothing taken off for cash.",
     ),
+    Figure(
+        "deficit_chance",
+        "Chance of a final deficit",
+        CHANCE,
+        "How often the assets end below the liability.",
+    ),
+    Figure(
+        "deficit_value",
+        "Value of a final deficit",
+        _OF_LIABILITY,
+        "The mean present value of that shortfall, which the cost of the guarantee does not count.",
+    ),
+    Figure(
+        "cash_return",
+        "Return on cash",
+        A_YEAR,
+        "The mean risk-free return, above which the excess return is measured.",
+    ),
 )
 _MAIN = ("ce_annual", "guarantee_cost", "weight")
 
@@ -94,10 +117,33 @@ OPTIMUM = Table(
             COUNT,
             "The scenarios in which the assets, the reduced asset share or wealth run out.",
         ),
+        Figure("flat", "Objective is flat", TEXT, "Whether all mixes do equally well."),
         Figure("cvar_level", "CVaR level", LEVEL, "The level of the CVaR."),
     ),
     main=_MAIN,
     main_errors=_MAIN,
+    main_if_any=("deficit_value",),
+)
+ASSETS = Table(
+    "assets",
+    "What the scenarios assume of each asset",
+    (
+        _ASSET,
+        Figure("weight", "Weight", WEIGHT, "The asset's weight in the mix."),
+        Figure(
+            "expected_return",
+            "Expected return",
+            A_YEAR,
+            "Its mean yearly return over all years and scenarios, with any shocks.",
+        ),
+        Figure(
+            "volatility",
+            "Volatility",
+            A_YEAR,
+            "The standard deviation of its yearly return about each year's own mean.",
+        ),
+        Figure("above_cash", "Above cash", A_YEAR, "Its expected return less that of cash."),
+    ),
 )
 LIMITS = Table(
     "limits",
@@ -115,6 +161,7 @@ LIMITS = Table(
             "The slope of the excess return on equity in the limit's level.",
         ),
     ),
+    chosen=True,
 )
 RIVALS = Table(
     "rivals",
@@ -125,6 +172,7 @@ RIVALS = Table(
         _COST,
         _WEIGHTS,
     ),
+    chosen=True,
 )
 DYNAMIC = Table(
     "dynamic",
@@ -144,6 +192,7 @@ DYNAMIC = Table(
         ),
         Figure("growth.<asset>", "Growth: <asset>", WEIGHT, "Its weight in the growth portfolio."),
     ),
+    chosen=True,
 )
 VALIDATION = Table(
     "validation",
@@ -168,6 +217,7 @@ VALIDATION = Table(
     ),
     main=("scenarios", "ce_in_sample", "ce_annual", "guarantee_cost", "gap", "gap_bound"),
     main_errors=_MAIN,
+    chosen=True,
 )
 WEIGHT_SPREAD = Table(
     "weight_spread",
@@ -180,6 +230,7 @@ WEIGHT_SPREAD = Table(
         Figure("weight_min", "Lowest", WEIGHT, "The lowest weight among them."),
         Figure("weight_max", "Highest", WEIGHT, "The highest weight among them."),
     ),
+    chosen=True,
 )
 ACCOUNTS = Table(
     "accounts",
@@ -199,9 +250,42 @@ ACCOUNTS = Table(
     ),
     bulky=True,
 )
-TABLES = (OPTIMUM, LIMITS, RIVALS, DYNAMIC, VALIDATION, WEIGHT_SPREAD, ACCOUNTS)
+TABLES = (
+    OPTIMUM,
+    ASSETS,
+    LIMITS,
+    RIVALS,
+    DYNAMIC,
+    VALIDATION,
+    WEIGHT_SPREAD,
+    ACCOUNTS,
+    held(OPTIMUM),
+    held(ACCOUNTS),
+)
 
 
 def words(record: Record | None) -> dict[str, str]:
     """The words in the headings."""
-    return {"cvar_level": levels_in(record, ["optimum"], "limits")}
+    return {"cvar_level": levels_in(record, ["optimum", "held_optimum"], "limits")}
+
+
+def arrange(tables: Tables, labels: Sequence[str]) -> Tables:
+    """Put the assets right after the mix, with each distinct set of assumptions shown once."""
+    if "assets" not in tables:
+        return tables
+    assets = tables.pop("assets")
+    if labels:
+        assets = _once_each(assets, list(labels))
+    arranged = {}
+    for name, table in tables.items():
+        arranged[name] = table
+        if name == "optimum":
+            arranged["assets"] = assets
+    return arranged
+
+
+def _once_each(assets: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
+    """Each asset's rows where its returns differ from those before, with the labels that say why."""
+    returns = assets[["asset", "expected_return", "volatility", "above_cash"]].round(9)
+    shown = assets[~returns.duplicated()]
+    return shown.drop(columns=["weight", *(key for key in labels if shown[key].nunique() < 2)])

@@ -1,0 +1,147 @@
+"""Keys that have no effect on a study. Each gets a note, which names the key that would."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from alm.decrements import Decrement
+from alm.errors import InputError
+from alm.files.tables import RateOptions
+from alm.spec import Spec
+from alm.unit_linked import Band, Basis, Book, Contract, Leland, Naive, Strategy
+from alm.unit_linked.hedging.strategies import label
+from alm.with_profits import (
+    Fund,
+    Italian,
+    Objective,
+    Solvency,
+    TargetTerminal,
+    Underperformance,
+    WorkingParty,
+)
+from alm.with_profits.fund import exit_rates
+
+
+def is_given(spec: Spec, name: str) -> bool:
+    """Whether a key differs from its default."""
+    field = type(spec).model_fields[name]
+    return bool(getattr(spec, name) != field.get_default(call_default_factory=True))
+
+
+def no_effect(key: str, why: str) -> str:
+    """The note for one key."""
+    return f"{key} has no effect here: {why}."
+
+
+def idle(spec: Spec, section: str, names: Iterable[str], why: str) -> Iterator[str]:
+    """A note for each of these keys of a section that is given."""
+    for name in names:
+        if is_given(spec, name):
+            yield no_effect(f"{section}.{name}", why)
+
+
+def without_file(spec: Spec, section: str, file_key: str) -> Iterator[str]:
+    """Notes for the keys that say how to read a file, where there is none."""
+    names = [name for name in RateOptions.model_fields if name in type(spec).model_fields]
+    if getattr(spec, file_key) is None:
+        yield from idle(spec, section, names, f"it says how to read {section}.{file_key}")
+
+
+def in_decrements(section: str, mortality: Decrement, lapse: Decrement) -> Iterator[str]:
+    """Notes for the keys of a section's two decrements."""
+    for cause, decrement in (("mortality", mortality), ("lapse", lapse)):
+        place = f"{section}.{cause}"
+        yield from without_file(decrement, place, "table")
+        if not decrement.table and not any(decrement.rates):
+            why = f"there are no rates to scale until {place}.rates or {place}.table gives some"
+            yield from idle(decrement, place, ["multiplier"], why)
+
+
+def goes_by_age(*decrements: Decrement) -> bool:
+    """Whether any of the rates depend on the age."""
+    try:
+        for decrement in decrements:
+            decrement.yearly(1)
+    except InputError:
+        return True
+    return False
+
+
+def in_fund(fund: Fund, objective: Objective, years: int) -> Iterator[str]:
+    """Notes for a with-profits fund. Users' own rules may look at anything, and are not judged."""
+    opening = fund.opening
+    bonus, reserving = type(fund.bonus), type(fund.reserving)
+    yield from in_decrements("fund", fund.mortality, fund.lapse)
+    if not goes_by_age(fund.mortality, fund.lapse):
+        why = "neither fund.mortality nor fund.lapse is a table by age"
+        yield from idle(fund, "fund", ["age"], why)
+    exits = exit_rates(fund, years)
+    if opening.duration and not goes_by_age(fund.mortality, fund.lapse):
+        new = fund.model_copy(update={"opening": opening.replace(duration=0)})
+        if np.array_equal(exits, exit_rates(new, years)):
+            why = "it only moves along the rates of exit, and the term left is scenarios.years"
+            yield from idle(opening, "fund.opening", ["duration"], why)
+    if not any(is_given(opening, name) for name in ("assets", "equity", "reduced_share")):
+        why = "it is only the unit of fund.opening.assets and fund.opening.equity"
+        yield from idle(opening, "fund.opening", ["liability"], why)
+    if bonus not in (WorkingParty, TargetTerminal, Italian):
+        return
+    if reserving is Underperformance and opening.equity:
+        why = (
+            "fund.opening.equity sets the capital at the start, and only fund.reserving = "
+            '"solvency" asks for a margin later'
+        )
+        yield from idle(fund, "fund", ["equity_ratio"], why)
+    if (bonus, reserving, objective.wealth) == (WorkingParty, Solvency, "surplus"):
+        why = 'these rules do not use it, and objective.wealth = "surplus" pays no terminal bonus'
+        yield from idle(fund, "fund", ["participation"], why)
+    if bonus is not WorkingParty and reserving in (Underperformance, Solvency):
+        why = 'only fund.bonus = "working-party" looks back at it'
+        yield from idle(opening, "fund.opening", ["reduced_share"], why)
+        if bonus is Italian or not exits[0]:
+            yield from idle(opening, "fund.opening", ["bonus"], why)
+
+
+def in_contract(contract: Contract) -> Iterator[str]:
+    """Notes for an equity-linked contract."""
+    yield from in_decrements("contract", contract.mortality, contract.lapse)
+    if not goes_by_age(contract.mortality, contract.lapse):
+        why = "neither contract.mortality nor contract.lapse is a table by age"
+        yield from idle(contract, "contract", ["age"], why)
+    if not contract.mortality.table and not any(contract.mortality.rates):
+        why = "nobody dies until contract.mortality is set"
+        yield from idle(contract, "contract", ["death_guarantee"], why)
+    if contract.guarantee_amount is not None:
+        why = "contract.guarantee_amount fixes the sum that is guaranteed"
+        yield from idle(contract, "contract", ["guarantee_share", "guarantee_growth"], why)
+
+
+def in_book(book: Book, contract: Contract) -> Iterator[str]:
+    """Notes for a book, and for the terms of the contract that its points have for themselves."""
+    points = book.read()
+    yield from without_file(book, "book", "file")
+    yield from idle(contract, "contract", ["term"], "each model point has its own term")
+    yield from idle(contract, "contract", ["investment"], "each model point has its own premium")
+    if goes_by_age(contract.mortality, contract.lapse) and all(x.age is not None for x in points):
+        yield from idle(contract, "contract", ["age"], "each model point has its own age")
+    if not any(point.premium for point in points):
+        why = "it applies to payments to come, and no model point has a premium"
+        yield from idle(contract, "contract", ["premium", "guarantee_share", "load"], why)
+
+
+def in_strategy(strategy: Strategy, basis: Basis) -> Iterator[str]:
+    """Notes for a hedging strategy."""
+    place = f"strategies.{label(strategy)}"
+    yield from idle(strategy, place, strategy.tune, f"it is chosen within {place}.tune")
+    if not strategy.tune:
+        yield from idle(
+            strategy, place, ["tune_lambda"], f"nothing is tuned until {place}.tune is set"
+        )
+    if type(strategy) is Naive:
+        why = 'this rule ignores the guarantee, and rule = "delta" does not'
+        yield from idle(strategy, place, ["volatility"], why)
+    if not basis.transaction_cost and type(strategy) in (Leland, Band):
+        name = "scale" if type(strategy) is Leland else "risk_aversion"
+        yield from idle(
+            strategy, place, [name], "it allows for basis.transaction_cost, which is zero"
+        )

@@ -1,0 +1,147 @@
+"""What the kinds of study that run on scenarios have in common: their source, and its shocks."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+
+from alm.errors import InfeasibleError
+from alm.scenarios import Generator, Resampled, ScenarioFile, ScenarioSet, Shocks, Wilkie
+from alm.scenarios.paths import RATES
+from alm.scenarios.shocks import has_crash, is_neutral, shocked
+from alm.scenarios.stream import Source, Stream, stream_of
+from alm.scenarios.wilkie import drifts
+from alm.spec import Spec
+from alm.studies.idle import idle, is_given, no_effect
+from alm.studies.kinds.base import Study
+
+
+def _choose_source(given: Any) -> Any:
+    if isinstance(given, ScenarioSet | ScenarioFile):
+        return given
+    if isinstance(given, dict) and "model" not in given and ("file" in given or "files" in given):
+        return ScenarioFile.model_validate(given)
+    if isinstance(given, dict) and "model" not in given:
+        raise ValueError(f"needs a file, or a model: one of {', '.join(Generator.members())}.")
+    return Generator.choose(given)
+
+
+def _describe_source(source: Any) -> Any:
+    if isinstance(source, ScenarioSet):
+        return {"in_memory": repr(source)}
+    return source.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+class ScenarioStudy(Study):
+    """A study that runs on scenarios."""
+
+    scenarios: Annotated[Any, PlainValidator(_choose_source), PlainSerializer(_describe_source)]
+    """A generator, named by `model`; or a `file`."""
+    shocks: Shocks = Shocks()
+    """Changes to the scenarios."""
+
+    @property
+    def source(self) -> Source:
+        """The scenarios, with their shocks."""
+        return shocked(self.scenarios, self.shocks)
+
+    def stream(self) -> Stream:
+        """The scenarios as this kind of study asks for them."""
+        return stream_of(self.source)
+
+    @property
+    def uses_all_threads(self) -> bool:
+        return self.stream().count >= 50_000
+
+    def unshocked(self) -> Self:
+        """The same study without its shocks."""
+        return self.model_copy(update={"shocks": Shocks()})
+
+    def choice(self, **chosen: Any) -> dict[str, Any]:
+        """What this case chose, with the shocks that it foresaw."""
+        return chosen | {"shocks": self.shocks.model_dump()}
+
+    def is_stress(self, keep: Any) -> bool:
+        """Whether this case has shocks that the base case's choice did not foresee."""
+        foreseen = keep is None or keep["shocks"] == self.shocks.model_dump()
+        return not foreseen and not is_neutral(self.shocks)
+
+    def held_choice(self, keep: Any) -> Any:
+        """What is held when the shocks come: the base case's choice, or else the best without them."""
+        if self.is_stress(keep):
+            return keep
+        if not is_neutral(self.shocks):
+            with suppress(InfeasibleError):
+                return self.unshocked().run(brief=True).choice
+        return None
+
+    def source_cautions(self) -> Iterator[str]:
+        """Warnings about the scenarios' own keys."""
+        source = self.scenarios
+        if isinstance(source, Wilkie):
+            yield from drifts(source)
+            if not any(value is not None for _, value in source.start):
+                why = "it centres the model on scenarios.start, which is neutral"
+                yield from idle(source, "scenarios", ["long_run"], why)
+        if isinstance(source, Resampled):
+            if source.history:
+                yield from source.history.read().notes
+            if source.reinvest and self._same_with(source.replace(reinvest=False), slice(None)):
+                why = (
+                    "it needs a scenarios.history with dividends, in steps shorter than the study's"
+                )
+                yield no_effect("scenarios.reinvest", why)
+        if not has_crash(self.shocks):
+            yield from idle(self.shocks, "shocks", ["crash_year"], "it dates shocks.crash")
+
+    def cautions(self) -> Iterator[str]:
+        return self.source_cautions()
+
+    def idle_rates(self, names: tuple[str, ...], why: str) -> Iterator[str]:
+        """Notes for the keys that set or shift rates which this study does not look at."""
+        if isinstance(self.scenarios, Spec):
+            yield from idle(self.scenarios, "scenarios", names, why)
+        for name in names:
+            if isinstance(self.shocks.shift, dict) and self.shocks.shift.get(name):
+                yield no_effect(f"shocks.shift.{name}", why)
+
+    def idle_beside_fund(self, asset: str | None, rate: str, term: str) -> Iterator[str]:
+        """Notes for a study that takes one fund from its scenarios, and its `rate` from a basis."""
+        yield from self.idle_rates(RATES, f"this study takes its interest from {rate}")
+        source, stream = self.scenarios, self.stream()
+        position = stream.position(asset, "contract.asset")
+        why = f"the fund is {stream.assets[position]}, which contract.asset chooses"
+        by_asset = {f"shocks.{name}": x for name, x in self.shocks if isinstance(x, dict)}
+        if isinstance(source, Spec):
+            yield from idle(source, "scenarios", ["years"], f"the horizon follows {term}")
+            by_asset["scenarios.expected_returns"] = self.scenarios.expected_returns
+        for key, table in by_asset.items():
+            for name in table:
+                if name not in (stream.assets[position], *RATES):
+                    yield no_effect(f"{key}.{name}", why)
+        for key, other in _with_one_key_less(source):
+            if self._same_with(other, slice(position, position + 1)):
+                yield no_effect(key, why)
+
+    def _same_with(self, source: Source, assets: slice) -> bool:
+        """Whether another source would give these assets the same returns."""
+        other = self.model_copy(update={"scenarios": source})
+        first, second = (study.stream().block(0).returns[:, assets] for study in (self, other))
+        return bool(np.allclose(first, second, rtol=0, atol=1e-13))
+
+
+def _with_one_key_less(source: Any) -> Iterator[tuple[str, Wilkie]]:
+    """Wilkie's model without each of the keys that may bear on only some of its assets."""
+    if not isinstance(source, Wilkie):
+        return
+    for name, _ in source.start:
+        if is_given(source.start, name):
+            start = source.start.model_copy(update={name: None})
+            with suppress(ValueError):  # without it, the others may not go together
+                yield f"scenarios.start.{name}", source.replace(start=start)
+    for name in source.parameters:
+        others = {other: x for other, x in source.parameters.items() if other != name}
+        with suppress(ValueError):
+            yield f"scenarios.parameters.{name}", source.replace(parameters=others)

@@ -1,0 +1,94 @@
+"""Warnings that a mix's figures do not mean what they seem to."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from alm.estimates import Estimate
+from alm.with_profits.equations import COEFFICIENTS
+from alm.with_profits.portfolio import COEFFICIENT_RANGES
+from alm.with_profits.projection import Projection
+
+_MATTERS = 0.0005
+"""A twentieth of a point of yearly return, or of the opening liability, is worth a warning."""
+_MANY_LEAVERS = 0.25
+_NUDGE, _FLAT = 0.1, 1e-8
+
+
+def deficits(mix: Projection, figures: Mapping[str, Estimate]) -> Iterator[str]:
+    """What a fund that ends short of money costs, beyond what its leading figures show."""
+    chance, value = (figures[name].value for name in ("deficit_chance", "deficit_value"))
+    if value >= _MATTERS:
+        yield (
+            f"In {chance:.1%} of scenarios the assets end below the liability. That final deficit "
+            f"is worth {value:.2%} of the opening liability, on top of the cost of the guarantee, "
+            'and no limit counts it. With fund.reserving = "solvency" it is made good as it arises.'
+        )
+    equations = mix.model.equations
+    if equations.objective.wealth == "shareholder-share":
+        objective = equations.objective.replace(wealth="residual")
+        model = replace(mix.model, equations=equations.replace(objective=objective))
+        outcomes, scale, _ = model.conclude(mix.final)
+        residual, _ = model.annual(float(outcomes.utility.mean()), scale)
+        if (gap := mix.ce_annual.value - residual) >= _MATTERS:
+            yield (
+                "The paper's measure of wealth charges shareholders only "
+                f"{1 - equations.terms.participation:.0%} of any final shortfall of the assets "
+                "below the liability and their equity, and nobody the rest. Charged all of it, "
+                f"their excess return with this mix is {100 * gap:.2f} points lower, at "
+                f'{residual:.2%}. Set objective.wealth = "residual" to choose the mix on that basis.'
+            )
+
+
+def leavers(mix: Projection) -> Iterator[str]:
+    """Many exits leave their part of the surplus to the few who stay."""
+    gone = 1 - math.prod(1 - calendar.exit_rate for calendar in mix.model.calendars)
+    if gone >= _MANY_LEAVERS and mix.model.equations.objective.wealth != "surplus":
+        yield (
+            f"{gone:.0%} of the policies leave before maturity, with no terminal bonus. Their part "
+            "of the surplus stays in the fund, which flatters its solvency and shareholders' return."
+        )
+
+
+def indifference(mix: Projection) -> dict[str, bool]:
+    """For each asset that is not nearly all of the mix: whether moving towards it changes nothing."""
+    model, portfolios = mix.model.sample, mix.portfolios
+    others = np.flatnonzero(portfolios.min(axis=0) < 0.9)
+    moved = np.tile(mix.decisions, (1 + len(others), 1))
+    vertices = np.tile(np.eye(model.equations.assets)[others], len(portfolios))
+    moved[1:, : portfolios.size] += _NUDGE * (vertices - portfolios.ravel())
+    final = model.final(list(moved.T[..., None]))  # a row of scenarios for each mix
+    utilities = model.equations.utility(final, mix.ending.scale).mean(axis=1)
+    own, *nudged = (model.annual(utility, mix.ending.scale)[0] for utility in utilities.tolist())
+    names = (model.scenarios.assets[position] for position in others)
+    return {name: abs(other - own) < _FLAT for name, other in zip(names, nudged, strict=True)}
+
+
+def flatness(towards: Mapping[str, bool]) -> Iterator[str]:
+    """Say that the objective leaves the mix open, given the result of `indifference`."""
+    flat = [name for name, same in towards.items() if same]
+    if flat and len(flat) == len(towards):
+        yield (
+            "The objective is flat: shareholders' excess return does not depend on the mix here, "
+            "so the weights shown are arbitrary, and so are the other figures."
+        )
+    elif flat:
+        yield (
+            f"The objective is flat towards {', '.join(flat)}: a mix with more of that does just "
+            "as well, so these weights are not the only best ones."
+        )
+
+
+def bounded_coefficients(mix: Projection) -> Iterator[str]:
+    """A dynamic strategy's coefficients that the search left on the ends of their ranges."""
+    if (strategy := mix.dynamic) is None:
+        return
+    for name, reach in zip(COEFFICIENTS, COEFFICIENT_RANGES, strict=True):
+        value = getattr(strategy, name)
+        if name in mix.model.free and abs(value) > 0.999 * reach:
+            yield (
+                f"portfolio.dynamic.{name} ends on its bound of {value:.0f}, so a value beyond it "
+                "may do better. Give it one to find out."
+            )
