@@ -185,11 +185,11 @@ def scenarios(
     """Summarise a study's scenarios, and write them to a file."""
     with _working():
         from alm.report.scenarios import GLOSSARY, scenario_report
-        from alm.report.terminal import print_tables
+        from alm.report.terminal import print_notes, print_tables
         from alm.scenarios import summarise, write_scenarios
-        from alm.studies.plan import base_scenarios
+        from alm.studies.base_scenarios import base_scenarios
 
-        found, inputs = base_scenarios(study, _changes(settings))
+        found, inputs, notes = base_scenarios(study, _changes(settings))
         for path in (out, report):
             if path and path.resolve() in inputs:
                 raise InputError(f"{path} is an input of this study, and was left as it is.")
@@ -199,14 +199,14 @@ def scenarios(
         about = f"{len(found):,} scenarios of {found.years:g} years, in {found.steps} steps."
         if report:
             with replacing(report) as draft:
-                draft.write_bytes(
-                    scenario_report(f"Scenarios of {Path(study).stem}", tables, about).encode()
-                )
+                title = f"Scenarios of {Path(study).stem}"
+                draft.write_bytes(scenario_report(title, tables, about, notes).encode())
     if as_json:
-        _print_json(tables)
+        _print_json(tables, notes=notes)
     else:
         _say(about)
         print_tables(Console(), tables, GLOSSARY)
+        print_notes(Console(), notes)
     for path in filter(None, (out, report)):
         _say(f"Wrote {path}", error=as_json)
 

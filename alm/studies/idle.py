@@ -21,6 +21,8 @@ from alm.with_profits import (
 )
 from alm.with_profits.fund import exit_rates
 
+NO_EFFECT = "has no effect here"
+
 
 def is_given(spec: Spec, name: str) -> bool:
     """Whether a key differs from its default."""
@@ -30,7 +32,7 @@ def is_given(spec: Spec, name: str) -> bool:
 
 def no_effect(key: str, why: str) -> str:
     """The note for one key."""
-    return f"{key} has no effect here: {why}."
+    return f"{key} {NO_EFFECT}: {why}."
 
 
 def idle(spec: Spec, section: str, names: Iterable[str], why: str) -> Iterator[str]:

@@ -13,12 +13,10 @@ from pydantic import ValidationError
 from alm.errors import AlmError, ContradictionError, InfeasibleError, InputError, SolverError
 from alm.estimates import Estimate, columns
 from alm.files.reading import Shelf, using
-from alm.scenarios.set import ScenarioSet
 from alm.spec import explain, locate, plain_name, study_folder
 from alm.studies import files, keys
 from alm.studies.idle import no_effect
 from alm.studies.kinds import Study
-from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
 
 BASE = "base"
@@ -238,21 +236,6 @@ def _run(study: Study, keep: Any) -> Outcome:
     outcome = study.run(keep)
     outcome.notes[:0] = study.cautions()
     return outcome
-
-
-def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> tuple[ScenarioSet, set[Path]]:
-    """The scenarios of a study's first case, and the files that must not be written over."""
-    path = files.find(study)
-    given = keys.apply(files.read(path), changes)
-    if "kind" not in given and "scenarios" in given:  # a file that only describes scenarios
-        changes = {**changes, "kind": "with-profits"}
-    first = Plan(path, changes).cases[0].study
-    if not isinstance(first, ScenarioStudy):
-        raise InputError(f"A study of kind {first.kind!r} has no scenarios.")
-    with using(Shelf()) as inputs:
-        stream = first.stream()
-        stream.require_memory(copies=2)
-        return stream.collect(), {Path(name).resolve() for name in (str(path), *inputs)}
 
 
 def _sweep(given: Any, overridden: set[str]) -> dict[str, list[Any]]:

@@ -13,6 +13,7 @@ from alm.studies.folder import Folder
 from alm.studies.outcome import SOLVED, Outcome
 from alm.studies.plan import FAILURES, Plan
 from alm.studies.record import Record, frames
+from alm.studies.unchanged import unchanged
 from alm.studies.workers import Local
 
 
@@ -68,14 +69,12 @@ def _outcomes(
 def _record(plan: Plan, outcomes: list[Outcome], reused: int) -> Record:
     first = plan.cases[0].study
     cases = []
-    for case, outcome in zip(plan.cases, outcomes, strict=True):
+    for case, outcome, more in zip(plan.cases, outcomes, unchanged(plan, outcomes), strict=True):
         scenarios = getattr(case.study, "scenarios", None)
         cases.append(
             {"labels": tables.labels(plan, case), "seed": getattr(scenarios, "seed", None)}
-            | {
-                name: getattr(outcome, name)
-                for name in ("status", "message", "iterations", "notes")
-            }
+            | {name: getattr(outcome, name) for name in ("status", "message", "iterations")}
+            | {"notes": outcome.notes + more}
         )
     return Record(
         tables=frames(tables.join(plan, outcomes)),

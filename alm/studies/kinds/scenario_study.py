@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from alm.errors import InfeasibleError
-from alm.scenarios import Generator, Resampled, ScenarioFile, ScenarioSet, Shocks, Wilkie
+from alm.scenarios import Generator, Lognormal, Resampled, ScenarioFile, ScenarioSet, Shocks, Wilkie
 from alm.scenarios.paths import RATES
 from alm.scenarios.shocks import has_crash, is_neutral, shocked
 from alm.scenarios.stream import Source, Stream, stream_of
@@ -132,8 +132,10 @@ class ScenarioStudy(Study):
         return bool(np.allclose(first, second, rtol=0, atol=1e-13))
 
 
-def _with_one_key_less(source: Any) -> Iterator[tuple[str, Wilkie]]:
-    """Wilkie's model without each of the keys that may bear on only some of its assets."""
+def _with_one_key_less(source: Any) -> Iterator[tuple[str, Generator]]:
+    """A model without each of the keys that may bear on only some of its assets."""
+    if isinstance(source, Lognormal) and source.correlations:
+        yield "scenarios.correlations", source.replace(correlations=None)
     if not isinstance(source, Wilkie):
         return
     for name, _ in source.start:

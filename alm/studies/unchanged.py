@@ -1,0 +1,51 @@
+"""Notes for a case, or a swept key, that turns out to change no figure."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from alm.studies.idle import NO_EFFECT
+from alm.studies.outcome import SOLVED, Outcome
+from alm.studies.plan import Plan
+
+
+def unchanged(plan: Plan, outcomes: Sequence[Outcome]) -> list[list[str]]:
+    """More notes for each case. Where a note names the key at fault already, there are none."""
+    figures = [_digest(outcome) for outcome in outcomes]
+    swept = [
+        f"Sweeping {key} changes none of the figures."
+        for key in _without_effect(plan, figures)
+        if not any(note.startswith(key) for outcome in outcomes for note in _idle(outcome))
+    ]
+    found = []
+    for case, outcome, own in zip(plan.cases, outcomes, figures, strict=True):
+        same = case.base is not None and own is not None and own == figures[case.base]
+        if same and case.base is not None and _idle(outcome) == _idle(outcomes[case.base]):
+            found.append([*swept, "This case changes none of the figures."])
+        else:
+            found.append(swept)
+    return found
+
+
+def _idle(outcome: Outcome) -> list[str]:
+    return [note for note in outcome.notes if NO_EFFECT in note]
+
+
+def _digest(outcome: Outcome) -> str | None:
+    """A case's figures, but for rounding error. None if it failed."""
+    if outcome.status not in SOLVED:
+        return None
+    rows = outcome.figures.items()
+    return " ".join(
+        f"{item} {name} {x.value:z.10f}" for item, row in rows for name, x in row.items()
+    )
+
+
+def _without_effect(plan: Plan, figures: Sequence[str | None]) -> Iterator[str]:
+    """The swept keys along which the figures are the same, wherever the other keys stand."""
+    for key, values in plan.sweep.items():
+        if len(values) < 2 or None in figures or key.startswith("solver."):
+            continue
+        others = (repr((x.name, [v for k, v in x.point.items() if k != key])) for x in plan.cases)
+        lines = groupby(sorted(zip(others, figures, strict=True)), lambda pair: pair[0])
+        if all(len(set(line)) == 1 for _, line in lines):
+            yield key
