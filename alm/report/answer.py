@@ -8,6 +8,7 @@ from alm.report.reader import Reader
 from alm.report.words import listed
 
 _MOST_NAMED = 6
+_NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?")
 
 
 def sentences(reader: Reader) -> list[str]:
@@ -33,7 +34,8 @@ def _failures(reader: Reader) -> Iterator[str]:
 def notes(reader: Reader, every: bool = False) -> list[str]:
     """The failures and warnings, with the cases that they are about.
 
-    Unless `every` one is wanted, those that differ only in their figures are given once.
+    Unless `every` one is wanted, those that differ only in their figures are given once, with the
+    largest.
     """
     cases = reader.record.cases
     said = [
@@ -43,11 +45,11 @@ def notes(reader: Reader, every: bool = False) -> list[str]:
     said += [(case, note) for case in cases for note in case["notes"]]
     alike: dict[str, list[tuple[str, str]]] = {}
     for case, note in said:
-        form = note if every else re.sub(r"[-+]?\d[\d.,]*", "#", note)
+        form = note if every else _NUMBER.sub("#", note)
         alike.setdefault(form, []).append((reader.where(case["labels"]), note))
     found = []
     for group in alike.values():
-        (place, note), others = group[0], len(group) - 1
+        (place, note), others = max(group, key=lambda pair: _sizes(pair[1])), len(group) - 1
         same = all(text == note for _, text in group)
         if same and len(group) == len(cases):
             found.append(note)
@@ -60,3 +62,7 @@ def notes(reader: Reader, every: bool = False) -> list[str]:
         else:
             found.append(f"[{place}; likewise {others} more, with other figures] {note}")
     return found
+
+
+def _sizes(note: str) -> list[float]:
+    return [abs(float(figure.replace(",", ""))) for figure in _NUMBER.findall(note)]

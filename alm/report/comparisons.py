@@ -176,18 +176,18 @@ def charts(reader: Reader) -> Charts:
         return
     for name in leading_figures(reader):
         rows, remark = first_rows(table[(table["figure"] == name) & table["change"].notna()])
-        series = {"change": "Change"}
-        if "old_mix" in rows and rows["old_mix"].notna().any():
-            series |= {
-                part: reader.glossary.figure(part, "changes").heading
-                for part in ("old_mix", "won_back")
-            }
+        parts = ["change"]
+        if "old_mix" in rows and rows["old_mix"].notna().any() and FORESIGHT.column not in rows:
+            parts += ["old_mix", "won_back"]
+        series = {part: reader.glossary.figure(part, "changes").heading for part in parts}
         figure = reader.glossary.figure(name)
         unit = figure.unit.words
         axis = drawing.Axis(f"Change ({unit})" if unit else "Change", figure.unit.percent)
         title = f"Change from the base: {lowered(figure.heading)}"
         chart = drawing.chart(title, axis, drawing.NO_AXIS, "With paired 95% intervals", remark)
-        yield (
-            f"change_{name}",
-            drawing.add_intervals(chart, places(reader, rows, "item"), rows, series),
-        )
+        drawing.add_intervals(chart, places(reader, rows, "item"), rows, series)
+        if FORESIGHT.column in rows:
+            foreseen = rows[FORESIGHT.column] == FORESEEN
+            colours = [drawing.GREY if pale else drawing.COLOURS[0] for pale in foreseen]
+            chart.update_traces(marker_color=colours)
+        yield f"change_{name}", chart

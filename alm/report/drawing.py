@@ -21,7 +21,7 @@ COLOURS = (
     "#B5A800",
     "#1F2933",
 )
-INK = COLOURS[-1]
+GREY, INK = COLOURS[6], COLOURS[-1]
 _PATTERNS = ("", "/", ".", "x")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
@@ -56,8 +56,13 @@ def chart(title: str, x: Axis, y: Axis, *subtitles: str) -> Any:
     import plotly.graph_objects as go
 
     def axis(name: str, percent: bool, width: int) -> dict[str, Any]:
+        parts = name.replace(" (", "\n(", 1).split("\n") if len(name) > width else [name]
         return {
-            "title": {"text": text(name, width), "font": {"size": 12}, "standoff": 10},
+            "title": {
+                "text": "<br>".join(text(part, width) for part in parts),
+                "font": {"size": 12},
+                "standoff": 10,
+            },
             "tickformat": ".2~%" if percent else None,
             "hoverformat": ".2%" if percent else ",.3~f",
             "gridcolor": "#E8EBEF",
@@ -210,9 +215,10 @@ def by_ratio(figure: Any, low: float, high: float) -> Any:
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     steps = (1, 1.5, 2, 3, 5, 7) if high < 30 * low else (1, 2, 5) if high < 3000 * low else (1,)
     ticks = [step * 10.0**power for power in decades for step in steps]
-    form = ",.3~%" if figure.layout.yaxis.tickformat else ",~g"
-    figure.update_yaxes(type="log", tickformat=form)
-    return figure.update_yaxes(tickvals=ticks) if high > 3 * low else figure
+    percent = bool(figure.layout.yaxis.tickformat)
+    names = [f"{100 * tick:,g}%" if percent else f"{tick:,g}" for tick in ticks]
+    figure.update_yaxes(type="log")
+    return figure.update_yaxes(tickvals=ticks, ticktext=names) if high > 3 * low else figure
 
 
 def by_row(figure: Any, places: Sequence[str], bars: int = 1) -> Any:

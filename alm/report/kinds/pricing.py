@@ -7,9 +7,9 @@ from alm.report.figures import YEARS, Figure, Table, Unit
 from alm.report.panels import against_sweep, axis, lines, panels, swept_number
 from alm.report.reader import Charts, Kind, Reader
 
-_EACH_PAYMENT = Unit("money, each payment")
-_AT_ISSUE = Unit("money at issue, a policy")
-_IN_FORCE = Unit("money, a policy in force")
+_EACH_PAYMENT = Unit("money per payment")
+_AT_ISSUE = Unit("money per policy, at issue")
+_IN_FORCE = Unit("money per policy in force")
 _OF_FUND = Unit("% of the policy's fund", percent=True)
 
 PREMIUMS = Table(

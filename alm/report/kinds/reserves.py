@@ -9,7 +9,7 @@ from alm.report.reader import Charts, Kind, Reader
 from alm.report.words import missing, number
 
 _OF_PAYMENT = Unit("% of each payment", percent=True)
-_RESERVE = Unit("money, a policy in force")
+_RESERVE = Unit("money per policy in force")
 
 RISK_PREMIUM = Table(
     "risk_premium",

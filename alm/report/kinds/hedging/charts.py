@@ -61,7 +61,7 @@ def _frontiers(reader: Reader) -> Charts:
             best, x, y = _of_case(reader, table, rows), f"{prefix}sd", f"{prefix}mean"
             marked = [FORESIGHT.column] if FORESIGHT.column in best else []
             for mark, part in lines(reader, best, marked)[0].items() if len(best) else ():
-                colour = drawing.COLOURS[6] if mark == FORESEEN else drawing.INK
+                colour = drawing.GREY if mark == FORESEEN else drawing.INK
                 style: dict[str, Any] = {
                     "line": {"color": colour, "dash": dash},
                     "marker": {"size": 4},

@@ -169,10 +169,11 @@ TABLES = (
 
 def words(record: Record | None) -> dict[str, str]:
     """Profit is for each policy sold, or for the whole book."""
-    whose = "a policy or the book" if record is None else "a policy"
-    if record is not None and "netting" in record:
-        whose = "the book"
-    return mix.words(record) | {"money": f"money at the horizon, {whose}"}
+    if record is None:
+        whose = "per policy or for the book"
+    else:
+        whose = "for the book" if "netting" in record else "per policy"
+    return mix.words(record) | {"money": f"money {whose}, at the horizon"}
 
 
 def arrange(tables: Tables, labels: Sequence[str]) -> Tables:

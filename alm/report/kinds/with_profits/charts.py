@@ -1,5 +1,6 @@
 """The charts of a with-profits study."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -62,30 +63,39 @@ def _along_sweep(reader: Reader, key: str) -> Charts:
 
 
 def _accounts(reader: Reader, key: str | None) -> Charts:
-    for ending, place, remark, rows in panels(reader, "accounts", along=key):
+    drawn = []
+    for panel in panels(reader, "accounts", along=key):
         if key:
-            values = sorted(set(rows[key]))
-            rows = rows[rows[key] == values[(len(values) - 1) // 2]]
+            values = sorted(set(panel.rows[key]))
+            rows = panel.rows[panel.rows[key] == values[(len(values) - 1) // 2]]
             place = f"{places(reader, rows.head(1))[0]}: the middle of the sweep"
-        yield f"solvency{ending}", _solvency(rows[rows["account"] == "solvency"], place, remark)
+            panel = panel._replace(rows=rows, place=place)
+        drawn.append(panel)
+    # All cases share one scale. What matters is the distance from 100%, so that is always in view.
+    every = pd.concat(panel.rows for panel in drawn).query("account == 'solvency'")
+    low, high = min(every["q05"].min(), 1.0), max(every["q95"].max(), 1.0)
+    for ending, place, remark, rows in drawn:
+        fan = rows[rows["account"] == "solvency"]
+        yield f"solvency{ending}", _solvency(fan, low, high, place, remark)
         if len(fan := rows[rows["account"] == "growth_share"]):
             share = drawing.Axis(f"In the growth portfolio ({WEIGHT.words})", percent=True)
             chart = drawing.chart("The dynamic strategy", _YEAR, share, place, remark)
             yield f"growth_share{ending}", drawing.add_fan(chart, fan).update_yaxes(range=[0, 1])
 
 
-def _solvency(fan: pd.DataFrame, *subtitles: str) -> Any:
-    """What matters is the distance from 100%, so that line is always in view."""
-    low, high = min(fan["q05"].min(), 1.0), max(fan["q95"].max(), 1.0)
+def _solvency(fan: pd.DataFrame, low: float, high: float, *subtitles: str) -> Any:
     by_ratio = low > 0 and high > 3 * low
-    title = "Assets (% of the liability, log scale)" if by_ratio else "Assets (% of the liability)"
-    chart = drawing.add_fan(
-        drawing.chart("Solvency", _YEAR, drawing.Axis(title, True), *subtitles), fan
-    )
+    unit = "% of the liability, log scale" if by_ratio else "% of the liability"
+    chart = drawing.chart("Solvency", _YEAR, drawing.Axis(f"Assets ({unit})", True), *subtitles)
+    drawing.add_fan(chart, fan)
     line = {"color": drawing.COLOURS[5], "dash": "dash", "width": 1}
-    years = [0, fan["year"].max().item()]
-    chart.add_scatter(x=years, y=[1, 1], mode="lines", line=line, name="The liability")
-    return drawing.by_ratio(chart, low, high) if by_ratio else chart
+    years = [0, int(fan["year"].max())]
+    chart.add_scatter(x=years, y=[1, 1], mode="lines", line=line, name="100%")
+    if by_ratio:
+        drawing.by_ratio(chart, low, high)
+        low, high = math.log10(low), math.log10(high)
+    margin = (high - low) / 20
+    return chart.update_yaxes(range=[low - margin, high + margin])
 
 
 def _limits(reader: Reader) -> Charts:
