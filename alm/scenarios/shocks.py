@@ -23,7 +23,8 @@ class Shocks(Spec):
     """
 
     scale: Scale | dict[str, Scale] = 1.0
-    """Multiplies each log return's distance from that step's mean, and so the volatility."""
+    """Multiplies each log return's distance from that step's mean, and so the volatility. The median
+    stays, so more volatility raises the expected return."""
     shift: Rate | dict[str, Rate] = 0.0
     """Is added to the yearly return, spread evenly over a year's steps. The `risk_free` and
     `benchmark` rates move only if the table names them."""
@@ -48,6 +49,11 @@ def _all_are(given: float | dict[str, float], level: float) -> bool:
     return all(x == level for x in (given.values() if isinstance(given, dict) else [given]))
 
 
+def has_scale(shocks: Shocks) -> bool:
+    """Whether any volatility changes."""
+    return not _all_are(shocks.scale, 1)
+
+
 def has_crash(shocks: Shocks) -> bool:
     """Whether any asset falls."""
     return not _all_are(shocks.crash, 0)
@@ -55,7 +61,7 @@ def has_crash(shocks: Shocks) -> bool:
 
 def is_neutral(shocks: Shocks) -> bool:
     """Whether the shocks leave the scenarios as they are."""
-    return _all_are(shocks.scale, 1) and _all_are(shocks.shift, 0) and not has_crash(shocks)
+    return _all_are(shocks.shift, 0) and not has_scale(shocks) and not has_crash(shocks)
 
 
 @dataclass(frozen=True)

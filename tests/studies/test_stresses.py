@@ -83,7 +83,8 @@ def test_hedging_holds_its_tuned_keys_and_its_mixes():
     }
     results = alm.run(study | {"cases": {"wild": {"shocks.scale": 2}}})
     calm, wild = results["tuning"]["value"]
-    assert calm < wild == 0.3 and "ends on its bound" in results.cases[1]["notes"][0]
+    scaled, bounded = results.cases[1]["notes"]
+    assert calm < wild == 0.3 and "ends on its bound" in bounded and "expected return" in scaled
     fixed = study | {"strategies": [{"rule": "naive"}, {"rule": "delta", "volatility": calm}]}
     means = alm.run(fixed, {"shocks.scale": 2})["strategies"]["mean"]
     assert results["held_strategies"]["mean"].tolist() == [pytest.approx(means[1])]

@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator
 from alm.errors import InfeasibleError
 from alm.scenarios import Generator, Lognormal, Resampled, ScenarioFile, ScenarioSet, Shocks, Wilkie
 from alm.scenarios.paths import RATES
-from alm.scenarios.shocks import has_crash, is_neutral, shocked
+from alm.scenarios.shocks import has_crash, has_scale, is_neutral, shocked
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.scenarios.wilkie import drifts
 from alm.spec import Spec
@@ -93,6 +93,11 @@ class ScenarioStudy(Study):
                     "it needs a scenarios.history with dividends, in steps shorter than the study's"
                 )
                 yield no_effect("scenarios.reinvest", why)
+        if has_scale(self.shocks):
+            yield (
+                "shocks.scale keeps the mean log return, so more volatility also raises the expected "
+                "return, by half the rise in variance. A shocks.shift can take that back."
+            )
         if not has_crash(self.shocks):
             yield from idle(self.shocks, "shocks", ["crash_year"], "it dates shocks.crash")
 
