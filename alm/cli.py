@@ -185,11 +185,11 @@ def scenarios(
     """Summarise a study's scenarios, and write them to a file."""
     with _working():
         from alm.report.scenarios import GLOSSARY, scenario_report
-        from alm.report.terminal import print_notes, print_tables
+        from alm.report.terminal import print_notes, print_readings, print_tables
         from alm.scenarios import summarise, write_scenarios
         from alm.studies.base_scenarios import base_scenarios
 
-        found, inputs, notes = base_scenarios(study, _changes(settings))
+        found, inputs, read, notes = base_scenarios(study, _changes(settings))
         for path in (out, report):
             if path and path.resolve() in inputs:
                 raise InputError(f"{path} is an input of this study, and was left as it is.")
@@ -200,11 +200,12 @@ def scenarios(
         if report:
             with replacing(report) as draft:
                 title = f"Scenarios of {Path(study).stem}"
-                draft.write_bytes(scenario_report(title, tables, about, notes).encode())
+                draft.write_bytes(scenario_report(title, tables, about, read, notes).encode())
     if as_json:
-        _print_json(tables, notes=notes)
+        _print_json(tables, readings=read, notes=notes)
     else:
         _say(about)
+        print_readings(Console(), read)
         print_tables(Console(), tables, GLOSSARY)
         print_notes(Console(), notes)
     for path in filter(None, (out, report)):
@@ -227,18 +228,23 @@ def fit(
 ) -> None:
     """Print a [scenarios] section fitted to a history."""
     with _working():
+        from alm.files.reading import Shelf, readings, using
         from alm.report.fits import compare, section
         from alm.scenarios import History
 
-        chosen, table, notes = compare(History(**_changes(settings) | {"file": history}), model)
+        with using(shelf := Shelf()):
+            chosen, table, notes = compare(History(**_changes(settings) | {"file": history}), model)
     if as_json:
         _print_json(
             {"fits": table},
             scenarios=chosen.model_dump(exclude_unset=True) | {"model": model},
+            readings=readings(shelf),
             notes=notes,
         )
     else:
         print(section(chosen, table))
+    for line in readings(shelf):
+        _say(f"Read {line}", error=True)
     for note in notes:
         _say(f"Note: {note}", error=True)
 

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -189,3 +190,20 @@ def test_help_and_bad_studies_import_no_solver_or_compiler(words):
     imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
     assert "typer" in imported and run.returncode == (0 if words == "--help" else 2)
     assert not imported & {"numba", "llvmlite", "casadi", "pyomo", "cvxpy", "cyipopt"}
+
+
+def test_every_command_says_what_it_read_and_the_record_keeps_it(cli, write):
+    prices = "".join(f"{1990 + i},{100 + 7 * i + 9 * (i % 3)}\n" for i in range(30))
+    write("prices.csv", f"year,price\n{prices}")
+    scenarios = 'scenarios = { model = "resampled", history = "prices.csv", count = 50 }'
+    write("s.toml", f'kind = "reserves"\ncontract.term = 2\n{scenarios}')
+    for words in (
+        ["run", "s.toml", "--out", "out"],
+        ["scenarios", "s.toml"],
+        ["fit", "prices.csv"],
+    ):
+        assert "Read prices.csv: 30 rows" in cli(*words).output
+        (line,) = json.loads(cli(*words, "--json").stdout)["readings"]
+        assert "'price'" in line
+    assert alm.load("out").readings == [line]
+    assert "Read prices.csv" in Path("out/report.html").read_text(encoding="utf-8")

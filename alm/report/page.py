@@ -125,6 +125,7 @@ def report(record: Record) -> str:
         shown_tables(reader.tables, reader.glossary),
         answer=sentences(reader),
         notes=warnings,
+        readings=record.readings,
         every_note=[] if every == warnings else every,
         assumptions=list(assumptions(record.study)),
         diagnostics=[(name, value) for name, value in diagnostics.items() if value],

@@ -81,7 +81,18 @@ def _fans(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
 
 
 def scenario_report(
-    title: str, tables: Mapping[str, pd.DataFrame], answer: str, notes: Sequence[str] = ()
+    title: str,
+    tables: Mapping[str, pd.DataFrame],
+    answer: str,
+    readings: Sequence[str],
+    notes: Sequence[str],
 ) -> str:
     """The web page on a scenario set."""
-    return page(title, _fans(tables), shown_tables(tables, GLOSSARY), answer=[answer], notes=notes)
+    return page(
+        title,
+        _fans(tables),
+        shown_tables(tables, GLOSSARY),
+        answer=[answer],
+        readings=readings,
+        notes=notes,
+    )

@@ -45,6 +45,7 @@ def workbook(record: Record) -> bytes:
             summary, [[record.title]], style=book.add_format({"bold": True, "font_size": 14})
         )
         lines = sentences(reader) + notes(reader, every=True)
+        lines += [f"Read {line}" for line in record.readings]
         for name, table in record.tables.items():
             if len(table) > _MOST_ROWS or table.shape[1] > SHEET_COLUMNS:
                 lines.append(f"The table {name} is too large for this workbook: see {name}.csv.")

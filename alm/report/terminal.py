@@ -26,6 +26,7 @@ def print_results(console: Console, record: Record) -> None:
     """The tables, then the answer and any warnings."""
     reader = Reader(record)
     console.print(Text(printable(record.title), "bold"))
+    print_readings(console, record.readings)
     tables = dict(reader.tables)
     if (changes := tables.get("changes")) is not None:
         tables["changes"] = changes[changes["figure"].isin(leading_figures(reader))]
@@ -35,6 +36,12 @@ def print_results(console: Console, record: Record) -> None:
     for sentence in sentences(reader):
         console.print(Text(printable(sentence)))
     print_notes(console, notes(reader))
+
+
+def print_readings(console: Console, readings: Sequence[str]) -> None:
+    """What each file was read as."""
+    for line in readings:
+        console.print(Text(printable(f"Read {line}"), "dim"))
 
 
 def print_notes(console: Console, warnings: Sequence[str]) -> None:

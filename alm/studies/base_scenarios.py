@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from alm.errors import InputError
-from alm.files.reading import Shelf, using
+from alm.files.reading import Shelf, readings, using, warnings
 from alm.scenarios import ScenarioSet
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
@@ -16,10 +16,11 @@ from alm.studies.plan import Plan
 
 
 class BaseScenarios(NamedTuple):
-    """The scenarios, the files that must not be written over, and warnings."""
+    """The scenarios, the files that must not be written over, what was read, and warnings."""
 
     scenarios: ScenarioSet
     inputs: set[Path]
+    readings: list[str]
     notes: list[str]
 
 
@@ -32,10 +33,11 @@ def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> BaseScenari
     first = Plan(path, changes).cases[0].study
     if not isinstance(first, ScenarioStudy):
         raise InputError(f"A study of kind {first.kind!r} has no scenarios.")
-    with using(Shelf()) as inputs:
+    with using(shelf := Shelf()) as inputs:
         stream = first.stream()
         stream.require_memory(copies=2)
         scenarios, notes = stream.collect(), list(first.source_cautions())
     if scenarios.years >= 1 and is_neutral(first.shocks):
         notes += doubts(expectations(stream_of(scenarios).cut(int(scenarios.years), 1).collect()))
-    return BaseScenarios(scenarios, {Path(name).resolve() for name in (str(path), *inputs)}, notes)
+    protected = {Path(name).resolve() for name in (str(path), *inputs)}
+    return BaseScenarios(scenarios, protected, readings(shelf), warnings(shelf) + notes)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from alm.decrements import Decrement
+from alm.decrements.decrement import exits
 from alm.errors import InputError
 from alm.files.tables import RateOptions
 from alm.spec import Spec
@@ -22,6 +23,7 @@ from alm.with_profits import (
 from alm.with_profits.fund import exit_rates
 
 NO_EFFECT = "has no effect here"
+_READING = (*RateOptions.model_fields, "ages", "sex_codes")
 
 
 def is_given(spec: Spec, name: str) -> bool:
@@ -44,26 +46,36 @@ def idle(spec: Spec, section: str, names: Iterable[str], why: str) -> Iterator[s
 
 def without_file(spec: Spec, section: str, file_key: str) -> Iterator[str]:
     """Notes for the keys that say how to read a file, where there is none."""
-    names = [name for name in RateOptions.model_fields if name in type(spec).model_fields]
+    names = [name for name in _READING if name in type(spec).model_fields]
     if getattr(spec, file_key) is None:
         yield from idle(spec, section, names, f"it says how to read {section}.{file_key}")
 
 
-def in_decrements(section: str, mortality: Decrement, lapse: Decrement) -> Iterator[str]:
-    """Notes for the keys of a section's two decrements."""
-    for cause, decrement in (("mortality", mortality), ("lapse", lapse)):
+def _in_lives(lives: Fund | Contract, section: str) -> Iterator[str]:
+    """Notes for a section's age, sex and two decrements."""
+    causes = {"mortality": lives.mortality, "lapse": lives.lapse}
+    for cause, decrement in causes.items():
         place = f"{section}.{cause}"
-        yield from without_file(decrement, place, "table")
-        if not decrement.table and not any(decrement.rates):
+        if not decrement.by_sex:
+            yield from without_file(decrement, place, "table")
+        if not _has_rates(decrement):
             why = f"there are no rates to scale until {place}.rates or {place}.table gives some"
             yield from idle(decrement, place, ["multiplier"], why)
+    neither = f"neither {section}.mortality nor {section}.lapse"
+    if not _goes_by_age(lives):
+        yield from idle(lives, section, ["age"], f"{neither} is a table by age")
+    if not any(decrement.by_sex or decrement.table for decrement in causes.values()):
+        yield from idle(lives, section, ["sex"], f"{neither} has rates for each sex")
 
 
-def goes_by_age(*decrements: Decrement) -> bool:
-    """Whether any of the rates depend on the age."""
+def _has_rates(decrement: Decrement) -> bool:
+    return bool(decrement.table or any(decrement.rates) or decrement.by_sex)
+
+
+def _goes_by_age(lives: Fund | Contract) -> bool:
+    """Whether the rates cannot be found without an age."""
     try:
-        for decrement in decrements:
-            decrement.yearly(1)
+        exits(lives.mortality, lives.lapse, 1, None, 0, lives.sex)
     except InputError:
         return True
     return False
@@ -73,14 +85,11 @@ def in_fund(fund: Fund, objective: Objective, years: int) -> Iterator[str]:
     """Notes for a with-profits fund. Users' own rules may look at anything, and are not judged."""
     opening = fund.opening
     bonus, reserving = type(fund.bonus), type(fund.reserving)
-    yield from in_decrements("fund", fund.mortality, fund.lapse)
-    if not goes_by_age(fund.mortality, fund.lapse):
-        why = "neither fund.mortality nor fund.lapse is a table by age"
-        yield from idle(fund, "fund", ["age"], why)
-    exits = exit_rates(fund, years)
-    if opening.duration and not goes_by_age(fund.mortality, fund.lapse):
+    yield from _in_lives(fund, "fund")
+    leaving = exit_rates(fund, years)
+    if opening.duration and not _goes_by_age(fund):
         new = fund.model_copy(update={"opening": opening.replace(duration=0)})
-        if np.array_equal(exits, exit_rates(new, years)):
+        if np.array_equal(leaving, exit_rates(new, years)):
             why = "it only moves along the rates of exit, and the term left is scenarios.years"
             yield from idle(opening, "fund.opening", ["duration"], why)
     if not any(is_given(opening, name) for name in ("assets", "equity", "reduced_share")):
@@ -100,17 +109,14 @@ def in_fund(fund: Fund, objective: Objective, years: int) -> Iterator[str]:
     if bonus is not WorkingParty and reserving in (Underperformance, Solvency):
         why = 'only fund.bonus = "working-party" looks back at it'
         yield from idle(opening, "fund.opening", ["reduced_share"], why)
-        if bonus is Italian or not exits[0]:
+        if bonus is Italian or not leaving[0]:
             yield from idle(opening, "fund.opening", ["bonus"], why)
 
 
 def in_contract(contract: Contract) -> Iterator[str]:
     """Notes for an equity-linked contract."""
-    yield from in_decrements("contract", contract.mortality, contract.lapse)
-    if not goes_by_age(contract.mortality, contract.lapse):
-        why = "neither contract.mortality nor contract.lapse is a table by age"
-        yield from idle(contract, "contract", ["age"], why)
-    if not contract.mortality.table and not any(contract.mortality.rates):
+    yield from _in_lives(contract, "contract")
+    if not _has_rates(contract.mortality):
         why = "nobody dies until contract.mortality is set"
         yield from idle(contract, "contract", ["death_guarantee"], why)
     if contract.guarantee_amount is not None:
@@ -124,7 +130,7 @@ def in_book(book: Book, contract: Contract) -> Iterator[str]:
     yield from without_file(book, "book", "file")
     yield from idle(contract, "contract", ["term"], "each model point has its own term")
     yield from idle(contract, "contract", ["investment"], "each model point has its own premium")
-    if goes_by_age(contract.mortality, contract.lapse) and all(x.age is not None for x in points):
+    if _goes_by_age(contract) and all(x.age is not None for x in points):
         yield from idle(contract, "contract", ["age"], "each model point has its own age")
     if not any(point.premium for point in points):
         why = "it applies to payments to come, and no model point has a premium"

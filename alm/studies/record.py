@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +53,8 @@ class Record(Mapping[str, pd.DataFrame]):
     format_version: int = FORMAT_VERSION
     reused: int = 0
     """How many cases were taken from an earlier run in the same folder."""
+    readings: list[str] = field(default_factory=list, kw_only=True)
+    """A line for each table that was read: its sheet, rows and columns, and what they were taken as."""
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -79,7 +81,8 @@ class Record(Mapping[str, pd.DataFrame]):
 
 
 def _provenance(record: Record) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION} | {name: getattr(record, name) for name in _STORED}
+    stored = {name: getattr(record, name) for name in (*_STORED, "readings")}
+    return {"format_version": FORMAT_VERSION} | stored
 
 
 def frames(tables: Mapping[str, Columns]) -> dict[str, pd.DataFrame]:
@@ -107,7 +110,8 @@ def read_record(path: str | Path) -> Record:
     try:
         data = json.loads(file.read_bytes())
         if data["format_version"] <= FORMAT_VERSION:
-            return Record(frames(data["columns"]), **{name: data[name] for name in _STORED})
+            stored = {name: data[name] for name in _STORED}
+            return Record(frames(data["columns"]), **stored, readings=data.get("readings", []))
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):

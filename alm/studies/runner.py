@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from alm.errors import InputError
+from alm.files.reading import readings, warnings
 from alm.progress import track
 from alm.studies import provenance, tables
 from alm.studies.cluster import Cluster
@@ -68,13 +69,13 @@ def _outcomes(
 
 def _record(plan: Plan, outcomes: list[Outcome], reused: int) -> Record:
     first = plan.cases[0].study
-    cases = []
+    cases, doubts = [], warnings(plan.shelf)
     for case, outcome, more in zip(plan.cases, outcomes, unchanged(plan, outcomes), strict=True):
         scenarios = getattr(case.study, "scenarios", None)
         cases.append(
             {"labels": tables.labels(plan, case), "seed": getattr(scenarios, "seed", None)}
             | {name: getattr(outcome, name) for name in ("status", "message", "iterations")}
-            | {"notes": outcome.notes + more}
+            | {"notes": doubts + outcome.notes + more}
         )
     return Record(
         tables=frames(tables.join(plan, outcomes)),
@@ -85,4 +86,5 @@ def _record(plan: Plan, outcomes: list[Outcome], reused: int) -> Record:
         inputs=plan.inputs,
         versions=provenance.versions(),
         reused=reused,
+        readings=readings(plan.shelf),
     )

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 from alm.arithmetic import EXACT, Value
 from alm.decrements.decrement import Decrement, DecrementKey, exits
 from alm.errors import InputError
+from alm.files.sexes import SexKey
 from alm.spec import Age, Array, Money, Number, Rate, Share, Spec, Whole, decimal, unit
 from alm.with_profits.rules import (
     Accounts,
@@ -63,6 +64,8 @@ class Fund(Terms):
     """Death rates, given in the same ways, or "none"."""
     age: Age | None = None
     """The age at issue, which a table by age needs."""
+    sex: SexKey | None = None
+    """The sex of the lives insured, which a table for each sex needs."""
     opening: Opening = Opening()
     """The position of a fund in force."""
 
@@ -71,7 +74,7 @@ def exit_rates(fund: Fund, years: int) -> Array:
     """Λ for each year to come."""
     first = fund.opening.duration
     try:
-        deaths, lapses = exits(fund.mortality, fund.lapse, first + years, fund.age, first)
+        deaths, lapses = exits(fund.mortality, fund.lapse, first + years, fund.age, first, fund.sex)
     except InputError as error:
         raise InputError(f"fund.{error}") from None
     if (gone := deaths + lapses > 1 - 1e-9).any():

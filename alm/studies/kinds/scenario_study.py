@@ -85,14 +85,10 @@ class ScenarioStudy(Study):
             if not any(value is not None for _, value in source.start):
                 why = "it centres the model on scenarios.start, which is neutral"
                 yield from idle(source, "scenarios", ["long_run"], why)
-        if isinstance(source, Resampled):
-            if source.history:
-                yield from source.history.read().notes
-            if source.reinvest and self._same_with(source.replace(reinvest=False), slice(None)):
-                why = (
-                    "it needs a scenarios.history with dividends, in steps shorter than the study's"
-                )
-                yield no_effect("scenarios.reinvest", why)
+        reinvests = isinstance(source, Resampled) and source.reinvest
+        if reinvests and self._same_with(source.replace(reinvest=False), slice(None)):
+            why = "it needs a scenarios.history with dividends, in steps shorter than the study's"
+            yield no_effect("scenarios.reinvest", why)
         if has_scale(self.shocks):
             yield (
                 "shocks.scale keeps the mean log return, so more volatility also raises the expected "
