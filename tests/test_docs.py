@@ -15,6 +15,8 @@ import pytest
 
 from alm import InputError
 from alm.studies.plan import Plan
+from alm.unit_linked import Position
+from alm.with_profits import Accounts, Year
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -68,3 +70,10 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_manual_lists_all_that_a_rule_can_see():
+    manual = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    assert not [
+        x for x in (*Position._fields, *Year._fields, *Accounts._fields) if f"`{x}`" not in manual
+    ]
