@@ -1,0 +1,155 @@
+"""From an optimum of the smoothed equations to one of the exact equations.
+
+Smoothing moves the optimum off the corners on which the exact one sits. So ε is taken down to
+nearly nothing, with SLSQP, whose quasi-Newton steps go on where Ipopt's stall. Corners that bend
+the other way make ripples, and the next ripple may be higher. So ε is also raised until they merge,
+and brought down again.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from alm.errors import SolverError
+from alm.optimise.ipopt import Program
+from alm.spec import Array
+from alm.with_profits.limits import TOLERANCE, excess
+from alm.with_profits.projection import Model
+from alm.with_profits.solving.kernel import Kernel
+from alm.with_profits.solving.local import SMOOTHING, Local
+from alm.with_profits.solving.reduced import Reduced
+from alm.with_profits.solving.region import Region
+
+_SHARPER = (1e-6, 1e-8)
+_DETOURS = ((1e-3, SMOOTHING), (4e-3, 4e-4, SMOOTHING), (1.6e-2, 2e-3, 4e-4, SMOOTHING))
+_WORTH_HAVING = 5e-7  # a year: half of the error that is allowed
+_SPAN = 3e-3  # of weights: wide enough for the curvature to be that of the hill, not of a corner
+_SAME_SUMMIT = 3e-4
+_OPTIONS = {"maxiter": 100, "ftol": 1e-9}
+
+
+@dataclass(frozen=True, eq=False)
+class Polish:
+    """Looks for better decisions near those at which Ipopt converged."""
+
+    kernel: Kernel
+    model: Model
+    region: Region
+    risks: Mapping[str, float]
+    local: Local
+
+    def improvements(self) -> list[Array]:
+        """Decisions that keep the limits and do better under the exact equations, best first."""
+        if self._likely_gain() < _WORTH_HAVING:
+            return []
+        summits = [self.local.solution.x]
+        # A dynamic strategy's saddles dwarf its ripples, and the search has starts for those.
+        for detour in () if self.region.dynamic else _DETOURS:
+            x = self._follow(summits[0], detour)
+            if all(abs(x - known)[:-1].max() > _SAME_SUMMIT for known in summits):
+                summits.append(x)
+        found = [self.region.tidy(self._follow(x, _SHARPER)[:-1]) for x in summits]
+        utility, passed = self._exact(self.local.decisions)
+        allowed = max(passed, TOLERANCE / 10)
+        scored = [(*self._exact(decisions), decisions) for decisions in found]
+        scored.sort(key=lambda score: -score[0])
+        return [x for value, passed, x in scored if value > utility and passed <= allowed]
+
+    def _reduced(self, smoothing: float) -> Reduced:
+        return Reduced(self.kernel, self.region, self.risks, self.local.scale, smoothing)
+
+    def _likely_gain(self) -> float:
+        """The gain in `ce_annual` that a Newton step foresees if ε is removed, or is ten times as large.
+
+        The step keeps to the limits that bind. Where the hill is not concave, there is no telling.
+        """
+        solution, smoothed = self.local.solution, self._reduced(SMOOTHING)
+        x, multipliers = solution.x, solution.multipliers
+        here = smoothed.lagrangian_slopes(x, multipliers)
+        others = (self._reduced(smoothing) for smoothing in (_SHARPER[-1], 10 * SMOOTHING))
+        changes = np.vstack([other.lagrangian_slopes(x, multipliers) - here for other in others])
+        if not np.isfinite(changes).all():
+            return np.inf
+        ways = self._open_ways(smoothed.program(), abs(changes[0]).max())
+        if not len(ways):
+            return 0.0
+        probes = x + _SPAN * np.vstack([ways, -ways])
+        ahead, behind = np.split(smoothed.lagrangian_slopes(probes, multipliers), 2)
+        curvature = (ahead - behind) @ ways.T / (2 * _SPAN)
+        if not np.isfinite(curvature).all():
+            return np.inf
+        bends, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+        if bends[0] <= 0:
+            return np.inf
+        gain = (np.square(changes @ ways.T @ axes) / bends).sum(axis=1).max() / 2
+        return float(gain * self.model.annual(smoothed.at(x)[0][0], self.local.scale)[1])
+
+    def _open_ways(self, program: Program, push: float) -> Array:
+        """Orthonormal directions along the constraints that a slope of size `push` cannot free."""
+        solution = self.local.solution
+        holds = abs(solution.lower_multipliers) + abs(solution.upper_multipliers)
+        firm = max(push, 1e-6)
+        free = (program.lower < program.upper) & (holds < firm)
+        equal = program.constraint_lower == program.constraint_upper
+        rows = program.jacobian(solution.x).reshape(-1, len(free))
+        binding = rows[equal | (abs(solution.multipliers) >= firm)]
+        held = np.vstack([binding, np.eye(len(free))[~free], np.zeros(len(free))])
+        _, sizes, directions = np.linalg.svd(held)
+        return np.asarray(directions[(sizes > 1e-9).sum() :])
+
+    def _follow(self, x: Array, smoothings: tuple[float, ...]) -> Array:
+        """The optimum under each smoothing in turn, from the one before."""
+        for smoothing in smoothings:
+            x = _minimise(self._reduced(smoothing).program(), x)
+        return x
+
+    def _exact(self, decisions: Array) -> tuple[float, float]:
+        """The mean utility under the exact equations, and by how much the limits are passed."""
+        try:
+            outcomes = self.model.ending(decisions, self.local.scale).outcomes
+        except SolverError:
+            return -np.inf, np.inf
+        passed = excess(outcomes, self.risks)
+        for _, row, low, high in self.region.rows():
+            total = float(row @ decisions)
+            passed += max(low - total, total - high, 0.0)
+        return float(outcomes.utility.mean()), passed
+
+
+def _minimise(program: Program, start: Array) -> Array:
+    """Where SLSQP stops, converged or not."""
+    from scipy.optimize import minimize
+
+    free = program.lower < program.upper
+    low, high = program.constraint_lower, program.constraint_upper
+    equal = low == high
+    above, below = ~equal & np.isfinite(low), ~equal & np.isfinite(high)
+
+    def whole(moving: Array) -> Array:
+        x = start.copy()
+        x[free] = moving
+        return x
+
+    def constraint(kind: str, rows: np.ndarray, levels: Array, sign: float) -> dict[str, object]:
+        return {
+            "type": kind,
+            "fun": lambda x: sign * (program.constraints(whole(x)) - levels)[rows],
+            "jac": lambda x: (
+                sign * program.jacobian(whole(x)).reshape(-1, len(free))[rows][:, free]
+            ),
+        }
+
+    sides = [("eq", equal, low, 1.0), ("ineq", above, low, 1.0), ("ineq", below, high, -1.0)]
+    found = minimize(
+        lambda x: program.objective(whole(x)),
+        start[free],
+        jac=lambda x: program.gradient(whole(x))[free],
+        method="SLSQP",
+        bounds=np.column_stack([program.lower, program.upper])[free],
+        constraints=[constraint(*side) for side in sides if side[1].any()],
+        options=_OPTIONS,
+    ).x
+    if not np.isfinite(found).all():
+        return start
+    return np.asarray(np.clip(whole(found), program.lower, program.upper))
