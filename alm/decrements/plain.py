@@ -10,7 +10,7 @@ import numpy as np
 
 from alm.decrements.rate_column import RATE_NAMES, choose_rates, named_rates, rows_of_sex
 from alm.decrements.table import Grid, Heading, RateTable, assemble
-from alm.files.cells import Unit, bare, key
+from alm.files.cells import Unit, bare, key, words
 from alm.files.choosing import roles_of, toml_key, where_cure
 from alm.files.sexes import COLUMN_NAMES, Sex
 from alm.files.tables import RateOptions, Table, read_table
@@ -53,8 +53,8 @@ def read_plain(path: Path, use: Use, options: RateOptions) -> RateTable:
         if len(across) < 2 or table.find("year") is None:
             first = toml_key(table.choices([0])[0])
             raise table.error(
-                f"it needs a column named age or duration, and has {table.names[:30]}. Name it, "
-                f'as in columns = {{ {first} = "age" }}.'
+                f"it needs a column named age or duration, in years, and has {table.names[:30]}. "
+                f'Name it, as in columns = {{ {first} = "age" }} or "duration".'
             )
         grids, meanings = _ages_across(table, across, options.unit)
     elif ages and duration is None and is_grid and not chosen:
@@ -105,6 +105,8 @@ def _kind_of_ages(table: Table, age: int, given: dict[str, int], use: Use) -> Ag
 
 def _whole_years(table: Table, column: int) -> list[int]:
     """Ages or durations. The open group 110+ counts as 110, and 60-61 as 60 if 61-62 follows."""
+    if {"month", "months", "mth"} & set(words(table.headings[column].own)):
+        raise table.error("it counts months, but rates must be for whole years.", column=column)
     texts = table.texts(column)
     matches = [_AGE.fullmatch(text) for text in texts]
     plain = np.flatnonzero([match is None for match in matches])

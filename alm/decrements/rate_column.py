@@ -17,7 +17,10 @@ _BY_CAUSE = {
     "lapse": ("lapse", "lapse rate", "wx", "w", "surrender rate", "withdrawal rate"),
 }
 RATE_NAMES = (*_BY_CAUSE["mortality"], "rate", *_BY_CAUSE["lapse"])
-_OTHER_FUNCTIONS = ("lx", "px", "dx", "ex", "mx", "ax", "tx", "mux")
+_OTHER_FUNCTIONS = (
+    *("lx", "px", "dx", "ex", "mx", "ax", "tx", "mux", "mu", "μx", "forceofmortality"),
+    *("survival", "survivors", "lives", "deaths", "lifeexpectancy", "centraldeathrate"),
+)
 
 
 def rows_of_sex(table: Table, column: int | None, sex: Sex | None) -> Table:

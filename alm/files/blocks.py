@@ -79,8 +79,8 @@ class Block:
             return True
         if self.below or _HAS_SUMMARY.search(label) or _NOTE.match(label.lstrip("#(")):
             return False
-        own = self._label_of(cells)
-        return adjoins or stands_for_value(own) or bool(re.fullmatch(r"\D*\d+\D*", own))
+        # Totals may have no label, and then stand apart and leave other cells blank too.
+        return adjoins or bool(self._label_of(cells)) or filled(cells) >= filled(self.first[1]) - 1
 
     def _shares_names(self, cells: list[str]) -> bool:
         return bool((set(map(bare, cells)) & set(map(bare, self._names))) - {""})

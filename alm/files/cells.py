@@ -78,6 +78,8 @@ def split_unit(heading: str) -> tuple[str, Unit | None]:
         pattern = rf"(|.*?[^\d\s])(^|[\s,_(\[]+|(?=[%‰]))(in )?({signs})( p\.?a\.?)?[)\]]?"
         if match := re.fullmatch(pattern, tidy(heading), re.IGNORECASE):
             return match[1], unit
+    if match := re.fullmatch(r"1[,. ]?000 ?[*×]? ?(q.*)", tidy(heading), re.IGNORECASE):
+        return match[1], "per-mille"
     return heading, None
 
 

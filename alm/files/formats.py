@@ -28,10 +28,16 @@ class Marks:
     """What to write after the stored number."""
 
 
+def is_zipped(path: Path) -> bool:
+    """Whether the whole file is an archive. Excel puts a small one, for its theme, inside an xls."""
+    with path.open("rb") as file:
+        return file.read(2) == b"PK"
+
+
 def marks_of(path: Path, sheet: str) -> Marks | None:
     """The marks of a sheet in xlsx or xls. None for another format, or one that is damaged."""
     try:
-        return _xlsx_marks(path, sheet) if zipfile.is_zipfile(path) else _xls_marks(path, sheet)
+        return _xlsx_marks(path, sheet) if is_zipped(path) else _xls_marks(path, sheet)
     except (LookupError, ValueError, SyntaxError, struct.error, zipfile.BadZipFile):
         return None
 

@@ -63,6 +63,12 @@ def find_header(
         for i in range(len(head))
         if _may_be_header(head, widths, i, usual) and (count := expected(head[i][1], names))
     }
+    # A heading that has labels and their values between it and the table is one of those labels.
+    pairs = [
+        i for i in range(body - 1) if widths[i] <= 2 and is_data(head[i][1]) and not labelled[i]
+    ]
+    if pairs and body < len(head) and widths[body - 1] > 1 and not is_data(head[body - 1][1]):
+        counts = {i: count for i, count in counts.items() if i > pairs[-1] or widths[i] > 2}
     early = [i for i in counts if i < body]
     if early or (counts and not from_top):
         start = max(early, key=lambda i: counts[i]) if early else next(iter(counts))

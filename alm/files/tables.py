@@ -220,6 +220,7 @@ def _remark(table: Table, block: Block, names: Names, options: TableOptions) -> 
         number, cells = header.above[-1]
         if filled(cells) == filled(header.main[1]) and not expected(header.main[1], names):
             table.doubt(f"row {header.main[0]}, not {number}, names the columns. See header_row.")
+    table.remarks += [f"row {n} as units" for n, cells in header.below if is_units(cells)]
     if block.comments:
         table.remarks.append(f"{counted(block.comments, 'row')} commented out")
     if block.below:

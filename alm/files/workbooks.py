@@ -7,7 +7,7 @@ from typing import Any
 
 from alm.errors import InputError, unknown
 from alm.files.cells import DecimalMark, key, looks_numeric, stored_text
-from alm.files.formats import Marks, marks_of
+from alm.files.formats import Marks, is_zipped, marks_of
 from alm.files.rows import Row, filled
 
 MAX_WORKBOOK = 2_000_000_000
@@ -21,7 +21,7 @@ class Workbook:
         from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
         try:
-            if zipfile.is_zipfile(path):
+            if is_zipped(path):
                 with zipfile.ZipFile(path) as archive:
                     if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK:
                         raise InputError(f"{path.name} unpacks to more than the limit of 2 GB.")

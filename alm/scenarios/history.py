@@ -15,7 +15,7 @@ from alm.files.tables import RateOptions, read_table
 from alm.scenarios.generator import Generator
 from alm.scenarios.history_columns import EXPECTED, choose_columns
 from alm.scenarios.history_returns import Returns, from_prices, from_returns
-from alm.scenarios.history_steps import dates_of, refuse_repeats
+from alm.scenarios.history_steps import dates_of, refuse_repeats, without_summaries
 from alm.scenarios.paths import Paths
 from alm.spec import Array, Count, FilePath, Name, Number, Rate, Whole, unit
 
@@ -52,6 +52,7 @@ class History(RateOptions):
 def _read(keys: History) -> Returns:
     table = read_table(keys.file, keys, EXPECTED, headerless=True)
     at = choose_columns(table, keys, keys.values, keys.dividends)
+    table = without_summaries(table, at.date)
     dates = dates_of(table, at.date, keys.day_first)
     years = dates.astype("datetime64[Y]").astype(int) + 1970
     rows = np.flatnonzero((years >= (keys.first_year or 0)) & (years <= (keys.last_year or 9999)))

@@ -78,6 +78,14 @@ def _is_adjusted(heading: Heading) -> bool:
     return priced and "adj" in name and not any(x in name for x in ("unadj", "nonadj", "notadj"))
 
 
+def _has_dividends(heading: Heading) -> bool:
+    """Whether a column of prices includes its dividends."""
+    said = heading.words
+    return (
+        _is_adjusted(heading) or "tri" in said or bool("return" in said and {"total", "tot"} & said)
+    )
+
+
 def _among(table: Table, spellings: tuple[str, ...], skip: int) -> list[int]:
     names = set(map(bare, spellings))
     return [i for i in table.named if i != skip and bare(table.headings[i].own) in names]
@@ -96,6 +104,15 @@ def _default(table: Table, date: int, values: Holds | None, dividend: int | None
     if prices:  # a return under other headings, such as Bond, is not the prices' own
         returns = [i for i in returns if values or len(table.headings[i].stack) == 1]
     found = {"index": prices, "returns": returns, None: prices + returns}[values]
+    if found and values != "returns" and not _among(table, _DIVIDENDS, date):
+        raw = [i for i in prices if not _has_dividends(table.headings[i])]
+        totals = [
+            i
+            for i in table.named
+            if _has_dividends(table.headings[i]) and _holds(table.headings[i]) == "index"
+        ]
+        if raw:  # a total return index beside bare prices is as likely to be meant
+            found = sorted({*found, *totals})
     if not found:
         skipped = (date, dividend, *_among(table, _DIVIDENDS, date), table.find("year"))
         found = [i for i in table.named or range(len(table.names)) if i not in skipped]
@@ -130,7 +147,7 @@ def _dividends_of(table: Table, price: int, date: int, asked: bool) -> int | Non
     """The dividends that belong to these prices. Those of another series are never added."""
     heading = table.headings[price]
     plain = _among(table, (*_DIVIDENDS, *_PAYMENTS) if asked else _DIVIDENDS, price)
-    if _is_adjusted(heading) or {"total", "return"} <= heading.words or "tri" in heading.words:
+    if _has_dividends(heading):
         if asked and plain:
             raise table.error(
                 'it includes dividends already. Set dividends = "none".', column=price
@@ -153,9 +170,10 @@ def _dividends_of(table: Table, price: int, date: int, asked: bool) -> int | Non
         return None
     dividend, prices = table.only(plain), _prices(table, date)
     others = [i for i in table.named if i not in (date, price, dividend) and table.is_numeric(i)]
-    if prices == [price] or not others:
+    nominal = "real" not in heading.words
+    if nominal and (prices == [price] or not others):
         return dividend
-    if not prices and "real" not in heading.words and (asked or dividend == price + 1):
+    if nominal and not prices and (asked or dividend == price + 1 or price < min(others)):
         table.doubt(f"{table.label(dividend)} is taken to belong to {table.label(price)}.")
         return dividend
     name = toml_key(table.choices([dividend])[0])

@@ -1,14 +1,32 @@
 """Turns the dates of a history into steps, taking months from days or weeks."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from alm.files.cells import stands_for_value
 from alm.files.choosing import where_cure
 from alm.files.dates import read_dates
-from alm.files.table import Table
+from alm.files.table import Table, counted
 
 _WEEK = 7
+_SUMMARY = re.compile(
+    r"\D+|\D*\d{4} ?([-–]|to) ?\d{4}\D*|\D*\d+[- ]?(years?|yrs?)\b\D*|YTD.*|.*YTD"
+)
+
+
+def without_summaries(table: Table, column: int) -> Table:
+    """The table without any last rows that have a word, or a span of years, in place of a date."""
+    labels, end = table.texts(column), len(table)
+    while end > 1 and _SUMMARY.fullmatch(labels[end - 1]) and not stands_for_value(labels[end - 1]):
+        end -= 1
+    if end == len(table) or _SUMMARY.fullmatch(labels[0]):
+        return table
+    left_off = f"{counted(len(table) - end, 'row')} with no date left off, from {labels[end]!r}"
+    table.remarks.append(left_off)
+    table.doubt(f"{left_off}.")
+    return table.take(np.arange(end))
 
 
 def dates_of(table: Table, column: int, day_first: bool | None) -> np.ndarray:

@@ -120,6 +120,9 @@ def test_each_cause_takes_its_own_column(write):
         ("age,qx\n60,0.1\n61,\n62,0.1\n", "row 3, column 'qx': a blank"),
         ("duration,qx\n1,0.1\n2,0.1\n3,\n", "row 4, column 'qx': a blank"),
         ("duration,qx\n1,0.1\n2,0.1\nlater,0.2\n", "row 4, column 'duration': 'later'"),
+        ("duration,qx\n1,0.1\n2,0.1\n\nlater,0.2\n", "row 5, column 'duration': 'later'"),
+        (rows("x,survival", "{x},{q}"), "set column"),
+        (rows("x,1000 qx", "{x},{q}"), 'Set unit = "per-mille"'),
         (rows(",T1,T2", "{x},{q},{h}"), 'columns = { "#1" = "age" }'),
     ],
 )

@@ -1,3 +1,4 @@
+import io
 import zipfile
 from pathlib import Path
 
@@ -103,6 +104,16 @@ def test_an_xls_workbook_with_percentages_and_an_error():
     assert not table.doubts
 
 
+def test_an_xls_workbook_that_holds_an_archive_is_still_an_xls(write):
+    theme = io.BytesIO()
+    with zipfile.ZipFile(theme, "w") as archive:
+        archive.writestr("theme.xml", "<theme/>")
+    content = Path(__file__).with_name("rates.xls").read_bytes() + theme.getvalue().ljust(
+        512, b"\0"
+    )
+    assert values(read(write("t.xls", content), "age"), "shown", "percent") == [0.01, 0.02, 0.03]
+
+
 def test_a_formula_that_was_never_calculated_is_not_a_blank_row(tmp_path):
     book = openpyxl.Workbook()
     for row in (["a", "b"], [1, 2], ["=A2", "=B2"], [3, 4]):
@@ -120,7 +131,8 @@ def test_a_formula_that_was_never_calculated_is_not_a_blank_row(tmp_path):
         "age,q\nyears,%\n60,1\n61,2\n",
         "age,q\n60,1\n61,2\nSource: our own figures, of 2020\n",
         "age,q\n60,1\n61,2\nTotal,3\n",
-        "age,q\n60,1\n61,2\n\nSpread,3\n",
+        "age,r,q\n60,1,1\n61,1,2\n\n,,3\n",
+        "Unit,age\nScale,1\nx,q\n60,1\n61,2\n",
         "age,q,r\n60,1,1\n61,2,1\n\nMeans over time,,\n,This,That\n1990-2020,5,5\n",
         "age,q\n60,1\n# 60,9\n61,2\n",
         "# age,q\n60,1\n61,2\n",

@@ -74,6 +74,19 @@ def test_dividends_are_not_added_to_another_series(read):
     assert mapped.values[0] == pytest.approx(0.105)
 
 
+def test_nominal_dividends_and_total_return_indices_leave_doubt(read):
+    with pytest.raises(InputError, match="another column"):
+        read(rows("Date,Real Price,Dividend", "{d},{p},6"), column="Real Price")
+    with pytest.raises(InputError, match=r"set column.*Total Return Index"):
+        read(rows("Date,Close,Total Return Index", "{d},5,{p}"))
+
+
+@pytest.mark.parametrize("label", ["Average", "Volatility", "2001-2021", "Last 10 years"])
+def test_rows_that_sum_up_the_table_are_left_off_with_a_note(read, label):
+    found = read(rows("date,price", "{d},{p}") + f"\n{label},7")
+    assert found.values == pytest.approx(RETURNS) and label in found.notes[0]
+
+
 def test_a_run_says_what_it_read(read):
     with using(shelf := Shelf()):
         read(STACKED)

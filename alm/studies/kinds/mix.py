@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from alm.estimates import Estimate, weight_columns
-from alm.files.cells import key
+from alm.files.cells import key, looks_numeric
 from alm.files.reading import shelved
 from alm.files.tables import Table, TableOptions, read_table
 from alm.optimise import Mix, MixResult
@@ -59,6 +59,11 @@ def _read_profits(path: str, options: TableOptions, names: tuple[str, ...]) -> d
     for name, profits in found.items():
         if len(table) > 4 and profits[0] in (0, 1) and (np.diff(profits) == 1).all():
             table.doubt(f"{name!r} counts the rows, but is taken as a strategy. See names.")
+    labels = table.all_named(*_ROW_LABELS)
+    if labels and table.is_text(labels[0]) and table.is_numeric(labels[0]):
+        odd = [text for text in table.categories(labels[0])[0] if not looks_numeric(text)]
+        if odd:
+            table.doubt(f"the row labelled {odd[0]!r} is taken as a path, like the numbered ones.")
     meanings = (
         table.label(column) if table.names[column] == name else f"{table.label(column)} ({name})"
         for name, column in chosen.items()
