@@ -231,9 +231,12 @@ def fit(
         from alm.files.reading import Shelf, readings, using
         from alm.report.fits import compare, section
         from alm.scenarios import History
+        from alm.studies.keys import apply
 
         with using(shelf := Shelf()):
-            chosen, table, notes = compare(History(**_changes(settings) | {"file": history}), model)
+            chosen, table, notes = compare(
+                History(**apply({}, _changes(settings)) | {"file": history}), model
+            )
     if as_json:
         _print_json(
             {"fits": table},

@@ -15,7 +15,7 @@ Order = Literal["day", "month", "year"]
 """Which number comes first, where the date itself does not show."""
 
 _MONTHS = [month[:3] for month in MONTHS]
-_TIME_OF_DAY = re.compile(r"[T ]+\d{1,2}:\d\d.*$")
+_TIME_OF_DAY = re.compile(r"(?<![T ])[T ]+\d{1,2}:\d\d.*$")
 _SPREADSHEET_ZERO = date(1899, 12, 30)
 _LAST_SHORT_YEAR = 2049
 

@@ -61,7 +61,8 @@ class ScenarioFile(Rates, RateOptions):
         return stream_of(self).collect()
 
     def _stream(self, years: int | None, steps_per_year: int) -> Stream:
-        later = {"risk_free": None, "benchmark": None, "years": None, "count": None}
+        later: dict[str, object] = dict.fromkeys(("risk_free", "benchmark", "years", "count"))
+        later["expected_returns"] = {}
         scenarios = _read(self.model_copy(update=later))
         if self.count:
             if self.count > len(scenarios):

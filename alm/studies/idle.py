@@ -7,6 +7,7 @@ import numpy as np
 from alm.decrements import Decrement
 from alm.decrements.decrement import exits
 from alm.errors import InputError
+from alm.files.sexes import Sex
 from alm.files.tables import RateOptions
 from alm.spec import Spec
 from alm.unit_linked import Band, Basis, Book, Contract, Leland, Naive, Strategy
@@ -64,21 +65,25 @@ def _in_lives(lives: Fund | Contract, section: str) -> Iterator[str]:
     neither = f"neither {section}.mortality nor {section}.lapse"
     if not _goes_by_age(lives):
         yield from idle(lives, section, ["age"], f"{neither} is a table by age")
-    if not any(decrement.by_sex or decrement.table for decrement in causes.values()):
-        yield from idle(lives, section, ["sex"], f"{neither} has rates for each sex")
+    if lives.sex and _can_do_with(lives, lives.age, None):
+        yield no_effect(f"{section}.sex", f"{neither} has rates for each sex")
 
 
 def _has_rates(decrement: Decrement) -> bool:
     return bool(decrement.table or any(decrement.rates) or decrement.by_sex)
 
 
-def _goes_by_age(lives: Fund | Contract) -> bool:
-    """Whether the rates cannot be found without an age."""
+def _can_do_with(lives: Fund | Contract, age: int | None, sex: Sex | None) -> bool:
+    """Whether the rates can be found with only this much known of the lives."""
     try:
-        exits(lives.mortality, lives.lapse, 1, None, 0, lives.sex)
+        exits(lives.mortality, lives.lapse, 1, age, 0, sex)
     except InputError:
-        return True
-    return False
+        return False
+    return True
+
+
+def _goes_by_age(lives: Fund | Contract) -> bool:
+    return not _can_do_with(lives, None, lives.sex)
 
 
 def in_fund(fund: Fund, objective: Objective, years: int) -> Iterator[str]:

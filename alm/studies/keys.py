@@ -29,17 +29,22 @@ _FILE_KEYS = {
 _DECREMENTS = ("lapse", "mortality", "male", "female")
 _FIRST = {*_SWITCHES, "profits", "rates", "table"}
 # The keys of these tables are a user's own names, which may hold dots.
-_BY_NAME = ("min", "max", "shift", "scale", "crash", "where", "sex_codes")
+_BY_NAME = ("min", "max", "shift", "scale", "crash", "expected_returns", "where", "sex_codes")
 # These tables are one value each: a change replaces them, and does not merge with them.
 _WHOLE = {"weights", "current", "safe", "growth", "columns", "files", "sweep", "tune"}
 _NEUTRAL = {"shift": 0, "crash": 0, "scale": 1, "start": "neutral", "dynamic": True}
+
+_MOST_PARTS = 24
 
 Change = tuple[tuple[str, ...], Any]
 
 
 def split(key: str) -> tuple[str, ...]:
     """The parts of a dotted key. A part in quotes may hold dots."""
-    return tuple(quoted or plain for quoted, plain in re.findall(r'"([^"]*)"|([^."]+)', key))
+    parts = tuple(quoted or plain for quoted, plain in re.findall(r'"([^"]*)"|([^."]+)', key))
+    if len(parts) > _MOST_PARTS:
+        raise InputError(f"The key {key[:40]}... has more than {_MOST_PARTS} parts.")
+    return parts
 
 
 def flatten(changes: Mapping[str, Any], start: tuple[str, ...] = ()) -> Iterator[Change]:

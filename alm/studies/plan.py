@@ -42,6 +42,8 @@ class Case:
     """Whether its own changes set the key that [solve] would search for."""
     inputs: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each file that it reads."""
+    cautions: list[str] = field(default_factory=list)
+    """The warnings that follow from its keys."""
 
 
 @contextmanager
@@ -76,7 +78,8 @@ class Plan:
         }
         count = math.prod(map(len, self.sweep.values())) * (1 + len(self.changes))
         if count > MAX_CASES:
-            raise InputError(f"sweep: {count:,} cases are over the limit of {MAX_CASES:,}.")
+            many = f"{count:,}" if count < 1e18 else "so many"
+            raise InputError(f"sweep: {many} cases are over the limit of {MAX_CASES:,}.")
         self.shelf = Shelf()
         self.cases: list[Case] = []
         points = [
@@ -125,6 +128,7 @@ class Plan:
             try:
                 with _within(case.name, case.point), using(self.shelf) as case.inputs:
                     case.study.check()
+                    case.cautions = list(case.study.cautions())
                     if goal := case.study.solve:
                         for end in goal.between:
                             self._validate(keys.apply(case.keys, {goal.key: end}))
@@ -174,7 +178,7 @@ class Plan:
         try:
             with using(self.shelf):
                 if case.study.solve is None:
-                    return _run(case.study, keep)
+                    return case.study.run(keep)
                 return self._given(case, keep) if case.sets_goal else self._seek(case, keep)
         except ContradictionError as error:
             return Outcome("infeasible", str(error))
@@ -185,7 +189,7 @@ class Plan:
     def _given(self, case: Case, keep: Any) -> Outcome:
         """Run a case that sets the very key which the others solve for."""
         assert case.study.solve is not None
-        key, outcome = case.study.solve.key, _run(case.study, keep)
+        key, outcome = case.study.solve.key, case.study.run(keep)
         outcome.notes.append(f"This case sets {key} itself, so [solve] does not search for it.")
         for path, value in keys.flatten(self.changes[case.name]):
             if path == keys.split(key) and isinstance(value, int | float):
@@ -212,7 +216,7 @@ class Plan:
         except InputError:
             whole = True
         found = goal.search(trial, whole)
-        outcome = _run(at(found.value.value), keep)
+        outcome = at(found.value.value).run(keep)
         if _is_set(case.keys, goal.key):
             outcome.notes.append(
                 no_effect(goal.key, "[solve] finds its value, within solve.between")
@@ -230,12 +234,6 @@ def _is_set(given: Mapping[str, Any], key: str) -> bool:
     """Whether some keys set this one, or a part of it."""
     wanted = keys.split(key)
     return any(path[: len(wanted)] == wanted for path, _ in keys.flatten(given))
-
-
-def _run(study: Study, keep: Any) -> Outcome:
-    outcome = study.run(keep)
-    outcome.notes[:0] = study.cautions()
-    return outcome
 
 
 def _sweep(given: Any, overridden: set[str]) -> dict[str, list[Any]]:

@@ -75,7 +75,7 @@ def _record(plan: Plan, outcomes: list[Outcome], reused: int) -> Record:
         cases.append(
             {"labels": tables.labels(plan, case), "seed": getattr(scenarios, "seed", None)}
             | {name: getattr(outcome, name) for name in ("status", "message", "iterations")}
-            | {"notes": doubts + outcome.notes + more}
+            | {"notes": doubts + case.cautions + outcome.notes + more}
         )
     return Record(
         tables=frames(tables.join(plan, outcomes)),

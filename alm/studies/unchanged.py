@@ -5,7 +5,7 @@ from itertools import groupby
 
 from alm.studies.idle import NO_EFFECT
 from alm.studies.outcome import SOLVED, Outcome
-from alm.studies.plan import Plan
+from alm.studies.plan import Case, Plan
 
 
 def unchanged(plan: Plan, outcomes: Sequence[Outcome]) -> list[list[str]]:
@@ -14,20 +14,20 @@ def unchanged(plan: Plan, outcomes: Sequence[Outcome]) -> list[list[str]]:
     swept = [
         f"Sweeping {key} changes none of the figures."
         for key in _without_effect(plan, figures)
-        if not any(note.startswith(key) for outcome in outcomes for note in _idle(outcome))
+        if not any(note.startswith(key) for case in plan.cases for note in _idle(case))
     ]
     found = []
-    for case, outcome, own in zip(plan.cases, outcomes, figures, strict=True):
+    for case, own in zip(plan.cases, figures, strict=True):
         same = case.base is not None and own is not None and own == figures[case.base]
-        if same and case.base is not None and _idle(outcome) == _idle(outcomes[case.base]):
+        if same and case.base is not None and _idle(case) == _idle(plan.cases[case.base]):
             found.append([*swept, "This case changes none of the figures."])
         else:
             found.append(swept)
     return found
 
 
-def _idle(outcome: Outcome) -> list[str]:
-    return [note for note in outcome.notes if NO_EFFECT in note]
+def _idle(case: Case) -> list[str]:
+    return [note for note in case.cautions if NO_EFFECT in note]
 
 
 def _digest(outcome: Outcome) -> str | None:

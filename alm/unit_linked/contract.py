@@ -53,6 +53,8 @@ class Schedule:
     """What a policy adds to its fund."""
     guarantee: Array
     """g(t), before the date's payment."""
+    raised_guarantee: Array
+    """The same after it."""
     in_force: Array
     """The share still in force, after the date's leavers."""
     claims: Array
@@ -135,8 +137,9 @@ def schedule_of(contract: Contract, steps_per_year: int = 0, now: InForce = AT_I
     growth = np.exp(contract.guarantee_growth * (step - first) / per_year)
     added = contract.guarantee_share * contract.investment * due / growth
     guarantee = (now.guarantee + added.cumsum() - added) * growth
+    raised_guarantee = guarantee + added * growth
     if contract.guarantee_amount is not None:
-        guarantee = np.full(len(step), contract.guarantee_amount)
+        guarantee = raised_guarantee = np.full(len(step), contract.guarantee_amount)
 
     try:
         yearly = exits(
@@ -162,6 +165,7 @@ def schedule_of(contract: Contract, steps_per_year: int = 0, now: InForce = AT_I
         due=due,
         deposit=contract.investment * (1 - contract.load) * due,
         guarantee=guarantee,
+        raised_guarantee=raised_guarantee,
         in_force=in_force,
         claims=claims,
         withdrawals=(exposed - in_force - claims).clip(0),

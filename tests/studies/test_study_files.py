@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from alm import InputError
+from alm import InputError, run
 from alm.scenarios import Wilkie
 from alm.studies import files
 
@@ -90,3 +90,12 @@ def test_files_are_found_at_any_depth_and_other_text_is_left(write, tmp_path, mo
     expected = {"b": [{"c": table}, "gone.csv"], "rule": "solvency", "files": {"cash": bare}}
     assert files.parse_setting(given) == ("a", expected)
     assert files.parse_setting("fund.lapse=solvency") == ("fund.lapse", bare)
+
+
+def test_a_key_of_thousands_of_parts_and_a_sweep_beyond_counting_are_refused():
+    goal = {"key": "a." * 3000 + "b", "between": [0, 1], "figure": "premium", "at_most": 1}
+    with pytest.raises(InputError, match="more than 24 parts"):
+        run("pricing", {"solve": goal})
+    sweep = {f"contract.key{i}": list(range(100)) for i in range(2500)}
+    with pytest.raises(InputError, match="over the limit"):
+        run({"kind": "pricing", "sweep": sweep})

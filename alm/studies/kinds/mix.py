@@ -1,5 +1,6 @@
 """kind = "mix": strategies whose profits, or moments, come from elsewhere."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from alm.files.tables import Table, TableOptions, read_table
 from alm.optimise import Mix, MixResult
 from alm.optimise.mixing import covariance_factor, strategy_bounds
 from alm.spec import Array, FilePath, Money, Name, Number, unit
+from alm.studies.idle import idle, without_file
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 
@@ -114,6 +116,13 @@ class MixStudy(Study):
             covariance_factor(self.mix, *self.mix.moments)
         names = list(self.mix.read()) if self.mix.profits else self.mix.names
         strategy_bounds(self.mix, names)
+
+    def cautions(self) -> Iterator[str]:
+        yield from without_file(self.mix, "mix", "profits")
+        if not self.mix.profits:
+            yield from idle(
+                self.mix, "mix", ["cvar_level"], "a CVaR needs mix.profits, path by path"
+            )
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         outcome, mix = Outcome(), self.mix

@@ -107,14 +107,8 @@ class Exposure:
         deposits = schedule.deposit * schedule.in_force
         deposits[0] += schedule.fund
         maturing = np.arange(schedule.steps + 1) == schedule.steps
-        contract = setting.contract
-        growth = 0.0 if contract.guarantee_amount is not None else contract.guarantee_growth
-        guaranteed = np.append(schedule.guarantee[1:], 0) * np.exp(
-            -growth / schedule.steps_per_year
-        )
-        self.flows = count * np.array(
-            [received, deposits, maturing, guaranteed * schedule.in_force]
-        )
+        guaranteed = schedule.raised_guarantee * schedule.in_force
+        self.flows = count * np.array([received, deposits, maturing, guaranteed])
         leavers = count * schedule.claims, count * schedule.withdrawals
         self._terms = np.column_stack([schedule.deposit, schedule.guarantee, *leavers])
         self._tables: dict[Row, tuple[loops.Nodes, Array]] = {}
