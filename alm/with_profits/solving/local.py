@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
+from alm.errors import SolverError
 from alm.optimise.ipopt import Solution
 from alm.spec import Array
 from alm.with_profits.limits import TOLERANCE, excess
@@ -12,6 +13,8 @@ from alm.with_profits.solving.region import Region
 
 SMOOTHING = 1e-4
 """ε. At the optimum its effect on `ce_annual` is of second order, and far below 1e-6."""
+
+_OUT_OF_ITERATIONS = -1  # Ipopt's status
 
 
 class Local(NamedTuple):
@@ -58,6 +61,17 @@ def meet_limits(
             levels[risk] = risks[risk] + bias[risk] + slack
         last = run(levels)
     return last
+
+
+def no_optimum(solution: Solution, max_iterations: int, advice: str) -> SolverError:
+    """The error for a run that did not converge, which says what to try."""
+    if solution.status == _OUT_OF_ITERATIONS:
+        return SolverError(
+            f"Ipopt reached no optimum within solver.max_iterations = {max_iterations}. Raise that. "
+            f"{advice}"
+        )
+    said = "It stalled outside the constraints." if solution.infeasible else solution.message
+    return SolverError(f"Ipopt reached no optimum: {said} {advice}")
 
 
 def prices(region: Region, rows: Iterable[tuple[str, float]], bounds: Array) -> dict[str, float]:

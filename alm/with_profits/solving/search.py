@@ -1,6 +1,6 @@
 """The global search: screen many points with the exact equations, then climb the best hills."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -9,32 +9,32 @@ import numpy as np
 from pydantic import Field
 
 from alm import machine
-from alm.errors import InfeasibleError, SolverError
-from alm.optimise.search import evolve, peaks, ridge_tops
+from alm.errors import InfeasibleError
 from alm.spec import Array, Count, Spec
 from alm.with_profits.equations import Outcomes
 from alm.with_profits.limits import TOLERANCE, excess
 from alm.with_profits.projection import SAMPLE, Model, Projection
 from alm.with_profits.result import Answer, Result
-from alm.with_profits.solving.local import Local
+from alm.with_profits.solving.local import Local, no_optimum
 from alm.with_profits.solving.region import Region
+from alm.with_profits.solving.starts import screened_starts
 
 if TYPE_CHECKING:
     from alm.with_profits.solving.full_program import Formulation, FullProgram
     from alm.with_profits.solving.kernel import Kernel
 
-_ROUNDS = 10
+_STARTS = 4
 
 
 class Solver(Spec):
     """How the optimum is found."""
 
     method: Literal["compiled", "pyomo"] = "compiled"
-    """Ipopt over the weights alone, or over the paper's full program."""
+    """Compiled equations in the weights alone, or the paper's full program in Pyomo."""
     points: Annotated[Count, Field(ge=8, le=5000)] = 256
     """How many mixes the global search screens at first."""
     starts: Count | None = None
-    """How many distinct peaks among them Ipopt refines at most: 4 if compiled, 1 with Pyomo."""
+    """How many distinct peaks among them Ipopt refines at most: 4 by default."""
     max_iterations: Count = 300
     """Ipopt's limit for one run."""
 
@@ -53,13 +53,11 @@ class Search:
     def optimum(self) -> Answer:
         """The best of the local optima that are found."""
         if self.solver.method == "pyomo":
-            starts = self._full_starts(self.solver.starts or 1)
             with machine.SYMBOLS:
-                program = self._formulation(starts[0])
-                return self._best([program.refine(start) for start in starts], self.risks)
+                return self._solve_full(self._formulation(), self._project)
         from alm.with_profits.solving.compiled import refine
 
-        most = self.solver.starts or 4
+        most = self.solver.starts or _STARTS
         climb = partial(refine, self._kernel, self.model, self.region, self.solver.max_iterations)
         found: list[Local] = []
         for start in self._starts(most, compiled=True):
@@ -75,22 +73,40 @@ class Search:
         """The full program, started from the best screened point."""
         from alm.with_profits.solving.full_program import FullProgram
 
-        def finish(local: Local) -> Result:
-            return Result(self._best([local], self.risks))
+        with machine.SYMBOLS:
+            formulation = self._formulation()
 
-        return FullProgram(self._formulation(self._full_starts(1)[0]), finish)
+        def solve() -> Result:
+            # A user's constraints may tell the two portfolios apart, so they are never swapped.
+            with machine.SYMBOLS:
+                return Result(self._solve_full(formulation, partial(Projection, self.model)))
 
-    def _full_starts(self, most: int) -> list[Array]:
-        """Starts for the full program. For a fixed mix, they owe nothing to the compiled method."""
-        if self.region.dynamic and self.region.portfolios:  # too many saddles for it to cross
-            compiled = replace(self, solver=self.solver.replace(method="compiled"))
-            return [compiled.optimum().projection.decisions]
-        return self._starts(most, compiled=False)
+        return FullProgram(formulation.model, solve)
 
-    def _formulation(self, start: Array) -> "Formulation":
+    def _formulation(self) -> "Formulation":
+        """The full program. For a fixed mix, its start owes nothing to the compiled method."""
         from alm.with_profits.solving.full_program import Formulation
 
-        return Formulation(self.model, self.region, self.risks, start, self.solver.max_iterations)
+        if self.region.dynamic and self.region.portfolios:  # too many saddles for it to cross
+            compiled = replace(self, solver=self.solver.replace(method="compiled"))
+            start = compiled.optimum().projection.decisions
+        else:
+            points = self.region.points(self.solver.points, self.fixed_mix)
+            start = points[np.argsort(-self._screen_slowly(points))[0]]
+        return Formulation(self.model, self.region, self.risks, start)
+
+    def _solve_full(
+        self, formulation: "Formulation", project: Callable[[Array], Projection]
+    ) -> Answer:
+        solver = self.solver
+        found = formulation.optima(
+            self.fixed_mix, solver.points, solver.starts or _STARTS, solver.max_iterations
+        )
+        runs = [(project(local.decisions), local) for local in found]
+        if formulation.keeps_objective:
+            return self._answer(runs, found[0].iterations)
+        # Shadow prices and rivals are stated in `ce_annual`, which is not what was maximised.
+        return replace(self._answer(runs[:1], found[0].iterations), prices={})
 
     @cached_property
     def _kernel(self) -> "Kernel":
@@ -113,21 +129,7 @@ class Search:
         """The best point that screening finds, and then one from each of the best hills."""
         region, score = self.region, self._screen if compiled else self._screen_slowly
         points = region.points(self.solver.points, self.fixed_mix)
-        scores = score(points)
-        best = evolve(points, scores, score, region.inside, _ROUNDS, len(points) // 4)
-        if self.fixed_mix is None:
-            tops, heights = ridge_tops(best, points[: len(best)], score)  # to each vertex
-            hills = peaks(points, np.argsort(-scores, kind="stable"), most)
-            starts = np.vstack([best, tops, points[hills]])
-            order = np.argsort(
-                -np.concatenate([score(best[None]), heights, scores[hills]]), kind="stable"
-            )
-            return list(starts[order[:most]])
-        # The fixed mix is a saddle, which screening alone seldom leaves. Its portfolios with a
-        # rule that is not flat are just as good, and have a slope to climb.
-        tilted = region.tilted(self.fixed_mix)
-        first = [tilted[0], best] if region.portfolios else [best, tilted[0]]
-        return [*first, *tilted[1:]][:most]
+        return screened_starts(region, self.fixed_mix, points, score, region.inside, most)
 
     def _leads_to(self, start: Array, local: Local) -> bool:
         """Whether the way from a start to a known optimum is uphill throughout: one hill."""
@@ -145,10 +147,18 @@ class Search:
         sound = [(mix, local) for mix, local in within if local.solution.converged]
         if not sound:
             tried_hard = min(passed) > 10 * TOLERANCE and self.solver.max_iterations >= 100
-            if tried_hard or any(local.solution.infeasible for local in found):
+            if not within and (tried_hard or any(local.solution.infeasible for local in found)):
                 raise InfeasibleError("Ipopt found no mix that meets all the constraints.")
-            raise SolverError(f"Ipopt reached no optimum: {found[0].solution.message}")
+            advice = "Try more solver.starts or solver.points."
+            raise no_optimum(found[0].solution, self.solver.max_iterations, advice)
         sound.sort(key=lambda run: -run[0].ce_annual.value)
+        unfinished = max(mix.ce_annual.value for mix, _ in within) - sound[0][0].ce_annual.value
+        return self._answer(sound, sum(local.iterations for local in found), unfinished)
+
+    def _answer(
+        self, sound: Sequence[tuple[Projection, Local]], iterations: int, unfinished: float = 0.0
+    ) -> Answer:
+        """The first of these optima, with the others as its rivals."""
         (best, local), distinct = sound[0], [sound[0][0]]
         for mix, _ in sound[1:]:
             if all(abs(mix.portfolios - x.portfolios).max() > 0.05 for x in distinct):
@@ -162,10 +172,10 @@ class Search:
             self.region.limits,
             self.risks,
             status="optimal",
-            iterations=sum(local.iterations for local in found),
+            iterations=iterations,
             prices={name: slope * price for name, price in local.prices.items()},
             rivals=tuple(distinct[1:]),
-            unfinished=max(mix.ce_annual.value for mix, _ in within) - best.ce_annual.value,
+            unfinished=unfinished,
         )
 
     def _project(self, decisions: Array) -> Projection:

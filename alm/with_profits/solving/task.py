@@ -140,7 +140,10 @@ class Task:
 
         names = [limit.name for limit in self._linear] + list(risks)
         if self.solver.method == "pyomo" and feasible(set(names)):
-            raise SolverError("The full program was not solved, though the limits can be met.")
+            raise SolverError(
+                "The full program was not solved, though the limits can be met. Try more "
+                'solver.points, or solver.method = "compiled".'
+            )
         return conflict(names, feasible)
 
 

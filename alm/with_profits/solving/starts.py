@@ -1,0 +1,41 @@
+"""Where to start Ipopt from: the best hills that screening finds."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from alm.optimise.search import evolve, peaks, ridge_tops
+from alm.spec import Array
+from alm.with_profits.solving.region import Region
+
+_ROUNDS = 10
+
+
+def screened_starts(
+    region: Region,
+    fixed_mix: Array | None,
+    points: Array,
+    score: Callable[[Array], Array],
+    inside: Callable[[Array], Array],
+    most: int,
+) -> list[Array]:
+    """The best point that screening finds, and then one from each of the best hills.
+
+    `inside` moves points to where they are allowed. `fixed_mix` is the best one, if the region is
+    that of a dynamic strategy.
+    """
+    scores = score(points)
+    best = evolve(points, scores, score, inside, _ROUNDS, len(points) // 4)
+    if fixed_mix is None:
+        tops, heights = ridge_tops(best, points[: len(best)], score)  # to each vertex
+        hills = peaks(points, np.argsort(-scores, kind="stable"), most)
+        starts = np.vstack([best, tops, points[hills]])
+        order = np.argsort(
+            -np.concatenate([score(best[None]), heights, scores[hills]]), kind="stable"
+        )
+        return list(starts[order[:most]])
+    # The fixed mix is a saddle, which screening alone seldom leaves. Its portfolios with a
+    # rule that is not flat are just as good, and have a slope to climb.
+    tilted = region.tilted(fixed_mix)
+    first = [tilted[0], best] if region.portfolios else [best, tilted[0]]
+    return [*first, *tilted[1:]][:most]
