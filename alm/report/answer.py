@@ -34,8 +34,8 @@ def _failures(reader: Reader) -> Iterator[str]:
 def notes(reader: Reader, every: bool = False) -> list[str]:
     """The failures and warnings, with the cases that they are about.
 
-    Unless `every` one is wanted, those that differ only in their figures are given once, with the
-    largest.
+    Unless `every` one is wanted, those that differ only in their figures are given once: with the
+    base case's, or else with the largest.
     """
     cases = reader.record.cases
     said = [
@@ -44,12 +44,14 @@ def notes(reader: Reader, every: bool = False) -> list[str]:
     ]
     said += [(case, note) for case in cases for note in case["notes"]]
     alike: dict[str, list[tuple[str, str]]] = {}
+    bases = {reader.where(x["labels"]) for x in cases if x["labels"].get("case", "base") == "base"}
     for case, note in said:
         form = note if every else _NUMBER.sub("#", note)
         alike.setdefault(form, []).append((reader.where(case["labels"]), note))
     found = []
     for group in alike.values():
-        (place, note), others = max(group, key=lambda pair: _sizes(pair[1])), len(group) - 1
+        place, note = max(group, key=lambda pair: (pair[0] in bases, _sizes(pair[1])))
+        others = len(group) - 1
         same = all(text == note for _, text in group)
         if same and len(group) == len(cases):
             found.append(note)

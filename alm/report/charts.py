@@ -10,7 +10,9 @@ def charts(reader: Reader) -> dict[str, Any]:
     """The charts by name. If some cases failed, each says that they are not in it."""
     failed = len(reader.record.failures)
     remark = (
-        f"Without the {failed} of {len(reader.record.cases)} cases that failed" if failed else ""
+        f"No optimum is drawn for the {failed} of {len(reader.record.cases)} cases that failed"
+        if failed
+        else ""
     )
     found = (*comparisons.charts(reader), *reader.kind.charts(reader))
     return {name: drawing.finish(chart, remark) for name, chart in found}

@@ -18,7 +18,12 @@ CHANGES = Table(
         Figure("item", "Item", TEXT, "The strategy, λ or level, if there are several.", True),
         Figure("figure", "Figure", TEXT, "The column that is compared.", labels_row=True),
         Figure("base", "Base", _AS_FIGURE, "Its value in the base case."),
-        Figure("value", "In this case", _AS_FIGURE, "Its value in this case, optimised again."),
+        Figure(
+            "value",
+            "In this case",
+            _AS_FIGURE,
+            "Its value in this case, optimised again and foreseeing any shocks.",
+        ),
         Figure(
             "change",
             "Change",
@@ -29,7 +34,7 @@ CHANGES = Table(
             "old_mix",
             "With the old mix",
             _AS_FIGURE,
-            "The change if the base case's mix is held. Under shocks, this is the stress.",
+            "The change if the base case's optimum is kept.",
         ),
         Figure("won_back", "From re-optimising", _AS_FIGURE, "The rest of the change."),
         Figure(
@@ -39,10 +44,14 @@ CHANGES = Table(
             "Whether the base case's mix is within this case's limits.",
         ),
         Figure(
-            "stress",
-            "Stress",
-            TEXT,
-            "Whether the case has shocks that the base has not, so that `old_mix` is its answer.",
+            "held_base", "Base, mix held", _AS_FIGURE, "Under shocks: the base's value, mix held."
+        ),
+        Figure("held_value", "Mix held", _AS_FIGURE, "Under shocks: this case's value, mix held."),
+        Figure(
+            "held_change",
+            "Change, mix held",
+            _AS_FIGURE,
+            "Their difference. Where the case or the base has shocks, this is the answer.",
         ),
     ),
     main=("item", "change", "old_mix", "won_back", "old_mix_allowed"),
@@ -86,6 +95,8 @@ def leading_figures(reader: Reader) -> list[str]:
 def solution_sentences(reader: Reader) -> Iterator[str]:
     """The value found, at each point of the sweep."""
     rows = reader.rows("solution")
+    held = any(reader.rows(name, foreseen=True) for name in reader.tables if name != "changes")
+    opening = "With the mix held, the" if held else "The"
     for row in rows[:_MOST_SENTENCES]:
         column, *relation, level = row["condition"].rsplit(" ", 3)
         key, figure = reader.glossary.figure(row["key"]), reader.glossary.figure(column)
@@ -94,7 +105,7 @@ def solution_sentences(reader: Reader) -> Iterator[str]:
         if figure.unit.percent:
             limit += figure.unit.words.removeprefix("%")
         yield (
-            f"The {row['find']} {lowered(key.heading)} that keeps the {lowered(figure.heading)} "
+            f"{opening} {row['find']} {lowered(key.heading)} that keeps the {lowered(figure.heading)} "
             f"{' '.join(relation)} {limit} is {reader.show(row['key'], row['solution'])}{end}"
             f"{reader.at(row)}."
         )
@@ -144,8 +155,8 @@ def _change_sentence(reader: Reader, rows: Sequence[Row], lead: Row) -> str:
     if reader.swept:
         text += f", at {reader.point(lead)}"
     if lead.get("old_mix_allowed") is False:
-        text += "; that mix then breaks the limits" if held else "; it rules out the old mix"
-    elif not missing(lead.get("old_mix")) and lead["won_back"]:
+        text += "; it rules out the old mix"
+    elif not missing(lead.get("old_mix")) and lead["won_back"] and lead["old_mix"]:
         kept, won = (_size(reader, lead, part, unit=False) for part in ("old_mix", "won_back"))
         text += f": {kept} with the old mix, and {won} from re-optimising"
     for row in here:

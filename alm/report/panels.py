@@ -120,6 +120,7 @@ def against_sweep(reader: Reader, name: str, key: str, column: str, title: str) 
 
 
 def weights(reader: Reader, rows: pd.DataFrame, table: str) -> dict[str, list[float]]:
-    """The columns of weights, under their headings."""
-    figures = reader.glossary.figures_of(table, list(rows))
-    return {x.heading: rows[x.column].tolist() for x in figures if x.family == "weight"}
+    """The columns of weights, under their headings. What no case ever holds is left out."""
+    every = reader.tables[table]
+    figures = (x for x in reader.glossary.figures_of(table, list(rows)) if x.family == "weight")
+    return {x.heading: rows[x.column].tolist() for x in figures if every[x.column].max() >= 5e-4}

@@ -41,6 +41,8 @@ class Kind:
     """The tables as they are shown, from those that are stored and the columns that name a case."""
     afterwords: Callable[["Reader"], Iterator[str]] = lambda reader: iter(())
     """Sentences that qualify those on the changes."""
+    views: tuple[Table, ...] = ()
+    """Tables that `arrange` makes for reading, and that are not stored."""
     key_headings: Mapping[str, str] = field(default_factory=dict)
     """Headings for the keys whose own names do not serve."""
 
@@ -67,7 +69,7 @@ def glossary_of(name: str, record: Record | None = None) -> Glossary:
         shown = Unit(_PERCENT_UNITS.get(unit, unit), percent=unit in _PERCENT_UNITS, exact=True)
         return Figure(path, heading, shown, meaning, labels_row=True)
 
-    return Glossary((*kind.tables, *TABLES), kind.words(record), key)
+    return Glossary((*kind.tables, *TABLES, *kind.views), kind.words(record), key)
 
 
 def levels_in(record: Record | None, tables: Sequence[str], section: str) -> str:

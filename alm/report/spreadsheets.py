@@ -46,6 +46,7 @@ def workbook(record: Record) -> bytes:
         )
         lines = sentences(reader) + notes(reader, every=True)
         lines += [f"Read {line}" for line in record.readings]
+        lines += _foresight(reader).values()
         for name, table in record.tables.items():
             if len(table) > _MOST_ROWS or table.shape[1] > SHEET_COLUMNS:
                 lines.append(f"The table {name} is too large for this workbook: see {name}.csv.")
@@ -113,7 +114,29 @@ def _fill(
     sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
 
 
+def _foresight(reader: Reader) -> dict[str, str]:
+    """A warning for each sheet whose figures foresee the shocks. The report marks them row by row."""
+    tables, found = reader.record.tables, {}
+    for name in tables if any(name.startswith("held_") for name in tables) else ():
+        said = f"In cases with shocks, the sheet “{name}” takes them as foreseen."
+        if f"held_{name}" in tables:
+            found[name] = f"{said} The stress, with the mix held, is in “held_{name}”."
+        elif name == "changes":
+            found[name] = f"{said} The stress, with the mix held, is its column “held_change”."
+        elif reader.glossary.table(name).chosen:
+            found[name] = said
+    return found
+
+
 def _glossary(reader: Reader) -> Iterator[tuple[str, ...]]:
+    warnings = _foresight(reader)
     for name, table in reader.record.tables.items():
+        yield (
+            name,
+            "",
+            reader.glossary.table(name).title.replace("`", ""),
+            "",
+            warnings.get(name, ""),
+        )
         for x in _columns(name, table, reader.glossary).values():
             yield name, x.column, x.heading, x.unit.words, x.meaning.replace("`", "")

@@ -18,7 +18,9 @@ def held_first(
     stressed = {case for table in held.values() for case in _cases(table, labels)}
     shown = {}
     for name, table in stored.items():
-        if name == "changes":
+        if name in held and (twin := name.removeprefix("held_")) not in stored:
+            shown[twin] = _with_marks(table, labels, HELD)  # no case could foresee its way out
+        elif name == "changes":
             shown[name] = _changes(table, labels)
         elif f"held_{name}" in held:
             shown[name] = _merged(held[f"held_{name}"], table, labels)
@@ -61,19 +63,21 @@ def _merged(held: pd.DataFrame, chosen: pd.DataFrame, labels: Sequence[str]) -> 
 
 
 def _changes(changes: pd.DataFrame, labels: Sequence[str]) -> pd.DataFrame:
-    """A stress gets two rows. A case that rules the old mix out loses the split: it cannot be kept."""
-    if "old_mix" not in changes:
+    """A change under shocks gets two rows, and no split. Nor does a case that rules the old mix out."""
+    changes = changes.copy()
+    shocked = changes.get("held_change", pd.Series(float("nan"), changes.index)).notna()
+    if "old_mix" in changes:
+        split = [part + ending for part in ("old_mix", "won_back") for ending in _ENDINGS]
+        changes.loc[shocked | changes["old_mix_allowed"].eq(False), split] = float("nan")
+        changes["old_mix_allowed"] = changes["old_mix_allowed"].mask(shocked)
+    if not shocked.any():
         return changes
-    stress = changes["stress"].eq(True) if "stress" in changes else pd.Series(False, changes.index)
-    held = changes[stress].copy()
-    held["value"] = held["base"] + held["old_mix"]
-    for ending in _ENDINGS:
-        held[f"change{ending}"] = held[f"old_mix{ending}"]
-    rest = changes.assign(old_mix_allowed=changes["old_mix_allowed"].mask(stress))
-    if stress.any():
-        rest = _with_marks(rest, labels, stress.map({True: FORESEEN, False: ""}))
-        rest = pd.concat([_with_marks(held, labels, HELD), rest]).sort_index(kind="stable")
-    unsplit = rest["old_mix_allowed"].eq(False) | stress.loc[rest.index].to_numpy()
-    split = [part + ending for part in ("old_mix", "won_back") for ending in _ENDINGS]
-    rest.loc[unsplit.to_numpy(), split] = float("nan")
-    return rest.drop(columns="stress", errors="ignore").reset_index(drop=True)
+    twins = [name for name in changes if name.startswith("held_")]
+    held = changes[shocked].assign(**{name.removeprefix("held_"): changes[name] for name in twins})
+    marked = _with_marks(changes, labels, shocked.map({True: FORESEEN, False: ""}))
+    # A key is solved for with the mix held, and a case may have no optimum that foresees.
+    unknown = shocked & (
+        changes["figure"].str.contains(".", regex=False) | changes["change"].isna()
+    )
+    both = pd.concat([_with_marks(held, labels, HELD), marked[~unknown]]).sort_index(kind="stable")
+    return both.drop(columns=twins).reset_index(drop=True)

@@ -86,7 +86,7 @@ def _units(columns: Sequence[Column]) -> str:
     for column in columns:
         figure = column.figure
         if column.unit not in ("", "%") and not (figure.unit.exact or figure.unit.like):
-            name = f"{figure.family}s" if figure.family else lowered(figure.heading)
+            name = "weights" if figure.family else lowered(figure.heading)
             headings.setdefault(column.unit, []).append(name)
     parts = [f"{listed(list(dict.fromkeys(names)))}: {unit}" for unit, names in headings.items()]
     return " ".join(f"{part[0].upper()}{part[1:]}." for part in parts)

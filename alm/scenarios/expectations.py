@@ -8,7 +8,7 @@ import numpy as np
 
 from alm.errors import InputError, require_known
 from alm.estimates import Estimate, Estimator
-from alm.scenarios.paths import Paths
+from alm.scenarios.paths import Paths, riskless_position
 from alm.scenarios.set import ScenarioSet, paths_of
 from alm.scenarios.stream import Stream, stream_of
 from alm.spec import Array
@@ -65,11 +65,12 @@ def doubts(assets: Mapping[str, Expectation]) -> Iterator[str]:
         most = min(max(_HIGHEST_SHARPE_RATIO * risk.value, _ALLOWANCE), _HIGHEST_PREMIUM)
         if premium.value - noise > most:
             verdict = (
-                f"{100 * premium.value:.1f} points above cash for a volatility of {risk.value:.1%}. "
+                f"{100 * premium.value:.1f} points above the risk-free return, for a volatility of "
+                f"{risk.value:.1%}. "
                 "Markets have seldom paid so much, and a mix will lean on it"
             )
         elif premium.value + noise < -_ALLOWANCE:
-            verdict = f"{-100 * premium.value:.1f} points below cash. Nobody would hold it"
+            verdict = f"{-100 * premium.value:.1f} points below the risk-free return. Nobody would hold it"
         else:
             continue
         yield (
@@ -87,12 +88,10 @@ def centred(stream: Stream, expected: Mapping[str, float], reference: Stream) ->
     require_known("scenarios.expected_returns", "asset", expected, stream.assets)
     totals = sum(reference.block(index).returns.sum(axis=2) for index in range(reference.blocks))
     growth = 1 + np.asarray(totals) / reference.count
-    factors, riskless, first = np.ones_like(growth), None, reference.block(0)
+    factors, riskless = np.ones_like(growth), riskless_position(reference.block(0))
     for asset, rate in expected.items():
         position = stream.assets.index(asset)
         factors[:, position] = (1 + rate) ** (1 / stream.steps_per_year) / growth[:, position]
-        if np.array_equal(first.returns[:, position], first.risk_free):  # type: ignore[arg-type]
-            riskless = position
 
     def scale(paths: Paths) -> Paths:
         returns = paths.returns + (1 + paths.returns) * (factors[..., None] - 1)

@@ -68,3 +68,11 @@ def check_paths(paths: Paths, assets: Sequence[str], first: int = 0) -> None:
             f"{assets[int(place[1])] if kind == 'returns' else kind}: {part[place]:g} is not a "
             "return above -100%."
         )
+
+
+def riskless_position(paths: Paths) -> int | None:
+    """Where the asset is whose return is the risk-free return, if there is one."""
+    for position in range(paths.returns.shape[1] if paths.risk_free is not None else 0):
+        if (paths.returns[:, position] == paths.risk_free).all():
+            return position
+    return None

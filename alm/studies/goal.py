@@ -102,12 +102,12 @@ class Goal(Spec):
         return InfeasibleError(message)
 
     def _pick(self, outcome: Outcome) -> Estimate:
-        names = dict.fromkeys(name for row in outcome.figures.values() for name in row)
+        names = dict.fromkeys(name for row in outcome.leading.values() for name in row)
         require_known("solve.figure", "figure", [self.figure], names)
-        items = [item for item, row in outcome.figures.items() if self.figure in row]
+        items = [item for item, row in outcome.leading.items() if self.figure in row]
         if self.item is None and len(items) > 1:
             raise InputError(
                 f"solve.item: say whose {self.figure} is meant, from: {', '.join(items)}."
             )
         require_known("solve.item", "item", [self.item or items[0]], items)
-        return outcome.figures[self.item or items[0]][self.figure]
+        return outcome.leading[self.item or items[0]][self.figure]

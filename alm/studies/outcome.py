@@ -1,7 +1,7 @@
 """What running one case gives, in a form that can be saved and sent between processes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -10,6 +10,7 @@ from alm.estimates import Estimate
 
 Columns = dict[str, list[Any]]
 Figures = dict[str, dict[str, Estimate]]
+_FIGURES = ("figures", "kept", "held")
 SOLVED = ("optimal", "evaluated")
 
 
@@ -30,8 +31,13 @@ class Outcome:
     kept: Figures = field(default_factory=dict)
     """This case's figures with the base case's choice, by item."""
     kept_allowed: bool | None = None
-    stress: bool = False
-    """Whether `figures` foresee shocks that the base case's choice did not."""
+    held: Figures = field(default_factory=dict)
+    """Under shocks, the figures with what was chosen without them. `figures` foresees them."""
+
+    @property
+    def leading(self) -> Figures:
+        """The figures that answer the question: under shocks, those with the mix held."""
+        return self.figures | self.held
 
     def add(self, name: str, table: pd.DataFrame | Iterable[Mapping[str, Any]]) -> None:
         """Add a table, unless it is empty."""
@@ -48,7 +54,7 @@ class Outcome:
                 for item, row in items.items()
             }
 
-        return vars(self) | {"figures": plain(self.figures), "kept": plain(self.kept)}
+        return vars(self) | {name: plain(getattr(self, name)) for name in _FIGURES}
 
     @classmethod
     def from_plain(cls, data: dict[str, Any]) -> "Outcome":
@@ -62,6 +68,5 @@ class Outcome:
                 for item, row in items.items()
             }
 
-        return replace(
-            cls(**data), figures=estimates(data["figures"]), kept=estimates(data["kept"])
-        )
+        figures: dict[str, Any] = {name: estimates(data[name]) for name in _FIGURES}
+        return cls(**data | figures)

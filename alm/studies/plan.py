@@ -193,7 +193,7 @@ class Plan:
         outcome.notes.append(f"This case sets {key} itself, so [solve] does not search for it.")
         for path, value in keys.flatten(self.changes[case.name]):
             if path == keys.split(key) and isinstance(value, int | float):
-                outcome.figures.setdefault("", {})[key] = Estimate(value)
+                _add_key(outcome, key, Estimate(value))
         return outcome
 
     def _seek(self, case: Case, keep: Any) -> Outcome:
@@ -206,7 +206,7 @@ class Plan:
 
         def trial(value: float) -> Outcome:
             try:
-                return at(value).run(brief=True)
+                return at(value).run(keep, brief=True)
             except ContradictionError as error:
                 raise InfeasibleError(str(error)) from None
 
@@ -226,8 +226,15 @@ class Plan:
         tables, outcome.tables = outcome.tables, {}
         outcome.add("solution", [row | columns(figures) | {"at_end_of_range": found.at_end}])
         outcome.tables |= tables
-        outcome.figures.setdefault("", {})[goal.key] = found.value
+        _add_key(outcome, goal.key, found.value)
         return outcome
+
+
+def _add_key(outcome: Outcome, key: str, value: Estimate) -> None:
+    """Let the value of a key that is solved for be compared, as a figure is."""
+    outcome.figures.setdefault("", {})[key] = value
+    if "" in outcome.held:
+        outcome.held[""][key] = value
 
 
 def _is_set(given: Mapping[str, Any], key: str) -> bool:

@@ -67,15 +67,20 @@ def _stack(parts: Sequence[Columns]) -> Columns:
 
 def _changes(case: Case, outcome: Outcome, base: Outcome) -> Iterator[dict[str, Any]]:
     solved_for = [case.study.solve.key] if case.study.solve else []
-    for item in outcome.figures | outcome.kept:
+    for item, leading in outcome.leading.items():
         figures, kept = outcome.figures.get(item, {}), outcome.kept.get(item, {})
         for name in (*solved_for, *case.study.compared):
-            if name in figures | kept and name in base.figures.get(item, {}):
-                old, new = base.figures[item][name], figures.get(name, _UNKNOWN)
-                row = {"item": item, "figure": name, "base": old.value, "value": new.value}
-                row |= with_interval("change", new - old)
-                if name in kept:
-                    row |= with_interval("old_mix", kept[name] - old)
-                    row |= with_interval("won_back", new - kept[name])
-                    row |= {"old_mix_allowed": outcome.kept_allowed, "stress": outcome.stress}
-                yield row
+            if name not in leading or name not in base.leading.get(item, {}):
+                continue
+            old, new = base.figures.get(item, {}).get(name, _UNKNOWN), figures.get(name, _UNKNOWN)
+            row = {"item": item, "figure": name, "base": old.value, "value": new.value}
+            row |= with_interval("change", new - old)
+            if name in kept:
+                row |= with_interval("old_mix", kept[name] - old)
+                row |= with_interval("won_back", new - kept[name])
+                row["old_mix_allowed"] = outcome.kept_allowed
+            if item in outcome.held or item in base.held:
+                before = base.leading[item][name]
+                row |= {"held_base": before.value, "held_value": leading[name].value}
+                row |= with_interval("held_change", leading[name] - before)
+            yield row

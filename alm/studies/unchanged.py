@@ -34,7 +34,7 @@ def _digest(outcome: Outcome) -> str | None:
     """A case's figures, but for rounding error. None if it failed."""
     if outcome.status not in SOLVED:
         return None
-    rows = outcome.figures.items()
+    rows = [*outcome.figures.items(), *outcome.held.items()]
     return " ".join(
         f"{item} {name} {x.value:z.10f}" for item, row in rows for name, x in row.items()
     )

@@ -92,8 +92,8 @@ def test_implausible_returns_are_doubted_and_ordinary_ones_are_not():
     keys = {"log_mean": [0.03, 0.06, 0.11, -0.02], "volatility": [0.03, 0.18, 0.1, 0.05]}
     source = Lognormal(assets=["bonds", "shares", "rich", "poor"], risk_free=0.025, **keys)
     rich, poor = doubts(expectations(source.generate()))
-    assert "from rich" in rich and "above cash" in rich and "expected_returns" in rich
-    assert "from poor" in poor and "below cash" in poor
+    assert "from rich" in rich and "points above" in rich and "expected_returns" in rich
+    assert "from poor" in poor and "points below" in poor
 
 
 def test_wilkie_centred_on_the_start_stays_there_when_nothing_is_random():

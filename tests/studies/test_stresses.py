@@ -37,6 +37,8 @@ def test_a_crash_leads_with_the_mix_held(cli, held, tmp_path):
     assert charts["change_guarantee_cost"].data[0].x[0] == pytest.approx(
         cost - results["optimum"]["guarantee_cost"][0]
     )
+    resumed = alm.run(STUDY | {"cases": {"crash": CRASH}}, out=tmp_path / "out")
+    assert resumed.reused == 2 and resumed["changes"].equals(results["changes"])
     assert charts["solvency_2"].layout.title.subtitle.text == "crash, mix held"
 
 
@@ -51,12 +53,34 @@ def test_shocks_in_the_base_or_a_sweep_lead_with_it_too(held, more):
         assert lines == {"mix held": 2, "foreseen": 1}
 
 
+def test_with_shocks_in_the_base_every_change_is_between_mixes_held(held):
+    cases = {"worse": {"shocks.crash.property": 0.39}, "calm": {"shocks.crash.property": 0}}
+    cases["banned"] = {"portfolio.max.property": 0}
+    results = alm.run(STUDY | {"cases": cases}, {"shocks.crash.property": 0.2})
+    base, worse, banned = results["held_optimum"]["guarantee_cost"]
+    calm = alm.run(STUDY)["optimum"]["guarantee_cost"][0]
+    assert calm < base < worse == pytest.approx(held.guarantee_cost.value)
+    changes = results["changes"].query("figure == 'guarantee_cost'")["held_change"]
+    assert changes.tolist() == pytest.approx([worse - base, calm - base, banned - base])
+    assert all(f"{100 * change:+.2f} points, to" in results.summary() for change in changes)
+    assert not any("none of the figures" in x for case in results.cases for x in case["notes"])
+
+
+def test_solving_for_a_crash_is_a_reverse_stress_test_of_the_mix_held(held):
+    goal = {"key": "shocks.crash.property", "between": [0, 0.9], "figure": "guarantee_cost"}
+    results = alm.run(STUDY | {"solve": goal | {"at_most": held.guarantee_cost.value}})
+    assert results["solution"]["solution"][0] == pytest.approx(0.39, abs=1e-4)
+    assert results.summary().startswith("With the mix held, the highest")
+
+
 def test_a_stress_is_reported_even_if_no_mix_could_meet_the_limits_under_it():
     cases = {"crash": {"shocks.crash": 0.39}}
     results = alm.run(STUDY | {"limits": {"guarantee_cost": 0.03}, "cases": cases})
     assert results["optimum"]["status"].tolist() == ["optimal", "infeasible"]
     assert results["held_optimum"]["guarantee_cost"][0] > 0.2
-    assert "that mix then breaks the limits" in results.summary()
+    assert results["held_limits"]["met"].tolist() == [False]
+    assert "With the mix held, “crash” changes" in results.summary()
+    assert any("To spare cash" in note for note in results.cases[1]["notes"])
     assert "could not be solved: “crash”" in results.summary() and results.charts()
 
 
@@ -128,6 +152,8 @@ def test_every_cvar_has_its_level_and_the_workbook_its_glossary_and_formats(tmp_
     described = {row[:2]: row[2:4] for row in book["glossary"].values}
     assert described["optimum", "injection_cvar"][0] == "CVaR 99% of injections"
     assert described["optimum", "ce_annual_se"][1] == "% a year above cash"
+    warning = next(row[4] for row in book["glossary"].values if row[0] == "optimum")
+    assert "foreseen" in warning and "held_optimum" in warning
     header, *rows = book["changes"].rows
     figure, change = ([cell.value for cell in header].index(name) for name in ("figure", "change"))
     formats = {row[figure].value: row[change].number_format for row in rows}

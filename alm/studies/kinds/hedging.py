@@ -126,9 +126,11 @@ class HedgingStudy(ScenarioStudy):
             blends = best.blends
             if self.mix.baseline:
                 outcome.add("comparison", _compare(self.mix, fitted, result))
-        outcome.choice = self.choice(
-            tuned=tuned, blends=[[x.trade_off, x.target, x.weights] for x in blends]
-        )
+        holding = self.held_choice(keep) if self._tunes or self.mix else None
+        chosen = {"tuned": tuned, "blends": [[x.trade_off, x.target, x.weights] for x in blends]}
+        outcome.choice = self.choice(chosen, holding)
+        if holding:
+            self._add_held(outcome, hedging, result, holding)
         if brief:
             return outcome
         if self.book:
@@ -141,12 +143,10 @@ class HedgingStudy(ScenarioStudy):
             outcome.tables["profits"] = {"path": list(range(1, len(result.profits) + 1))} | {
                 f"profit.{name}": result.profits[name].tolist() for name in result.names
             }
-        if (self._tunes or self.mix) and (choice := self.held_choice(keep)):
-            self._add_held(outcome, hedging, result, choice, self.is_stress(keep))
         return outcome
 
     def _add_held(
-        self, outcome: Outcome, hedging: Hedging, result: HedgingResult, choice: Any, stress: bool
+        self, outcome: Outcome, hedging: Hedging, result: HedgingResult, choice: Any
     ) -> None:
         """The figures under the shocks, with the keys and the mixes that were chosen without them."""
         held = Outcome()
@@ -159,6 +159,7 @@ class HedgingStudy(ScenarioStudy):
                 ("distribution", result.distribution()),
             ):
                 outcome.add(f"held_{name}", table[table["strategy"].isin(tuned)])
+            outcome.add("held_tuning", _tuned_keys(strategies))
             held.figures |= {name: result.figures[name] for name in tuned}
         usable = [blend for blend in choice["blends"] if set(blend[2]) <= set(result.names)]
         if self.mix and usable:
@@ -169,8 +170,7 @@ class HedgingStudy(ScenarioStudy):
                 blends.append(Blend(trade_off, target, weights, figures))
             add_mix(held, MixResult(tuple(blends), self.mix.cvar_level))
             outcome.tables["held_mix"] = held.tables["mix"]
-        if stress:
-            outcome.kept, outcome.stress = held.figures, True
+        outcome.held = held.figures
 
     def cautions(self) -> Iterator[str]:
         horizon = "the book's terms" if self.book else "contract.term"

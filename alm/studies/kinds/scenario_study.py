@@ -9,7 +9,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from alm.errors import InfeasibleError
 from alm.scenarios import Generator, Lognormal, Resampled, ScenarioFile, ScenarioSet, Shocks, Wilkie
-from alm.scenarios.paths import RATES
+from alm.scenarios.paths import RATES, riskless_position
 from alm.scenarios.shocks import has_crash, has_scale, is_neutral, shocked
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.scenarios.wilkie import drifts
@@ -59,22 +59,22 @@ class ScenarioStudy(Study):
         """The same study without its shocks."""
         return self.model_copy(update={"shocks": Shocks()})
 
-    def choice(self, **chosen: Any) -> dict[str, Any]:
-        """What this case chose, with the shocks that it foresaw."""
-        return chosen | {"shocks": self.shocks.model_dump()}
-
-    def is_stress(self, keep: Any) -> bool:
-        """Whether this case has shocks that the base case's choice did not foresee."""
-        foreseen = keep is None or keep["shocks"] == self.shocks.model_dump()
-        return not foreseen and not is_neutral(self.shocks)
+    def choice(self, chosen: Any, held: Any) -> dict[str, Any]:
+        """For the other cases: what this one chose, what it holds, and its shocks."""
+        return {"chosen": chosen, "held": held or chosen, "shocks": self.shocks.model_dump()}
 
     def held_choice(self, keep: Any) -> Any:
-        """What is held when the shocks come: the base case's choice, or else the best without them."""
-        if self.is_stress(keep):
-            return keep
-        if not is_neutral(self.shocks):
-            with suppress(InfeasibleError):
-                return self.unshocked().run(brief=True).choice
+        """What is held when the shocks come, or None if there are none.
+
+        A case that changes the shocks holds what the base case holds. Any other holds what would be
+        best for it without them.
+        """
+        if is_neutral(self.shocks):
+            return None
+        if keep is not None and keep["shocks"] != self.shocks.model_dump():
+            return keep["held"]
+        with suppress(InfeasibleError):
+            return self.unshocked().run(brief=True).choice["chosen"]
         return None
 
     def source_cautions(self) -> Iterator[str]:
@@ -94,6 +94,13 @@ class ScenarioStudy(Study):
                 "shocks.scale keeps the mean log return, so more volatility also raises the expected "
                 "return, by half the rise in variance. A shocks.shift can take that back."
             )
+        for name in ("shift", "crash"):
+            everywhere = not isinstance(size := getattr(self.shocks, name), dict) and size
+            if everywhere and (cash := self._riskless_asset()):
+                yield (
+                    f"shocks.{name} applies to every asset, and so to {cash}, while the risk-free "
+                    f"return stays. To spare {cash}, give it as a table by asset."
+                )
         if not has_crash(self.shocks):
             yield from idle(self.shocks, "shocks", ["crash_year"], "it dates shocks.crash")
 
@@ -125,6 +132,12 @@ class ScenarioStudy(Study):
         for key, other in _with_one_key_less(source):
             if self._same_with(other, slice(position, position + 1)):
                 yield no_effect(key, why)
+
+    def _riskless_asset(self) -> str | None:
+        """The asset that is the risk-free return itself, if there is one among several."""
+        stream = self.unshocked().stream()
+        position = riskless_position(stream.block(0))
+        return None if position is None or len(stream.assets) < 2 else stream.assets[position]
 
     def _same_with(self, source: Source, assets: slice) -> bool:
         """Whether another source would give these assets the same returns."""

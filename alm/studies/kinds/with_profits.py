@@ -73,21 +73,29 @@ class WithProfitsStudy(ScenarioStudy):
             replications = self._validation.replications if self.validation and not brief else 0
             samples = draw_samples(self._validation, task, replications)
             task = samples.fitting
+        holding = self.held_choice(keep) if self.optimises else None
+        held = _evaluate(task, holding)
         if brief:
-            return self._headline(Result(task.solve()))
-        held = _evaluate(task, self.held_choice(keep)) if self.optimises else None
+            return self._headline(held or Result(task.solve()), holding)
         try:
-            outcome, result = self._optimum(task, samples)
+            outcome, result = self._optimum(task, samples, holding)
         except InfeasibleError as error:
             if held is None:
                 raise
             outcome, result = Outcome("infeasible", f"Even with the shocks foreseen: {error}"), None
+            outcome.choice = self.choice(None, holding)
+            outcome.add("assets", held.assets())
         if held:
+            outcome.held[""] = _figures(held)
             outcome.add("held_optimum", [self._row(held)])
+            outcome.add("held_limits", held.limits())
             outcome.add("held_accounts", held.accounts())
         outcome.notes[:0] = self._notes(task, result, held)
-        outcome.stress = held is not None and self.is_stress(keep)
-        if kept := held if outcome.stress else _evaluate(task, keep):
+        if (
+            keep
+            and result
+            and (kept := held if keep["chosen"] == holding else _evaluate(task, keep["chosen"]))
+        ):
             outcome.kept[""] = kept.figures
             outcome.kept_allowed = all(kept.limits().get("met", []))
         return outcome
@@ -101,6 +109,8 @@ class WithProfitsStudy(ScenarioStudy):
     def _notes(self, task: Task, result: Result | None, held: Result | None) -> list[str]:
         """The notes on the optimum and on the mix held, saying which is meant where they differ."""
         notes = result.notes if result else []
+        if self.validation:  # which has measured what this one only fears
+            notes = [note for note in notes if not note.endswith("[validation].")]
         if held:
             own = held.notes
             notes = [x if x in notes else f"With the mix held: {x}" for x in own] + [
@@ -113,24 +123,22 @@ class WithProfitsStudy(ScenarioStudy):
         stressed = tuple(after)
         return [note for note in notes if not note.endswith(stressed)] + list(before)
 
-    def _headline(self, result: Result) -> Outcome:
+    def _headline(self, result: Result, holding: Any) -> Outcome:
         outcome = Outcome(result.status, iterations=result.iterations)
-        weights = {name: Estimate(x) for name, x in weight_columns(result.weights).items()}
-        outcome.figures[""] = result.figures | weights
-        if result.dynamic:
-            outcome.choice = self.choice(dynamic=result.dynamic.model_dump())
-        else:
-            outcome.choice = self.choice(weights=result.weights)
+        outcome.figures[""] = _figures(result)
+        dynamic = result.dynamic
+        chosen = {"dynamic": dynamic.model_dump()} if dynamic else {"weights": result.weights}
+        outcome.choice = self.choice(chosen, holding)
         return outcome
 
     def _row(self, result: Result) -> dict[str, Any]:
         more = {"ruined": result.ruined, "flat": result.flat, "cvar_level": self.limits.cvar_level}
         return columns(result.figures) | weight_columns(result.weights) | more
 
-    def _optimum(self, task: Task, samples: Samples | None) -> tuple[Outcome, Result]:
+    def _optimum(self, task: Task, samples: Samples | None, holding: Any) -> tuple[Outcome, Result]:
         checked = validate(self._validation, samples) if self._validation and samples else None
         result = checked.fitted if checked else Result(task.solve())
-        outcome = self._headline(result)
+        outcome = self._headline(result, holding)
         outcome.add("optimum", [self._row(result)])
         outcome.add("assets", result.assets())
         outcome.add("limits", result.limits())
@@ -185,14 +193,15 @@ class WithProfitsStudy(ScenarioStudy):
         if isinstance(self.shocks.shift, dict) and self.shocks.shift.get("risk_free"):
             yield (
                 "shocks.shift.risk_free moves the cash return that the excess return is measured "
-                "above, so a fall raises that figure without making shareholders better off. "
+                "above, so a fall can raise that figure without making shareholders better off. "
                 "Nothing is revalued: no asset's price or return moves unless the shocks name it."
             )
-        if self.solve and self.optimises and not is_neutral(self.shocks):
-            yield (
-                "The value is solved for with the shocks foreseen. To solve for it with a mix "
-                "held, give portfolio.weights."
-            )
+
+
+def _figures(result: Result) -> dict[str, Estimate]:
+    return result.figures | {
+        name: Estimate(x) for name, x in weight_columns(result.weights).items()
+    }
 
 
 def _evaluate(task: Task, choice: Any) -> Result | None:

@@ -12,7 +12,7 @@ def sentences(reader: Reader) -> Iterator[str]:
     yield from pricing.sentences(reader)
     paid = reader.record.study.get("hedging", {}).get("premium_paid")
     if paid is not None and "hedging.premium_paid" not in reader.swept:
-        yield f"The profits are with the customer paying {paid:g} instead."
+        yield f"The profits are with the customer paying {paid:g}, and not the fair premium."
     if reader.rows("strategies", foreseen=True) or reader.rows("mix", foreseen=True):
         yield "Keys and mixes are chosen without the shocks, and held through them."
     if rows := reader.first_point("strategies"):

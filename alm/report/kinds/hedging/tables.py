@@ -162,6 +162,7 @@ TABLES = (
     LEDGER,
     PROFITS,
     held(STRATEGIES),
+    held(TUNING),
     held(mix.MIX),
     held(DISTRIBUTION),
 )

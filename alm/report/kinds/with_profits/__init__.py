@@ -2,7 +2,7 @@
 
 from alm.report.kinds.with_profits.charts import charts
 from alm.report.kinds.with_profits.sentences import afterwords, sentences
-from alm.report.kinds.with_profits.tables import TABLES, arrange, words
+from alm.report.kinds.with_profits.tables import ASSETS_BY_CASE, TABLES, arrange, words
 from alm.report.reader import Kind
 
 KIND = Kind(
@@ -12,6 +12,7 @@ KIND = Kind(
     leading=("ce_annual", "guarantee_cost"),
     words=words,
     arrange=arrange,
+    views=(ASSETS_BY_CASE,),
     afterwords=afterwords,
     key_headings={"fund.equity_ratio": "Solvency margin"},
 )

@@ -44,7 +44,7 @@ def sentences(reader: Reader) -> Iterator[str]:
         gap = abs(rows[0]["ce_annual"] - rows[1]["ce_annual"])
         yield f"The two methods' excess returns differ by {gap:.0e}."
     if len(rows) == 1:
-        yield f"Shareholders must put in more capital in {best['injection_chance']:.0%} of scenarios."
+        yield f"Shareholders must put in more capital in {best['injection_chance']:.1%} of scenarios."
         yield from _limits(reader)
     yield from _out_of_sample(reader)
 
@@ -73,7 +73,7 @@ def _assumptions(reader: Reader, lead: Row) -> Iterator[str]:
     ]
     if len(rows) > _MOST_ASSETS:
         parts.append(f"{len(rows) - _MOST_ASSETS} more in the table “assets”")
-    varies = any(key in reader.tables["assets"] for key in reader.swept)
+    varies = any(key in reader.tables.get("assets_by_case", ()) for key in reader.swept)
     yield (
         f"That rests on these expected yearly returns, with volatilities in brackets"
         f"{reader.at(lead) if varies else ''}: {listed(parts)}. "

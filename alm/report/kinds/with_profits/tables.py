@@ -1,6 +1,7 @@
 """The tables of a with-profits study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -8,6 +9,7 @@ from alm.report.figures import (
     A_YEAR,
     CHANCE,
     COUNT,
+    FORESIGHT,
     LEVEL,
     NUMBER,
     TEXT,
@@ -129,7 +131,7 @@ ASSETS = Table(
     "What the scenarios assume of each asset",
     (
         _ASSET,
-        Figure("weight", "Weight", WEIGHT, "The asset's weight in the mix."),
+        Figure("weight", "Weight", WEIGHT, "The asset's weight in the table `optimum`."),
         Figure(
             "expected_return",
             "Expected return",
@@ -144,6 +146,9 @@ ASSETS = Table(
         ),
         Figure("above_cash", "Above cash", A_YEAR, "Its expected return less that of cash."),
     ),
+)
+ASSETS_BY_CASE = replace(
+    ASSETS, name="assets_by_case", title=f"{ASSETS.title}; for later cases, only where it differs"
 )
 LIMITS = Table(
     "limits",
@@ -260,6 +265,7 @@ TABLES = (
     WEIGHT_SPREAD,
     ACCOUNTS,
     held(OPTIMUM),
+    held(LIMITS),
     held(ACCOUNTS),
 )
 
@@ -273,15 +279,15 @@ def arrange(tables: Tables, labels: Sequence[str]) -> Tables:
     """Put the assets right after the mix, with each distinct set of assumptions shown once."""
     if "assets" not in tables:
         return tables
-    assets = tables.pop("assets")
+    name, assets = "assets", tables.pop("assets")
     if labels:
         assets = _once_each(assets, list(labels))
-    arranged = {}
-    for name, table in tables.items():
-        arranged[name] = table
-        if name == "optimum":
-            arranged["assets"] = assets
-    return arranged
+        name = ASSETS_BY_CASE.name if set(labels) & set(assets) else name
+    elif FORESIGHT.column in tables["optimum"]:  # there are two mixes, and these weights foresee
+        assets = assets.drop(columns="weight")
+    order = list(tables.items())
+    order.insert(list(tables).index("optimum") + 1, (name, assets))
+    return dict(order)
 
 
 def _once_each(assets: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
