@@ -9,6 +9,7 @@ import numpy as np
 
 from alm.files.cells import key, words
 from alm.files.choosing import roles_of, toml_key
+from alm.files.reading import warn
 from alm.files.sexes import COLUMN_NAMES, Sex, sex_named
 from alm.files.table import Table, counted
 from alm.files.tables import TableOptions, read_table
@@ -19,27 +20,39 @@ _SPELLINGS = {
     "age": ("age", "issue age", "age at issue", "age at entry", "entry age"),
     "term": ("term", "policy term", "term months"),
     "duration": ("duration", "duration so far", "duration months", "duration mth"),
-    "fund": ("fund", "fund value"),
-    "guarantee": ("guarantee",),
-    "premium": ("premium", "investment"),
     "count": ("count", "policies", "policy count"),
     "sex": COLUMN_NAMES,
 }
-# A column that is missing takes its default, unless a heading suggests that it is there after all.
 _HINTS = {
     "age": r"\bage\b|birth|\bdob\b",
     "term": r"term|maturity",
     "duration": r"\bdur|elapsed|\b(issue|entry|start|inception) (date|year)",
-    "fund": r"\bfund|\b(av|account|units?)\b",
-    "guarantee": r"\bg(uar|tee)|assured|insured|\bgm[a-z]b\b|benefit|\bface\b",
     "premium": r"\bprem|contribution",
     "count": r"\bcount|\bpols\b|policies|\blives\b|\bweight|\b(num|number|no|n) (of|pol)",
     "sex": r"\bsex|gender",
 }
-_DEFAULTS = {"age": "the contract's", "count": "1"}
 _IN_MONTHS = {"month", "months", "mth", "mths", "m", "mo"}
 _PERIODS = {"annual": 1, "ann": 1, "annualised": 1, "annualized": 1, "yearly": 1, "monthly": 12}
 _UNUSED = "unused"
+
+
+@dataclass(frozen=True)
+class PointKeys:
+    """The keys that one kind of model point has, beside its age, term, duration, count and sex."""
+
+    spellings: Mapping[str, tuple[str, ...]]
+    hints: Mapping[str, str]
+    """A column that is missing takes its default, unless a heading like this suggests that it is there."""
+    defaults: Mapping[str, str]
+    """The defaults other than 0, in words."""
+    rates: tuple[str, ...] = ()
+    """The keys that are rates, and so have a unit."""
+
+    @property
+    def every(self) -> dict[str, tuple[str, ...]]:
+        """The spellings of all the keys."""
+        first = {name: _SPELLINGS[name] for name in ("age", "term", "duration")}
+        return first | dict(self.spellings) | _SPELLINGS
 
 
 @dataclass(frozen=True)
@@ -54,15 +67,21 @@ class PointRows:
     premiums_per_year: int | None
     """1 or 12, if the heading of the premiums says that they are for a year or for a month."""
 
+    def warn(self, doubt: str) -> None:
+        """Voice a doubt about the file."""
+        warn(f"{self.table.file}: {doubt}")
 
-def read_points(path: str, options: TableOptions, sex_codes: Mapping[str, Sex]) -> PointRows:
+
+def read_points(
+    path: str, options: TableOptions, sex_codes: Mapping[str, Sex], keys: PointKeys
+) -> PointRows:
     """The model points of a file, in years, without those whose count is 0."""
-    table = read_table(path, options, [name for names in _SPELLINGS.values() for name in names])
+    table = read_table(path, options, [name for names in keys.every.values() for name in names])
     if options.column:
         raise table.error("a book has no one column of values. Use columns in place of column.")
     if len(table) > MAX_POINTS:
         raise table.error(f"it is over the limit of {MAX_POINTS:,} model points.")
-    places, in_months = _places(table, options.columns or {})
+    places, in_months = _places(table, options.columns or {}, keys)
     if "count" in places and (empty := table.numbers(places["count"]) == 0).any():
         if empty.all():
             raise table.error("every count is 0.", column=places["count"])
@@ -81,6 +100,10 @@ def read_points(path: str, options: TableOptions, sex_codes: Mapping[str, Sex]) 
     for name, column in places.items():
         if name == "sex":
             values[name], sex_fault = _sexes(table, column, sex_codes)
+        elif name in keys.rates:
+            unit = table.unit(column, getattr(options, "unit", None))
+            values[name] = table.numbers(column, unit).tolist()
+            units[name] = f" {table.written_as(column, unit)}"
         elif name in in_months:
             months = table.numbers(column)
             table.refuse((months % 12 != 0) & (name == "term"), column, "is not whole years.")
@@ -88,28 +111,33 @@ def read_points(path: str, options: TableOptions, sex_codes: Mapping[str, Sex]) 
         else:
             values[name] = table.numbers(column).tolist()
         meanings.append(f"{table.label(column)} as {name}{units.get(name, '')}")
-    missing = [name for name in _SPELLINGS if name not in (*places, "sex")]
-    defaults = [f"{name} is {_DEFAULTS.get(name, '0')}" for name in missing]
+    missing = [name for name in keys.every if name not in (*places, "sex")]
+    said_of = {"count": "1", **keys.defaults}
+    defaults = [f"{name} is {said_of.get(name, '0')}" for name in missing]
     lacking = [f"with no column for them, {', '.join(defaults)}"] if missing else []
     table.report(", ".join(meanings), *lacking)
     rows = np.arange(len(table)) if table.kept is None else table.kept
     return PointRows(table, values, (rows + 1).tolist(), sex_fault, per_year)
 
 
-def _places(table: Table, columns: Mapping[str, str]) -> tuple[dict[str, int], set[str]]:
+def _places(
+    table: Table, columns: Mapping[str, str], keys: PointKeys
+) -> tuple[dict[str, int], set[str]]:
     """The column for each key of a model point, and the keys that are in months."""
     unused = {i for name, ours in columns.items() if ours == _UNUSED for i in table.matching(name)}
     mapped = {name: ours for name, ours in columns.items() if ours != _UNUSED}
-    given = roles_of(table, mapped, (*_SPELLINGS, "duration_months", "term_months", _UNUSED))
+    given = roles_of(table, mapped, (*keys.every, "duration_months", "term_months", _UNUSED))
     places = {role.removesuffix("_months"): column for role, column in given.items()}
     if len(places) < len(given):
         raise table.error("columns: a duration or a term is given both in years and in months.")
-    for name, spellings in _SPELLINGS.items():
+    for name, spellings in keys.every.items():
         found = (set(table.all_named(each)) - unused - set(places.values()) for each in spellings)
         if name not in places and (free := next(filter(None, found), None)):
             places[name] = table.only(sorted(free), "columns")
     spare = [i for i in table.named if i not in unused and i not in places.values()]
-    _check_missing(table, [name for name in _SPELLINGS if name not in places], spare)
+    _check_missing(
+        table, [name for name in keys.every if name not in places], spare, _HINTS | dict(keys.hints)
+    )
     if "age" in places and {"attained", "current"} & table.headings[places["age"]].words:
         table.doubt(f"{table.label(places['age'])} is taken as the age at issue, despite its name.")
     in_months = {
@@ -117,17 +145,19 @@ def _places(table: Table, columns: Mapping[str, str]) -> tuple[dict[str, int], s
         for name in {"duration", "term"} & set(places)
         if f"{name}_months" in given or _IN_MONTHS & set(words(table.headings[places[name]].own))
     }
-    return {name: places[name] for name in _SPELLINGS if name in places}, in_months
+    return {name: places[name] for name in keys.every if name in places}, in_months
 
 
-def _check_missing(table: Table, missing: list[str], spare: list[int]) -> None:
+def _check_missing(
+    table: Table, missing: list[str], spare: list[int], hints: Mapping[str, str]
+) -> None:
     """Ask for `columns` where a default would hide a column that the file has."""
     likely: dict[int, str] = {}
     for name in missing:
         for column in spare:
             spelt = " ".join(words(table.headings[column].own))
             fits = table.is_numeric(column) or name in ("age", "duration", "sex")
-            if fits and column not in likely and re.search(_HINTS[name], spelt):
+            if fits and column not in likely and re.search(hints[name], spelt):
                 likely[column] = name
                 break
     if "term" in missing or set(likely.values()) - {"sex"}:

@@ -7,11 +7,24 @@ from pydantic import Field, ValidationError, model_validator
 
 from alm.errors import InputError
 from alm.files.options import Label, TableOptions
-from alm.files.points import read_points
+from alm.files.points import PointKeys, read_points
 from alm.files.reading import reading_once, shelved
 from alm.files.sexes import SexKey
 from alm.spec import Age, FilePath, Money, Name, Number, Spec, Years, explain, unit
 from alm.unit_linked.contract import Contract, InForce, Schedule, payments_per_year, schedule_of
+
+_KEYS = PointKeys(
+    spellings={
+        "fund": ("fund", "fund value"),
+        "guarantee": ("guarantee",),
+        "premium": ("premium", "investment"),
+    },
+    hints={
+        "fund": r"\bfund|\b(av|account|units?)\b",
+        "guarantee": r"\bg(uar|tee)|assured|insured|\bgm[a-z]b\b|benefit|\bface\b",
+    },
+    defaults={"age": "the contract's"},
+)
 
 
 class ModelPoint(Spec):
@@ -132,7 +145,7 @@ class _Points:
 @shelved
 def _read(book: Book) -> _Points:
     assert book.file is not None
-    rows = read_points(book.file, book, book.sex_codes or {})
+    rows = read_points(book.file, book, book.sex_codes or {}, _KEYS)
     points = []
     for row in range(len(rows.table)):
         try:
