@@ -4,10 +4,8 @@ Pyomo's own link to cyipopt needs a compiled AMPL library that pip does not supp
 written as an .nl file, and CasADi reads it.
 """
 
-import tempfile
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import casadi
@@ -17,6 +15,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from alm.errors import InfeasibleError, InputError, SolverError
+from alm.files.writing import temporary_folder
 from alm.optimise.ipopt import Pattern
 from alm.spec import Array
 
@@ -57,8 +56,8 @@ def _read(model: Any, decisions: Sequence[Any]) -> tuple[Any, Any]:
     try:
         for suffix in suffixes:
             suffix.deactivate()
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "model.nl"
+        with temporary_folder() as folder:
+            path = folder / "model.nl"
             with path.open("w", newline="") as file:
                 written = NLWriter().write(
                     model,
@@ -76,11 +75,6 @@ def _read(model: Any, decisions: Sequence[Any]) -> tuple[Any, Any]:
                     "The model uses something that CasADi cannot read. Keep to arithmetic, powers, "
                     f"exp and log. It says: {str(error).strip().splitlines()[-1]}"
                 ) from None
-    except OSError as error:
-        raise SolverError(
-            f"The model could not be written to the temporary folder: {error}. Free some space "
-            "there, or set TMPDIR to another folder."
-        ) from None
     except InfeasibleConstraintException as error:
         raise InfeasibleError(f"The {error}") from None
     finally:

@@ -290,7 +290,7 @@ def test_a_full_temporary_folder_is_explained(monkeypatch):
 
     program, _ = tiny()
     monkeypatch.setattr(NLWriter, "write", write)
-    with pytest.raises(SolverError, match=r"temporary folder.*No space left.*TMPDIR"):
+    with pytest.raises(InputError, match=r"temporary folder.*full.*TMPDIR"):
         program.solve()
 
 
