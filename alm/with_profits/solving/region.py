@@ -12,9 +12,7 @@ from alm.optimise.search import onto_bounds, simplex_points
 from alm.spec import Array
 from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.limits import TOLERANCE, Limit
-from alm.with_profits.portfolio import Dynamic
-
-_COEFFICIENT_RANGES = np.array([10.0, 40.0, 20.0])
+from alm.with_profits.portfolio import COEFFICIENT_RANGES, Dynamic
 
 
 def conflict(names: Sequence[str], feasible: Callable[[set[str]], bool]) -> InfeasibleError:
@@ -79,8 +77,8 @@ class Region:
                 raise InfeasibleError(f"portfolio.dynamic.{name} breaks {', '.join(broken)}.")
         if dynamic is not None:
             values = np.array([getattr(dynamic, name) for name in COEFFICIENTS], dtype=float)
-            lower.append(np.where(np.isnan(values), -_COEFFICIENT_RANGES, values))
-            upper.append(np.where(np.isnan(values), _COEFFICIENT_RANGES, values))
+            lower.append(np.where(np.isnan(values), np.negative(COEFFICIENT_RANGES), values))
+            upper.append(np.where(np.isnan(values), COEFFICIENT_RANGES, values))
         bounds = np.concatenate(lower), np.concatenate(upper)
         return cls(tuple(assets), tuple(limits), dynamic, *bounds, tuple(free))
 
@@ -157,7 +155,7 @@ class Region:
             mixes[random.integers(count, size=(2, count))] - around
         )
         points = np.hstack(
-            [safe, growth, random.uniform(-0.4, 0.4, (count, 3)) * _COEFFICIENT_RANGES]
+            [safe, growth, random.uniform(-0.4, 0.4, (count, 3)) * COEFFICIENT_RANGES]
         )
         points[0] = [*around, *around, 0, 0, 0]
         return self.inside(points)
