@@ -180,6 +180,15 @@ def test_the_optimum_is_within_a_millionth_of_the_exact_one(keys, monkeypatch):
     assert all(best.limits().get("met", []))
 
 
+def test_the_polish_crosses_ripples_along_a_group_cap():
+    """At this cap Ipopt stops on a ripple that is 1.2e-4 lower, with 12% in shares for 18%."""
+    fund = Fund(guarantee=0.042, bonus="target-terminal", reserving="solvency", lapse=0.02)
+    risky = {"assets": ["shares", "property"], "max": 0.6761069678640074}
+    scenarios = Wilkie(count=37, years=45, seed=13).generate()
+    best = Problem(fund, scenarios, limits=Limits(groups={"risky": risky})).solve()
+    assert best.ce_annual.value == pytest.approx(0.0466484, abs=1e-6)  # the full program's answer
+
+
 def test_a_limit_is_priced_on_the_summit_that_the_polish_moves_to(monkeypatch):
     case = Case("working-party", "underperformance", 5, 20, "injection_cvar", 13)
     best, rough = case.problem().solve(), case.problem()

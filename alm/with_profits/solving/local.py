@@ -12,7 +12,7 @@ from alm.with_profits.projection import Model
 from alm.with_profits.solving.region import Region
 
 SMOOTHING = 1e-4
-"""ε. At the optimum its effect on `ce_annual` is of second order, and far below 1e-6."""
+"""ε. It can cost 1e-5 of `ce_annual`, or 1e-4 on few scenarios, which `polish.py` wins back."""
 
 _OUT_OF_ITERATIONS = -1  # Ipopt's status
 
