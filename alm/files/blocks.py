@@ -7,13 +7,9 @@ from dataclasses import dataclass, field
 from alm.files.cells import bare, is_value, stands_for_value, tidy
 from alm.files.headers import Header, Names, best_header, header_at
 from alm.files.rows import Row, filled, first_filled, has_prose, is_comment, is_data
+from alm.files.summaries import IS_SUMMARY, MAY_BE_NAME, SUMMARY
 
-_SUMMARY = (
-    r"(grand |sub-?)?totals?|sum|((arithmetic|geometric) )?(average|mean|avg)|median|variance"
-    r"|s\.?d\.?|std?\.? ?(dev|error)?|standard (deviation|error)|min(imum)?|max(imum)?|count"
-)
-_IS_SUMMARY = re.compile(rf"({_SUMMARY})[.:]?", re.IGNORECASE)
-_HAS_SUMMARY = re.compile(rf"\b({_SUMMARY})\b", re.IGNORECASE)
+_HAS_SUMMARY = re.compile(rf"\b({SUMMARY})\b", re.IGNORECASE)
 _NOTE = re.compile(r"[*†©#(\[]|sources?\b|notes?\b|copyright|end\b", re.IGNORECASE)
 
 
@@ -31,6 +27,10 @@ class Block:
     """The notes and summaries under it."""
     comments: int = 0
     """How many of its rows are commented out."""
+    apart: int = 0
+    """How many of its rows follow the last blank one among them."""
+    preamble: tuple[str, ...] = ()
+    """The lines above the first table of the file."""
 
     def __post_init__(self) -> None:
         self.last = self.first[0]
@@ -58,7 +58,7 @@ class Block:
             return label == "*"
         if self._by_value:
             return is_value(label)
-        summary = not label or _IS_SUMMARY.fullmatch(label) or _NOTE.match(label)
+        summary = not label or IS_SUMMARY.fullmatch(label) or _NOTE.match(label)
         return is_data(cells) and not summary and not self.repeats_header(cells)
 
     def holds(self, row: Row) -> bool:
@@ -74,7 +74,9 @@ class Block:
             return adjoins and full and not _NOTE.match(label) and not self._shares_names(cells)
         if not self._by_value:  # Total is a category, not a summary, if it labels several rows
             repeated = any(first_filled(earlier) == label for _, earlier in self.below[-1:])
-            return repeated or not (self.below or _IS_SUMMARY.fullmatch(label))
+            whole = adjoins and filled(cells) >= filled(self.first[1])
+            named = whole and bool(MAY_BE_NAME.fullmatch(label))  # its numbers will tell
+            return repeated or named or not (self.below or IS_SUMMARY.fullmatch(label))
         if all(stands_for_value(cell) for cell in cells if tidy(cell)) and not self.below:
             return True
         if self.below or _HAS_SUMMARY.search(label) or _NOTE.match(label.lstrip("#(")):
@@ -115,6 +117,8 @@ def blocks_from(first: Block, rows: Iterable[Row], names: Names) -> list[Block]:
         elif block.below and (follower := block.follower(row, names)):
             blocks.append(follower)
         else:
+            parted = row[0] - block.last - 1 > len(block.below)
+            block.apart = 1 if parted else block.apart + bool(block.apart)
             block.last, block.below = row[0], []
     return blocks
 

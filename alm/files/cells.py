@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from alm.files.writing import FORMULA_STARTS
 
 DecimalMark = Literal[".", ","]
-Unit = Literal["decimal", "percent", "per-mille"]
+Unit = Literal["decimal", "percent", "per-mille", "per-10000", "per-100000"]
 
 PADDING = " \t\r\n\u00a0\u202f\ufeff\u200b\x1a"
 
@@ -41,10 +41,16 @@ _DATE_LIKE = re.compile(
     rf"|(?=.*\d)(\d{{1,4}}[-/. ]*)?({_MONTH})([-/., ]*\d{{1,4}}){{0,2}})([t ]+\d\d?:.*)?",
     re.IGNORECASE,
 )
+_IN_THOUSANDS = {
+    form.format(sign) for sign in "$£€" for form in ("{}000", "{}'000", "({}000)", "({}'000)")
+}
 _NO_NUMBER = re.compile(r"#[A-Z/0_ ]+[!?]|[+-]?(?i:inf|infinity)")
+_PER = r"(per[ -]?|[x×*] ?)"
 _UNITS: dict[Unit, str] = {
-    "percent": r"%|percent(age)?|per ?cent|pct",
-    "per-mille": r"‰|per[ -]?(mille|thousand|1[,. ]?000)",
+    "percent": rf"%|percent(age)?|per ?cent|pct|{_PER}100",
+    "per-mille": rf"‰|per[ -]?(mille?|thousand)|{_PER}(1[,. ]?000|10\^3)",
+    "per-10000": rf"‱|bps|basis points|{_PER}(10[,. ]?000|10\^4)",
+    "per-100000": rf"{_PER}(100[,. ]?000|100k|10\^5)",
 }
 
 
@@ -75,12 +81,25 @@ def bare(name: str) -> str:
 def split_unit(heading: str) -> tuple[str, Unit | None]:
     """A heading such as Return (%), as its name and the unit that it states."""
     for unit, signs in _UNITS.items():
-        pattern = rf"(|.*?[^\d\s])(^|[\s,_(\[]+|(?=[%‰]))(in )?({signs})( p\.?a\.?)?[)\]]?"
+        pattern = rf"(|.*?[^\d\s])(^|[\s,_(\[]+|(?=[%‰×*]))(in )?({signs})( p\.?a\.?)?[)\]]?"
         if match := re.fullmatch(pattern, tidy(heading), re.IGNORECASE):
             return match[1], unit
-    if match := re.fullmatch(r"1[,. ]?000 ?[*×]? ?(q.*)", tidy(heading), re.IGNORECASE):
-        return match[1], "per-mille"
+    match = re.fullmatch(r"(1[0,. ]*0|10\^\d) ?[*×x]? ?(q.*)", tidy(heading), re.IGNORECASE)
+    if match and (stated := units_within(f"per {match[1]}")):
+        return match[2], stated[0]
     return heading, None
+
+
+def units_within(text: str) -> list[Unit]:
+    """The units that a title or a heading mentions anywhere. The % of "at 4%" is not one."""
+    text = re.sub(
+        r"\d ?(%|‰|per ?cent|pct|bps|basis points)", "", text.casefold().replace("_", " ")
+    )
+    return [
+        unit
+        for unit, signs in _UNITS.items()
+        if re.search(rf"((?<![a-z\d])|(?<!\d)(?=[%‰×*]))({signs})(?![a-z\d]|[,. ]\d{{3}})", text)
+    ]
 
 
 def looks_numeric(text: str) -> bool:
@@ -96,6 +115,8 @@ def looks_like_date(text: str) -> bool:
 def is_value(text: str) -> bool:
     """Whether the text is a number, a date, or an open age such as 110+."""
     text = text.strip(PADDING)
+    if text in _IN_THOUSANDS:
+        return False
     return looks_numeric(text.removesuffix("+")) or bool(_DATE_LIKE.fullmatch(text))
 
 

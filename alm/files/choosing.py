@@ -59,6 +59,14 @@ def where_cure(table: Table, places: Sequence[Any], others: Iterable[int]) -> st
     return f" Choose the rows to read, as in where = {{ {', '.join(pairs)} }}."
 
 
+def counts_rows(table: Table, column: int) -> bool:
+    """Whether a column holds consecutive whole numbers, once each and in any order."""
+    if len(table) < 2 or not table.is_numeric(column):
+        return False
+    values = table.numbers(column, blanks=True)
+    return not values[0] % 1 and bool((np.diff(np.sort(values)) == 1).all())
+
+
 def toml_key(name: str) -> str:
     """A name as the user must write it on the left of an equals sign."""
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)

@@ -24,6 +24,8 @@ class Heading:
     """What messages call it: `own` if that tells it from the others, or #3 if it has none."""
     unit: Unit | None = None
     """The unit that a row of units gives it."""
+    measure: str = ""
+    """Its cells in rows of units, such as (months)."""
 
     @property
     def full(self) -> str:
@@ -34,6 +36,11 @@ class Heading:
     def words(self) -> set[str]:
         """The words of all its headings."""
         return set(words(self.full))
+
+    @property
+    def said(self) -> str:
+        """The words of its headings and its units, in order and in lower case."""
+        return " ".join(words(f"{self.full} {self.measure}"))
 
 
 def headings_of(header: Header, width: int, names: Names) -> list[Heading]:
@@ -66,7 +73,8 @@ def headings_of(header: Header, width: int, names: Names) -> list[Heading]:
             stack = (own[i],)
         stated = (split_unit(row[i])[1] for row in units)
         unit = next((each for each in stated if each), None)
-        headings.append(Heading(i, own[i], stack, own[i] or f"#{i + 1}", unit))
+        measure = " ".join(row[i] for row in units).strip()
+        headings.append(Heading(i, own[i], stack, own[i] or f"#{i + 1}", unit, measure))
     uses = Counter(key(name) for name in own if name)
     return [replace(h, name=h.full) if uses[key(h.own)] > 1 else h for h in headings]
 
@@ -94,6 +102,9 @@ def _spread(row: list[str], under: list[str]) -> list[str]:
         if name:
             groups[-1].append(i)
             seen.add(name)
+    first, *later = ([under[i] for i in group] for group in groups)
+    if first[1:] in filter(None, later):  # the rows' labels come once, and belong to no group
+        del groups[0][0]
     spread = list(row)
     for group in groups:
         given = [row[i] for i in group if row[i]]

@@ -1,14 +1,15 @@
 """Parquet files, seen as numbered rows of cells like any other."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from alm import machine
 from alm.errors import InputError
-from alm.files.cells import DecimalMark, stored_text
+from alm.files.cells import DecimalMark, bare, stored_text
 from alm.files.rows import Row, filled
 
 
@@ -31,6 +32,15 @@ class Parquet:
         self.names: list[str] = [table.column_names[i] for i in kept]
         self.columns = [_plain(table.column(i)) for i in kept]
         self._mark = mark
+        self._ranges = _ranges(table)
+
+    def restore_index(self, expected: Collection[str]) -> None:
+        """Make a column of an index that pandas saved as a range, if its name is expected."""
+        for name, steps in self._ranges.items():
+            if bare(name) in set(expected) - {"index", *map(bare, self.names)}:
+                self.names.insert(0, name)
+                values = np.arange(steps.start, steps.stop, steps.step)
+                self.columns.insert(0, pa.chunked_array([values]))
 
     def rows(self) -> Iterator[Row]:
         """The names, and then each row that is not blank."""
@@ -40,6 +50,19 @@ class Parquet:
             for number, values in enumerate(zip(*batch, strict=True), start + 1):
                 if filled(cells := [stored_text(value, self._mark) for value in values]):
                     yield number, cells
+
+
+def _ranges(table: Any) -> dict[str, range]:
+    """The named indices that are in a file's metadata, and not among its columns."""
+    try:
+        found = {
+            str(index["name"]): range(index["start"], index["stop"], index["step"])
+            for index in (table.schema.pandas_metadata or {}).get("index_columns", ())
+            if isinstance(index, dict) and index["name"] is not None
+        }
+        return {name: steps for name, steps in found.items() if len(steps) == table.num_rows}
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
+        return {}
 
 
 def _plain(column: Any) -> Any:

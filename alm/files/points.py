@@ -1,4 +1,4 @@
-"""Reads a table of model points: which column is which, in what unit, and which rows count."""
+"""Reads a table of model points: their values in our units, and which rows count."""
 
 import re
 from collections.abc import Mapping
@@ -7,52 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from alm.files.cells import key, words
-from alm.files.choosing import roles_of, toml_key
+from alm.files.cells import key
+from alm.files.point_columns import Place, PointKeys, places_of
 from alm.files.reading import warn
-from alm.files.sexes import COLUMN_NAMES, Sex, sex_named
+from alm.files.sexes import Sex, sex_named
 from alm.files.table import Table, counted
 from alm.files.tables import TableOptions, read_table
+from alm.files.units import scale_of, units_of_headings
+from alm.spec import Array
+
+__all__ = ["MAX_POINTS", "PointKeys", "PointRows", "read_points"]
 
 MAX_POINTS = 1_000_000
 
-_SPELLINGS = {
-    "age": ("age", "issue age", "age at issue", "age at entry", "entry age"),
-    "term": ("term", "policy term", "term months"),
-    "duration": ("duration", "duration so far", "duration months", "duration mth"),
-    "count": ("count", "policies", "policy count"),
-    "sex": COLUMN_NAMES,
+_TIMES = ("duration", "term", "age")
+_PERIODS = {
+    1: r"\b(ann|annual\w*|annum|yearly|year|yr|p ?a|ape?)\b",
+    12: r"\b(monthly|month|mth|mthly|p ?m|pcm)\b",
 }
-_HINTS = {
-    "age": r"\bage\b|birth|\bdob\b",
-    "term": r"term|maturity",
-    "duration": r"\bdur|elapsed|\b(issue|entry|start|inception) (date|year)",
-    "premium": r"\bprem|contribution",
-    "count": r"\bcount|\bpols\b|policies|\blives\b|\bweight|\b(num|number|no|n) (of|pol)",
-    "sex": r"\bsex|gender",
-}
-_IN_MONTHS = {"month", "months", "mth", "mths", "m", "mo"}
-_PERIODS = {"annual": 1, "ann": 1, "annualised": 1, "annualized": 1, "yearly": 1, "monthly": 12}
-_UNUSED = "unused"
-
-
-@dataclass(frozen=True)
-class PointKeys:
-    """The keys that one kind of model point has, beside its age, term, duration, count and sex."""
-
-    spellings: Mapping[str, tuple[str, ...]]
-    hints: Mapping[str, str]
-    """A column that is missing takes its default, unless a heading like this suggests that it is there."""
-    defaults: Mapping[str, str]
-    """The defaults other than 0, in words."""
-    rates: tuple[str, ...] = ()
-    """The keys that are rates, and so have a unit."""
-
-    @property
-    def every(self) -> dict[str, tuple[str, ...]]:
-        """The spellings of all the keys."""
-        first = {name: _SPELLINGS[name] for name in ("age", "term", "duration")}
-        return first | dict(self.spellings) | _SPELLINGS
+_OTHER_PERIODS = r"\b(quarter(ly)?|week(ly)?|(half|semi) ?(year|annual)\w*)\b"
 
 
 @dataclass(frozen=True)
@@ -81,36 +54,36 @@ def read_points(
         raise table.error("a book has no one column of values. Use columns in place of column.")
     if len(table) > MAX_POINTS:
         raise table.error(f"it is over the limit of {MAX_POINTS:,} model points.")
-    places, in_months = _places(table, options.columns or {}, keys)
-    if "count" in places and (empty := table.numbers(places["count"]) == 0).any():
+    places = places_of(table, options.columns or {}, keys)
+    if "count" in places and (empty := table.numbers(places["count"].column) == 0).any():
         if empty.all():
-            raise table.error("every count is 0.", column=places["count"])
+            raise table.error("every count is 0.", column=places["count"].column)
         table = table.take(np.flatnonzero(~empty))
         left_off = f"left off {counted(int(empty.sum()), 'model point')} with a count of 0"
         table.remarks.append(left_off)
         table.doubt(f"{left_off}.")
     values: dict[str, list[Any]] = {}
     meanings, sex_fault = [], None
-    said = table.headings[places["premium"]].words if "premium" in places else set()
-    per_year = next((_PERIODS[word] for word in _PERIODS if word in said), None)
-    units = {
-        name: " in months" if name in in_months else " in years" for name in ("term", "duration")
-    }
-    units["premium"] = {1: " for a year", 12: " for a month", None: " at each date"}[per_year]
-    for name, column in places.items():
+    per_year = _premiums_per_year(table, places["premium"].column) if "premium" in places else None
+    times = _times(table, places)
+    for name, place in places.items():
+        column, how = place.column, ""
         if name == "sex":
             values[name], sex_fault = _sexes(table, column, sex_codes)
         elif name in keys.rates:
             unit = table.unit(column, getattr(options, "unit", None))
             values[name] = table.numbers(column, unit).tolist()
-            units[name] = f" {table.written_as(column, unit)}"
-        elif name in in_months:
-            months = table.numbers(column)
-            table.refuse((months % 12 != 0) & (name == "term"), column, "is not whole years.")
-            values[name] = (months / 12).tolist()
+            how = f" {table.written_as(column, unit)}"
+        elif name in times:
+            values[name] = times[name].tolist()
+            how = " in months" if place.in_months else "" if name == "age" else " in years"
+            if place.from_today:
+                how += ", less the duration" if name == "age" else " left, plus the duration"
         else:
-            values[name] = table.numbers(column).tolist()
-        meanings.append(f"{table.label(column)} as {name}{units.get(name, '')}")
+            values[name], how = _amounts(table, name, column)
+        if name == "premium":
+            how += {1: " for a year", 12: " for a month", None: " at each date"}[per_year]
+        meanings.append(f"{table.label(column)} as {name}{how}")
     missing = [name for name in keys.every if name not in (*places, "sex")]
     said_of = {"count": "1", **keys.defaults}
     defaults = [f"{name} is {said_of.get(name, '0')}" for name in missing]
@@ -120,59 +93,45 @@ def read_points(
     return PointRows(table, values, (rows + 1).tolist(), sex_fault, per_year)
 
 
-def _places(
-    table: Table, columns: Mapping[str, str], keys: PointKeys
-) -> tuple[dict[str, int], set[str]]:
-    """The column for each key of a model point, and the keys that are in months."""
-    unused = {i for name, ours in columns.items() if ours == _UNUSED for i in table.matching(name)}
-    mapped = {name: ours for name, ours in columns.items() if ours != _UNUSED}
-    given = roles_of(table, mapped, (*keys.every, "duration_months", "term_months", _UNUSED))
-    places = {role.removesuffix("_months"): column for role, column in given.items()}
-    if len(places) < len(given):
-        raise table.error("columns: a duration or a term is given both in years and in months.")
-    for name, spellings in keys.every.items():
-        found = (set(table.all_named(each)) - unused - set(places.values()) for each in spellings)
-        if name not in places and (free := next(filter(None, found), None)):
-            places[name] = table.only(sorted(free), "columns")
-    spare = [i for i in table.named if i not in unused and i not in places.values()]
-    _check_missing(
-        table, [name for name in keys.every if name not in places], spare, _HINTS | dict(keys.hints)
-    )
-    if "age" in places and {"attained", "current"} & table.headings[places["age"]].words:
-        table.doubt(f"{table.label(places['age'])} is taken as the age at issue, despite its name.")
-    in_months = {
-        name
-        for name in {"duration", "term"} & set(places)
-        if f"{name}_months" in given or _IN_MONTHS & set(words(table.headings[places[name]].own))
-    }
-    return {name: places[name] for name in keys.every if name in places}, in_months
+def _times(table: Table, places: Mapping[str, Place]) -> dict[str, Array]:
+    """The duration, term and age that the file has, in years and from issue."""
+    found: dict[str, Array] = {}
+    for name in filter(places.__contains__, _TIMES):
+        place, elapsed = places[name], found.get("duration", np.zeros(len(table)))
+        years = table.numbers(place.column) / (12 if place.in_months else 1)
+        if place.from_today:
+            years = (years + elapsed).round(6) if name == "term" else years - np.floor(elapsed)
+        if name == "term" and (place.in_months or place.from_today):
+            added = ", with the duration added" if place.from_today else ""
+            table.refuse(years % 1 != 0, place.column, f"is not whole years{added}.")
+        found[name] = years
+    return found
 
 
-def _check_missing(
-    table: Table, missing: list[str], spare: list[int], hints: Mapping[str, str]
-) -> None:
-    """Ask for `columns` where a default would hide a column that the file has."""
-    likely: dict[int, str] = {}
-    for name in missing:
-        for column in spare:
-            spelt = " ".join(words(table.headings[column].own))
-            fits = table.is_numeric(column) or name in ("age", "duration", "sex")
-            if fits and column not in likely and re.search(hints[name], spelt):
-                likely[column] = name
-                break
-    if "term" in missing or set(likely.values()) - {"sex"}:
-        lacking = [name for name in missing if name == "term" or name in likely.values()]
-        pairs = [f'{toml_key(table.choices([i])[0])} = "{name}"' for i, name in likely.items()]
+def _amounts(table: Table, name: str, column: int) -> tuple[list[float], str]:
+    """A column of money or of policies, and the scale that its headings give it, in words."""
+    heading = table.headings[column]
+    scale = scale_of(heading)
+    as_rate = heading.unit or units_of_headings(heading) or table.has_percent_signs(column)
+    if as_rate and scale == 1:
         raise table.error(
-            f"no column is named {' or '.join(lacking)}. Say which is which, as in "
-            f"""columns = {{ {", ".join(pairs) or 'Length = "term"'} }}, """
-            f'with "{_UNUSED}" for one that is not meant. The others are {table.choices(spare)}.'
+            f"it is written as a rate, but {name} is an amount. In columns, name a column of "
+            'amounts, or map this one to "unused".',
+            column=column,
         )
-    missing = [name for name in missing if name != "sex" or likely]
-    numeric = [i for i in spare if table.is_numeric(i) and "id" not in table.headings[i].words]
-    if missing and (numeric or likely or "guarantee" in missing):
-        unread = f" Not read: {table.choices(spare)}. See columns." if spare else ""
-        table.doubt(f"it has no column for {', '.join(missing)}, so the default applies.{unread}")
+    return (table.numbers(column) * scale).tolist(), f" times {scale:,}" if scale > 1 else ""
+
+
+def _premiums_per_year(table: Table, column: int) -> int | None:
+    """1 or 12, if the headings say that the premiums are for a year or for a month."""
+    said = table.headings[column].said
+    if other := re.search(_OTHER_PERIODS, said):
+        raise table.error(
+            f"it is headed {other[0]!r}, but premiums must be for a year, a month or each of the "
+            "contract's dates. In columns, name such a column as premium.",
+            column=column,
+        )
+    return next((count for count, signs in _PERIODS.items() if re.search(signs, said)), None)
 
 
 def _sexes(

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from alm.files.blocks import Block, blocks_from
 from alm.files.cells import MISSING, PADDING, PLAIN, DecimalMark, stored_text, tidy
 from alm.files.parquet import Parquet
-from alm.files.rows import COMMENT, Row, filled
+from alm.files.rows import COMMENT, Row, filled, is_comment
 from alm.files.sheets import Delimited
 from alm.files.table import Cells
 
@@ -49,7 +49,7 @@ def from_text(
     quoted = (pc.match_substring(x, '"') for x in columns if x.type == pa.string())
     if any(pc.any(each).as_py() for each in quoted):  # pyarrow keeps a quote that follows a space
         return None
-    block.below, block.comments = ending.below, ending.comments
+    block.below, block.comments, block.apart = ending.below, ending.comments, ending.apart
 
     def written(column: int) -> Any:
         if columns[column].type == pa.string():
@@ -75,6 +75,8 @@ def _ending(sheet: Delimited, block: Block) -> tuple[int | None, Block | None]:
     blocks = blocks_from(ending, (row for row in rest if filled(row[1])), frozenset())
     if len(blocks) > 1 or ending.last != block.first[0]:
         return None, None
+    upwards = (filled(cells) and not is_comment(cells) for cells, _ in last[position::-1])
+    ending.apart = next((count for count, full in enumerate(upwards) if not full), 0)
     return (None if position == len(last) - 1 else last[position][1]), ending
 
 

@@ -10,7 +10,8 @@ Row = tuple[int, list[str]]
 COMMENT = "# "
 
 _OTHER_UNITS = re.compile(
-    r"[(\[]?([-=_]+|[$£€¥](m|bn|k|'?000s?)?|usd|eur|gbp|chf|jpy|years?|months?|points|decimal|units?:?"
+    r"[(\[]?([-=_]+|[$£€¥](m|bn|k|'?000s?)?|usd|eur|gbp|chf|jpy|years?|yrs?|months?|mths?|points|decimal|units?:?"
+    r"|days|weeks|quarters|p\.a\.|per (annum|year|month)"
     r"|[ymd]{2,4}([-/. ]?[ymd]{2,4})+|yyyy)[)\]]?",
     re.IGNORECASE,
 )

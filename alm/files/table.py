@@ -21,15 +21,13 @@ from alm.files.cells import (
     key,
     looks_numeric,
     parse_numbers,
-    split_unit,
     tidy,
 )
 from alm.files.headings import Heading, matching
 from alm.files.reading import report, warn
 from alm.files.rows import is_data
+from alm.files.units import DIVISORS, in_words, units_of_headings, units_of_titles
 from alm.spec import Array
-
-_DIVISORS = {None: 1, "decimal": 1, "percent": 100, "per-mille": 1000}
 
 
 @dataclass(frozen=True)
@@ -67,6 +65,8 @@ class Table:
     remarks: list[str] = field(default_factory=list)
     """What was done to find its rows."""
     doubts: list[str] = field(default_factory=list)
+    titles: tuple[str, ...] = ()
+    """The lines above its headings."""
 
     @property
     def file(self) -> str:
@@ -189,7 +189,7 @@ class Table:
 
     def numbers(self, column: int, unit: Unit | None = None, blanks: bool = False) -> Array:
         """A column of finite numbers as decimals; NaN for a missing one, if `blanks` allows it."""
-        cells, divisor, parsed = self._cells(column), _DIVISORS[unit], None
+        cells, divisor, parsed = self._cells(column), DIVISORS[unit], None
         if cells.type == pa.string():
             parsed = parse_numbers(cells, self._mark(cells))
             self.refuse(parsed.faulty.to_numpy(), column, "is not a number.")
@@ -220,21 +220,24 @@ class Table:
         return mark or "."
 
     def unit(self, column: int, given: Unit | None) -> Unit | None:
-        """The unit of a column of rates: the user's, or else the one that its headings state."""
+        """The unit of a column of rates: the user's, or else one that its headings or title state."""
         heading = self.headings[column]
-        stated = split_unit(heading.own)[1]
-        if given or heading.unit or not stated or self.has_percent_signs(column):
+        if given or heading.unit:
             return given or heading.unit
-        if not (abs(self.numbers(column, blanks=True)) > 1).any():
-            cause = f'its numbers could be decimals. Set unit = "{stated}" or "decimal".'
-            raise self.error(f"the heading gives a unit, but {cause}", column=column)
-        return stated
+        source, stated = "heading", units_of_headings(heading)
+        if not stated and "decimal" not in heading.said:
+            source, stated = "title", units_of_titles(self.titles)
+        if not stated or self.has_percent_signs(column):
+            return None
+        if len(stated) > 1 or not (abs(self.numbers(column, blanks=True)) > 1).any():
+            units = " or ".join(f'"{unit}"' for unit in (*stated, "decimal"))
+            cause = f"its numbers could be decimals. Set unit = {units}."
+            raise self.error(f"the {source} gives a unit, but {cause}", column=column)
+        return stated[0]
 
     def written_as(self, column: int, unit: Unit | None) -> str:
         """How a column's rates were taken to be written, in words."""
-        if self.has_percent_signs(column) or unit == "percent":
-            return "in per cent"
-        return "per mille" if unit == "per-mille" else "in decimals"
+        return in_words("percent" if self.has_percent_signs(column) else unit)
 
     def integers(self, column: int) -> np.ndarray:
         """A column of whole numbers."""

@@ -21,6 +21,7 @@ from alm.files.parquet import Parquet
 from alm.files.reading import checked
 from alm.files.rows import Row, filled, first_filled, is_comment, is_data, is_units
 from alm.files.sheets import MAX_COLUMNS, Delimited
+from alm.files.summaries import without_summary_rows
 from alm.files.table import Cells, Origin, Table, counted
 from alm.files.workbooks import Workbook
 
@@ -60,6 +61,8 @@ def read_table(
     sheet = open_sheet(path, options)
     given = (options.column or "", *(options.columns or ()), *(options.where or ()))
     names = frozenset(map(bare, (*expect, *given))) - {""}
+    if isinstance(sheet, Parquet):
+        sheet.restore_index(names)
     block, head = _first_block(path.name, sheet, options, names, headerless)
     blocks, cells = [block], None
     mark = options.decimal or decimal_evidence(x for _, row in head for x in row[:50])[0]
@@ -81,6 +84,7 @@ def read_table(
         semicolons=isinstance(sheet, Delimited) and sheet.delimiter == ";",
     )
     table = _table(origin, block.header, cells, names)
+    table.titles = _titles(block, blocks[0], options)
     _remark(table, block, names, options)
     if len(blocks) > 1 and not (options.part or options.header_row):
         table.doubt("read the first table, and not the yearly figures below. Set part to choose.")
@@ -89,7 +93,10 @@ def read_table(
             "in this kind of workbook, errors look like blanks, and 2% looks like 0.02. "
             "Check its cells, or save it as xlsx."
         )
-    return rows_where(table, options.where or {})
+    where = options.where or {}
+    values = (x for each in where.values() for x in (each if isinstance(each, tuple) else (each,)))
+    wanted = {bare(str(label)) for label in (*given, *values)}
+    return rows_where(without_summary_rows(table, block.apart, wanted), where)
 
 
 def table_from_rows(origin: Origin, header: Row, rows: list[Row]) -> Table:
@@ -137,6 +144,7 @@ def _first_block(
     block = Block(header, body[0])
     top = header.rows[0][0] if header.rows else body[0][0]
     block.title = next((first_filled(cells) for n, cells in head if n == top - 1), "")
+    block.preamble = tuple(" ".join(cells).strip() for number, cells in head if number < top)
     block.comments = sum(
         top < number < body[0][0] and is_comment(cells) and is_data(cells) for number, cells in head
     )
@@ -192,6 +200,13 @@ def _table(origin: Origin, header: Header, cells: Cells, names: Names) -> Table:
 
     headings = headings_of(header, len(cells.columns), names)
     return Table(origin, [h for h in headings if h.own or has_content(h.position)], cells)
+
+
+def _titles(block: Block, first: Block, options: TableOptions) -> tuple[str, ...]:
+    """The lines that speak of a table. Those over a stated header may belong to another."""
+    if block is not first or options.header_row:
+        return (block.title,)
+    return block.preamble
 
 
 def _place(block: Block, blocks: list[Block]) -> str:

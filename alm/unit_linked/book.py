@@ -20,8 +20,8 @@ _KEYS = PointKeys(
         "premium": ("premium", "investment"),
     },
     hints={
-        "fund": r"\bfund|\b(av|account|units?)\b",
-        "guarantee": r"\bg(uar|tee)|assured|insured|\bgm[a-z]b\b|benefit|\bface\b",
+        "fund": r"\bfund|\b(av|fv|nav|account|units?)\b",
+        "guarantee": r"\bg(uar|tee)|assured|insured|\bgm[a-z]b\b|benefit|\b(face|sa)\b",
     },
     defaults={"age": "the contract's"},
 )
@@ -64,8 +64,8 @@ class Book(TableOptions):
     column: Label | None = None
     """Refused, since a book has no one column of values. Use `columns`."""
     columns: dict[Label, Name] | None = None
-    """The file's headings mapped to the keys of a model point, or to duration_months, term_months
-    or unused."""
+    """The file's headings mapped to the keys of a model point, or to duration_months, term_months,
+    remaining_term, remaining_term_months, attained_age or unused."""
     sex_codes: dict[Label, SexKey] | None = None
     """What the file's codes for sex mean, as in { 0 = "male", 1 = "female" }."""
     points: tuple[ModelPoint, ...] = ()

@@ -13,6 +13,9 @@ OTHER_HEADINGS = [
     "id,age_at_entry,policy_term,policy_count,sum_assured,duration_mth,av_pp_init\n1,40,10,5,1000,24,1100",
     "Format,MPF\nTYPES,T1,I,I,I,N,N,N\n!,ENTRY_AGE,POL_TERM_Y,DURATIONIF_M,FUND_VAL,SUM_ASSURED,POLS_IF\n"
     "*,40,10,24,1100,1000,5\n##END##",
+    "Attained Age,Remaining Term,Years in force,NAV,SA,count\n42,8,2,1100,1000,5",
+    "age,Premium Term,Term left,Original Term,duration,fund,guarantee,count,premium\n"
+    "40,5,8,10,2,1100,1000,5,0",
 ]
 
 
@@ -38,12 +41,12 @@ def test_months_by_key_and_a_column_that_is_not_meant(write):
 def test_optional_columns_take_their_defaults_and_empty_points_are_left_off(write):
     path = write("b.csv", "term,fund,guarantee,count,x\n0,?,,0,1\n10,1100,1000,5,1\n8,9,9,0,1\n")
     with using(shelf := Shelf()):
-        assert Book(file=path).read() == (POINT.replace(age=None, duration=0),)
+        book = Book(file=path, columns={"x": "unused"})
+        assert book.read() == (POINT.replace(age=None, duration=0),)
     assert "age is the contract's, duration is 0, premium is 0" in readings(shelf)[0]
-    assert "Not read: ['x']" in warnings(shelf)[0]
-    assert "2 model points with a count of 0" in warnings(shelf)[1]
+    assert "2 model points with a count of 0" in warnings(shelf)[0]
     with pytest.raises(InputError, match=r"model point 2: .*age is required"):
-        policies_of(Book(file=path), Contract(mortality="soa:400"), 1)
+        policies_of(book, Contract(mortality="soa:400"), 1)
 
 
 def test_a_premium_headed_annual_is_spread_over_a_monthly_contract_s_dates(write):
@@ -76,3 +79,47 @@ def test_codes_for_sex_are_never_guessed_and_matter_only_if_rates_go_by_sex(writ
         first_deaths(book, **keys)
     coded = book.replace(sex_codes={0: "male", 1: "female"})
     assert np.allclose(first_deaths(coded, **keys), [0.02, 0.01])
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("age,term,duration,fund\n(years),(years),(months),(£)\n40,10,24,1100", {}),
+        ("age,term,duration,fund\nyrs,mths,yrs,£000\n40,120,2,1.1", {}),
+        ("age,term,duration,Fund (£m)\n40,10,2,0.0011", {"Fund (£m)": "fund"}),
+        ("age,Term (outstanding),duration,fund\n40,8,2,1100", {"#2": "term"}),
+        ("a,n,duration,fund\n42,96,2,1100", {"a": "attained_age", "n": "remaining_term_months"}),
+    ],
+)
+def test_times_and_amounts_are_measured_as_their_headings_say(write, text, columns):
+    (point,) = Book(file=write("b.csv", text), columns=columns).read()
+    assert (point.age, point.term, point.duration, point.fund) == pytest.approx((40, 10, 2, 1100))
+
+
+@pytest.mark.parametrize(
+    ("name", "payment"), [("premium_pa", 10), ("Premium p.a.", 10), ("Prem per month", 120)]
+)
+def test_the_period_of_a_premium_has_many_spellings(write, name, payment):
+    book = Book(file=write("b.csv", f"term,{name}\n5,120\n"), columns={name: "premium"})
+    assert policies_of(book, Contract(premium="monthly"), 12)[0][0].deposit[0] == payment
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("term,fund,guarantee (%)\n5,100,90", r"'guarantee \(%\)': it is written as a rate"),
+        ("term,premium\n,half yearly\n5,100", "headed 'half yearly'"),
+        ("term,duration,fund\nyears,days,£\n5,3,100", "'duration': it counts days"),
+    ],
+)
+def test_measures_that_cannot_be_converted_are_refused(write, text, message):
+    with pytest.raises(InputError, match=message):
+        Book(file=write("b.csv", text)).read()
+
+
+def test_no_default_stands_in_while_numbers_go_unread(write):
+    path = write("b.csv", "Policy No,term,fund,Floor,spare\n71,5,100,90,\n75,5,100,80,\n")
+    with pytest.raises(InputError, match=r"guarantee.*under \['Floor'\].*In columns"):
+        Book(file=path).read()
+    assert Book(file=path, columns={"Floor": "guarantee"}).read()[1].guarantee == 80
+    assert Book(file=path, columns={"*": "unused"}).read()[1].guarantee == 0

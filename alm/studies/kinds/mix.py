@@ -1,5 +1,6 @@
 """kind = "mix": strategies whose profits, or moments, come from elsewhere."""
 
+import re
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Self
 
@@ -8,6 +9,7 @@ from pydantic import model_validator
 
 from alm.estimates import Estimate, weight_columns
 from alm.files.cells import key, looks_numeric
+from alm.files.choosing import counts_rows
 from alm.files.reading import shelved
 from alm.files.tables import Table, TableOptions, read_table
 from alm.optimise import Mix, MixResult
@@ -18,6 +20,10 @@ from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 
 _ROW_LABELS = ("path", "scenario", "trial", "simulation")
+_NUMBERING = re.compile(
+    r"((path|scenario|scen|trial|simulation|sim|run|iteration|iter|row|seed|index) ?)?"
+    r"(id|no|nr|num|number|n|i)?"
+)
 
 
 class OutsideMix(Mix, TableOptions):
@@ -58,9 +64,6 @@ def _read_profits(path: str, options: TableOptions, names: tuple[str, ...]) -> d
     found = {name: table.numbers(column) for name, column in chosen.items()}
     if not found or len(table) < 2:
         raise table.error("it needs a column of profits on two or more paths.")
-    for name, profits in found.items():
-        if len(table) > 4 and profits[0] in (0, 1) and (np.diff(profits) == 1).all():
-            table.doubt(f"{name!r} counts the rows, but is taken as a strategy. See names.")
     labels = table.all_named(*_ROW_LABELS)
     if labels and table.is_text(labels[0]) and table.is_numeric(labels[0]):
         odd = [text for text in table.categories(labels[0])[0] if not looks_numeric(text)]
@@ -89,7 +92,25 @@ def _strategies(table: Table, options: TableOptions, names: tuple[str, ...]) -> 
     columns = [i for i in table.named if i not in labels and key(table.names[i]) not in _ROW_LABELS]
     columns = table.without_words(columns)
     table.refuse_twins(columns)
+    numbering = [column for column in columns if _numbers_paths(table, column)]
+    table.remarks += [f"{table.label(i)} left out as numbering the paths" for i in numbering]
+    columns = [column for column in columns if column not in numbering]
     return {table.names[column]: column for column in columns}
+
+
+def _numbers_paths(table: Table, column: int) -> bool:
+    """Whether a column only tells the paths apart. If its heading and numbers disagree, ask."""
+    counting = counts_rows(table, column)
+    if _NUMBERING.fullmatch(table.headings[column].said):
+        values = table.numbers(column)
+        distinct = len(np.unique(values)) == len(values) and not (values % 1).any()
+        return counting or (distinct and len(table) > 4 and values.min() >= 0)
+    if counting and len(table) > 4:
+        raise table.error(
+            "it counts the rows, so may not be a strategy. List the strategies in names.",
+            column=column,
+        )
+    return False
 
 
 def add_mix(outcome: Outcome, result: MixResult) -> None:
