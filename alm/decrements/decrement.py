@@ -7,7 +7,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from alm.decrements.plain import Ages, Use
+from alm.decrements.grids import Ages
+from alm.decrements.plain import Use
 from alm.decrements.reading import read_rates
 from alm.errors import InputError
 from alm.files.options import Label, RateOptions

@@ -1,10 +1,13 @@
 """Decides which column of a plain table holds the rates, and which rows are those of one sex."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
 
-from alm.files.cells import bare
+from alm.errors import InputError
+from alm.files.cells import bare, split_unit, words
+from alm.files.choosing import toml_key
 from alm.files.headings import matching
 from alm.files.sexes import Sex, sex_named, sex_within
 from alm.files.table import Table
@@ -17,9 +20,20 @@ _BY_CAUSE = {
     "lapse": ("lapse", "lapse rate", "wx", "w", "surrender rate", "withdrawal rate"),
 }
 RATE_NAMES = (*_BY_CAUSE["mortality"], "rate", *_BY_CAUSE["lapse"])
-_OTHER_FUNCTIONS = (
-    *("lx", "px", "dx", "ex", "mx", "ax", "tx", "mux", "mu", "μx", "forceofmortality"),
-    *("survival", "survivors", "lives", "deaths", "lifeexpectancy", "centraldeathrate"),
+_FUNCTION = re.compile(r"(n|\d+)?([lpdemat]|mu|μ)[xy]|mu|survivors|lives|deaths")
+_OTHER_MEASURES = re.compile(
+    r"\b(surviv(al|ing|orship)|persisten\w+|retention|improvements?|reduction|force of|hazard"
+    r"|central (death|mortality|rates?)|expect(ancy|ation)|exposures?|number of|[lpm]x)\b"
+)
+_OTHER_TITLES = re.compile(
+    r"(survival|persistency|(mortality )?improvement|central (death|mortality)) "
+    r"(rates|probabilities|factors|scale)"
+)
+_SHORT = r"(monthly|quarterly|weekly|daily|half yearly|per (month|quarter))"
+_NOT_YEARLY = re.compile(rf"\b{_SHORT}\b(?! (prem|pay))")
+_NOT_YEARLY_TITLE = re.compile(
+    rf"\b{_SHORT} (lapse|surrender|withdrawal|mortality|death|decrement|rates|probabilities)"
+    r"|\b(rates|probabilities) (per month|per quarter|monthly$|quarterly$)"
 )
 
 
@@ -64,9 +78,14 @@ def choose_rates(
     else:
         found = named or [i for i in table.named if i not in skip and not _is_other(table, i)]
         found = [i for i in found if table.is_numeric(i)] or found
+        unnamed = [i for i in table.named if i not in skip]
+        if not found and len(unnamed) == 1:
+            raise _not_rates(table, unnamed[0])
         if not named and len(found) == 1 and any(_is_other(table, i) for i in table.named):
             found = []  # such as the last of a life table's functions
-    sexes = {i: sex_within(table.headings[i].full) for i in found}
+        if sex and len(found) == 1:
+            found = _for_sex(table, found[0], skip, sex)
+    sexes = {i: _sex_of(table, i) for i in found}
     both = {"male", "female"} <= set(sexes.values())
     if sex and both:
         found = [i for i in found if sexes[i] == sex]
@@ -77,9 +96,9 @@ def choose_rates(
     (column,) = found
     label = table.label(column)
     rivals = [i for i in table.named if i != column and _is_rival(table, i, column)]
-    if _is_other(table, column):
-        table.doubt(f"{label} is taken as the chance of leaving within a year, despite its name.")
-    elif not name and cause == "mortality" and column in _named(table, _BY_CAUSE["lapse"]):
+    if _is_other(table, column) or _is_titled_otherwise(table, column):
+        raise _not_rates(table, column)
+    if not name and cause == "mortality" and column in _named(table, _BY_CAUSE["lapse"]):
         table.doubt(f"{label} is taken as mortality, despite its name.")
     elif not name and rivals and not both:
         table.doubt(f"read {label}, and not {table.choices(rivals)}. See column.")
@@ -88,10 +107,47 @@ def choose_rates(
     return column
 
 
+def _sex_of(table: Table, column: int) -> Sex | None:
+    """The sex that a column's headings give. Of qx and qy, y is a woman's age."""
+    heading = table.headings[column]
+    by_letter: dict[str, Sex] = {"qx": "male", "qy": "female"} if table.all_named("qy") else {}
+    return sex_within(heading.full) or by_letter.get(bare(heading.own))
+
+
+def _for_sex(table: Table, column: int, skip: Collection[int | None], sex: Sex) -> list[int]:
+    """The columns that may hold one sex's rates, given the one that is named as the rates."""
+    own = [
+        i
+        for i in table.named
+        if i not in skip
+        and _sex_of(table, i) == sex
+        and table.is_numeric(i)
+        and not _is_other(table, i)
+    ]
+    if not own or column in own:
+        return [column]
+    alike = [i for i in own if _is_rival(table, i, column)]
+    if alike:
+        return alike
+    raise table.error(
+        f"{table.label(column)} may not be the rates of a {sex} life. Set column to the one with "
+        f"the yearly rates, from {table.choices([column, *own])}."
+    )
+
+
+def _not_rates(table: Table, column: int) -> InputError:
+    source = "heading" if _is_other(table, column) else "title"
+    return table.error(
+        f"by its {source}, it is not the chance of leaving within a year, and it is not converted. "
+        f'If it is that chance, set columns = {{ {toml_key(table.choices([column])[0])} = "rate" }}.',
+        column=column,
+    )
+
+
 def _answering(table: Table, name: str) -> list[int]:
     """The columns that answer to a name. Any name for a sex answers to any other."""
     sex = sex_named(name)
-    alike = [i for i in table.named if sex and sex_within(table.headings[i].full) == sex]
+    alike = [i for i in table.named if sex and _sex_of(table, i) == sex]
     alike = [i for i in alike if not _is_other(table, i)]
     return matching(table.headings, name) or alike or table.matching(name)
 
@@ -102,9 +158,24 @@ def _is_called(table: Table, column: int, name: str) -> bool:
 
 
 def _is_other(table: Table, column: int) -> bool:
-    return bare(table.headings[column].own) in _OTHER_FUNCTIONS
+    """Whether a column's headings say that it is not a yearly rate of exit."""
+    heading = table.headings[column]
+    if _NOT_YEARLY.search(heading.said) or _FUNCTION.fullmatch(bare(heading.own)):
+        return True
+    said = words(heading.full if sex_named(heading.own) else split_unit(heading.own)[0])
+    return not {"q", "qx"} & set(said) and bool(_OTHER_MEASURES.search(" ".join(said)))
+
+
+def _is_titled_otherwise(table: Table, column: int) -> bool:
+    """Whether the title says so, of a column whose own heading does not say the contrary."""
+    heading = table.headings[column]
+    titles = [" ".join(words(title)) for title in table.titles]
+    if not {"annual", "yearly"} & heading.words and any(map(_NOT_YEARLY_TITLE.search, titles)):
+        return True
+    return not {"q", "qx"} & heading.words and any(map(_OTHER_TITLES.match, titles))
 
 
 def _is_rival(table: Table, column: int, chosen: int) -> bool:
     own, name = (bare(table.headings[i].own) for i in (column, chosen))
-    return own == "rate" or (len(name) > 1 and name in own and table.is_numeric(column))
+    paired = (own, name) == ("qy", "qx")
+    return paired or own == "rate" or (len(name) > 1 and name in own and table.is_numeric(column))

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from alm.decrements.plain import Use, read_plain, refuse_repeats
+from alm.decrements.axes import refuse_repeats
+from alm.decrements.plain import Use, read_plain
 from alm.decrements.table import Grid, Heading, RateTable, assemble
 from alm.errors import InputError
 from alm.files.cells import DecimalMark, decimal_evidence, key, tidy
