@@ -1,5 +1,6 @@
 """Scenarios from users' files: the keys, and what the numbers in the files mean."""
 
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
@@ -7,11 +8,14 @@ from pydantic import Field, model_validator
 
 from alm.errors import InputError
 from alm.estimates import Sampling
+from alm.files.choosing import toml_key
 from alm.files.options import Label
 from alm.files.reading import shelved
 from alm.files.table import counted
 from alm.files.tables import RateOptions, read_table
+from alm.files.units import in_words
 from alm.scenarios.generator import Rates, StepsPerYear
+from alm.scenarios.headed import is_level, is_logarithm, is_rate, other_span
 from alm.scenarios.layouts import AXES, SCENARIO_NAMES, Layout, Series, arrange, arrange_one_asset
 from alm.scenarios.paths import RATES, Paths
 from alm.scenarios.set import ScenarioSet, adopt
@@ -135,7 +139,9 @@ def _meaning(name: str, parts: list[Series], keys: ScenarioFile) -> str:
     elif name == "risk_free":
         period = "yearly rates" if keys.risk_free_period == "year" else "returns over a step"
         kind = f"{period}, given at each step's {keys.risk_free_timing or 'end'}"
-    written = {"percent": " in per cent", "per-mille": " per mille"}.get(parts[0].unit or "", "")
+    if any(is_logarithm(part.label) for part in parts):
+        kind = f"log {kind}"
+    written = "" if parts[0].unit in (None, "decimal") else f" {in_words(parts[0].unit)}"
     source = " + ".join(repr(part.label) for part in parts) if keys.file else "its numbers"
     return f"{source} as {name} ({kind}{written})"
 
@@ -159,6 +165,10 @@ def _convert(
     name: str, series: Series, layout: Layout, keys: ScenarioFile, per_year: int, steps: int
 ) -> Array:
     """One series as (scenarios, steps) simple returns, or for the benchmark, yields from step 0."""
+    if is_logarithm(series.label):
+        series.refuse(series.values > 100, "is too large for a logarithm. See unit.")
+        as_returns = name in RATES or keys.values in (None, "returns")
+        series = replace(series, values=(np.expm1 if as_returns else np.exp)(series.values))
     if name == "risk_free":
         return _risk_free(series, layout, keys, per_year, steps)
     values = series.values
@@ -173,7 +183,11 @@ def _convert(
     body = values[:, skip:]
     if not body.size:
         return body
+    if kind == "index" and keys.unit != "decimal":
+        _refuse_rates(series)
     if kind == "returns":
+        if name not in RATES and not keys.values:
+            _check_span(series, per_year)
         doubt = "" if name in RATES or keys.values else 'values = "factors" or "index", or '
         _check_returns(series, body, skip, 1 if name == "benchmark" else per_year, doubt)
         if skip and not _is_idle(values[:, 0], False):
@@ -189,6 +203,27 @@ def _convert(
             )
         return body - 1
     return body[:, 1:] / body[:, :-1] - 1
+
+
+def _refuse_rates(series: Series) -> None:
+    """Refuse as index levels what its heading or its opening values show to be a rate."""
+    opening = float(np.median(series.values[:1000, 0]))
+    named = is_rate(series.label) and opening < 25 and opening not in (1, 10)
+    if named or (0 < opening < 0.25 and not series.unit and not is_level(series.label)):
+        raise series.table.error(
+            f"{series.label!r} opens at {opening:.3g}, so seems to be a rate and not an index. List "
+            f'the assets in columns, with {toml_key(series.label)} = "risk_free" or "benchmark" in '
+            'place of that key if it is one. If it is an index, set unit = "decimal".'
+        )
+
+
+def _check_span(series: Series, per_year: int) -> None:
+    if said := other_span(series.label, 12 // per_year):
+        raise series.table.error(
+            f"{series.label!r} is headed {said!r}, but each return must be over one step. Set "
+            'values = "index" if it holds levels, or "returns" if they are such returns; or list '
+            "the assets in columns."
+        )
 
 
 def _is_idle(opening: Array, factors: bool) -> bool:

@@ -1,5 +1,6 @@
 """Decides which columns of a history hold its dates, its prices or returns, and its dividends."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,6 +9,7 @@ from alm.files.choosing import roles_of, toml_key
 from alm.files.headings import Heading
 from alm.files.options import TableOptions
 from alm.files.table import Table
+from alm.files.units import units_of_headings
 
 Holds = Literal["returns", "index"]
 
@@ -22,6 +24,13 @@ EXPECTED = (*_DATES, *_PRICES, *_VAGUE_PRICES, *_RETURNS, *_DIVIDENDS, "adj clos
 _PRICE_WORDS = {"price", "prices", "close", "closing", "index", "level", "nav", "last"}
 _RETURN_WORDS = {"return", "returns"}
 _DIVIDEND_WORDS = {"dividend", "dividends"}
+_TOTAL = re.compile(
+    r"\b([ng]?tri?|(total|tot|gross|net) ?(returns?|ret)|accumulation|accum|reinvested"
+    r"|(with|incl\w*) div\w*)\b"
+)
+_REAL = re.compile(
+    r"\breal\b(?! (estate|assets?|property)\b)|\b(inflation|cpi) adj|adj\w* for infl"
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,8 @@ class Columns:
     value: int
     is_index: bool
     dividend: int | None
+    mapped: bool = False
+    """Whether `columns` said what the values are, whatever their heading says."""
 
 
 def choose_columns(
@@ -60,30 +71,50 @@ def choose_columns(
     if adjusted and value not in adjusted and "close" in words(heading.own):
         better = table.label(adjusted[0])
         table.doubt(f"{table.label(value)} may lack the splits and dividends that {better} has.")
-    if "log" in heading.words:
-        table.doubt(f"{table.label(value)} is not taken to hold logarithms, despite its name.")
     dividend = None
     if holds == "index" and dividends != "none":
         dividend = given.get("dividend")
         if dividend is None:
             dividend = _dividends_of(table, value, date, asked=dividends is not None)
-        elif ("real" in heading.words) != ("real" in table.headings[dividend].words):
+        elif _is_real(heading) != _is_real(table.headings[dividend]):
             table.doubt(f"of {table.label(value)} and {table.label(dividend)}, only one is real.")
-    return Columns(date, value, holds == "index", dividend)
+    if dividend is not None:
+        _refuse_yields(table, dividend)
+    return Columns(date, value, holds == "index", dividend, value == given.get("return"))
+
+
+def _refuse_yields(table: Table, column: int) -> None:
+    heading = table.headings[column]
+    stated = heading.unit or units_of_headings(heading) or "yield" in heading.words
+    if stated or table.has_percent_signs(column):
+        raise table.error(
+            "it holds yields, but dividends must be amounts, in the prices' money. Name those in "
+            'columns, or set dividends = "none".',
+            column=column,
+        )
+
+
+def _is_real(heading: Heading) -> bool:
+    """Whether a column is net of inflation."""
+    return bool(_REAL.search(heading.said))
 
 
 def _is_adjusted(heading: Heading) -> bool:
+    """Whether a column holds prices that are adjusted for splits or dividends."""
     name = bare(heading.own)
+    if re.search(r"(un|non|not|inflation|cpi|seasonally|risk)adj|forinflation", name):
+        return False
     priced = any(word in name for word in ("clos", "price", "last"))
-    return priced and "adj" in name and not any(x in name for x in ("unadj", "nonadj", "notadj"))
+    return (priced and "adj" in name) or name in ("adj", "adjusted")
 
 
 def _has_dividends(heading: Heading) -> bool:
     """Whether a column of prices includes its dividends."""
-    said = heading.words
-    return (
-        _is_adjusted(heading) or "tri" in said or bool("return" in said and {"total", "tot"} & said)
-    )
+    if _is_adjusted(heading):
+        return "split" not in heading.said or "div" in heading.said
+    ticker = re.search(r"[A-Z\d]{3}TR$", heading.own)
+    total = "return" in heading.words and {"total", "tot"} & heading.words
+    return bool(ticker or total or _TOTAL.search(heading.said))
 
 
 def _among(table: Table, spellings: tuple[str, ...], skip: int) -> list[int]:
@@ -94,9 +125,10 @@ def _among(table: Table, spellings: tuple[str, ...], skip: int) -> list[int]:
 def _prices(table: Table, date: int) -> list[int]:
     """The likeliest columns of prices: adjusted before raw, and nominal before real."""
     adjusted = [i for i in table.named if _is_adjusted(table.headings[i])]
+    adjusted = [i for i in adjusted if _has_dividends(table.headings[i])] or adjusted
     found = adjusted or _among(table, _PRICES, date) or _among(table, _VAGUE_PRICES, date)
     found = [i for i in found if table.is_numeric(i)] or found
-    return [i for i in found if "real" not in table.headings[i].words] or found
+    return [i for i in found if not _is_real(table.headings[i])] or found
 
 
 def _default(table: Table, date: int, values: Holds | None, dividend: int | None) -> int:
@@ -107,9 +139,7 @@ def _default(table: Table, date: int, values: Holds | None, dividend: int | None
     if found and values != "returns" and not _among(table, _DIVIDENDS, date):
         raw = [i for i in prices if not _has_dividends(table.headings[i])]
         totals = [
-            i
-            for i in table.named
-            if _has_dividends(table.headings[i]) and _holds(table.headings[i]) == "index"
+            i for i in table.named if _may_be_total(table.headings[i]) and table.is_numeric(i)
         ]
         if raw:  # a total return index beside bare prices is as likely to be meant
             found = sorted({*found, *totals})
@@ -131,6 +161,12 @@ def _default(table: Table, date: int, values: Holds | None, dividend: int | None
     return chosen
 
 
+def _may_be_total(heading: Heading) -> bool:
+    """Whether a column may be an index that includes dividends."""
+    adjusted = heading.said.endswith(" adjusted") and not _is_real(heading)
+    return (adjusted or _has_dividends(heading)) and _holds(heading) != "returns"
+
+
 def _holds(heading: Heading) -> Holds | None:
     """What the headings say that a column holds. Its own last telling word counts most."""
     if bare(heading.own) in map(bare, (*_PRICES, *_VAGUE_PRICES)) or _is_adjusted(heading):
@@ -149,8 +185,11 @@ def _dividends_of(table: Table, price: int, date: int, asked: bool) -> int | Non
     plain = _among(table, (*_DIVIDENDS, *_PAYMENTS) if asked else _DIVIDENDS, price)
     if _has_dividends(heading):
         if asked and plain:
+            name = toml_key(table.choices(plain)[0])
             raise table.error(
-                'it includes dividends already. Set dividends = "none".', column=price
+                'by its heading, it includes dividends already. Set dividends = "none"; or if it '
+                f'does not, columns = {{ {name} = "dividend" }}.',
+                column=price,
             )
         return None
     series = heading.words - _PRICE_WORDS
@@ -163,14 +202,14 @@ def _dividends_of(table: Table, price: int, date: int, asked: bool) -> int | Non
     ]
     if series and alike:
         return table.only(alike)
-    plain = [i for i in plain if "real" not in table.headings[i].words]
+    plain = [i for i in plain if not _is_real(table.headings[i])]
     if not plain:
         if asked:
             table.doubt('found no dividends to add. Name them, as in columns = { X = "dividend" }.')
         return None
     dividend, prices = table.only(plain), _prices(table, date)
     others = [i for i in table.named if i not in (date, price, dividend) and table.is_numeric(i)]
-    nominal = "real" not in heading.words
+    nominal = not _is_real(heading)
     if nominal and (prices == [price] or not others):
         return dividend
     if nominal and not prices and (asked or dividend == price + 1 or price < min(others)):

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from alm.files.cells import Unit
+from alm.files.choosing import toml_key
 from alm.files.table import Table, counted
 from alm.scenarios import history_steps as steps
+from alm.scenarios.headed import is_logarithm, other_span
 from alm.scenarios.history_columns import Columns
 from alm.spec import Array
 
@@ -39,6 +41,10 @@ def from_prices(table: Table, dates: np.ndarray, at: Columns, dividends: str | N
     """The returns of an index, and of any dividends. The rows are in order of date."""
     gap = steps.days_apart(dates)
     prices = table.numbers(at.value, blanks=True)
+    logs = "log " if is_logarithm(table.headings[at.value].said) else ""
+    if logs:
+        table.refuse(abs(prices) > 100, at.value, "is too large for a logarithm. See column.")
+        prices = np.exp(prices)
     paid = np.zeros(len(table))
     # Zero means missing in a price, and in a year's dividend.
     known = {at.value: prices > 0}
@@ -80,7 +86,7 @@ def from_prices(table: Table, dates: np.ndarray, at: Columns, dividends: str | N
         kind = "paid in each step" if dividends == "paid" else "for a year"
         added = f"{table.label(at.dividend)} as dividends {kind}"
     taken = ", the last of each month" if gap else ""
-    meanings = f"{table.label(at.value)} as prices{taken}", added
+    meanings = f"{table.label(at.value)} as {logs}prices{taken}", added
     return _finish(table, at, Returns(returns, per_year, income), dates[rows], meanings, gap)
 
 
@@ -96,14 +102,20 @@ def from_returns(table: Table, dates: np.ndarray, at: Columns, given: Unit | Non
         rows = ends[1:]
     per_year = steps.steps_per_year(table, dates, rows, at.date)
     table.refuse(used & np.isnan(values), at.value, "is missing, between good rows.")
+    if not at.mapped:
+        _check_span(table, at.value, 0 if gap else 12 // per_year)
     if not (unit or table.has_percent_signs(at.value)):
         _check_size(table, at.value, values[used], 252 / max(1, gap * 5 / 7) if gap else per_year)
+    logs = "log " if is_logarithm(table.headings[at.value].said) else ""
+    if logs:
+        table.refuse(values > 100, at.value, "is too large for a logarithm. See unit.")
+        values = np.expm1(values)
     table.refuse(used & (values <= -1), at.value, "is a return of -100% or less.")
     returns = values[rows]
     if gap:
         returns = np.multiply.reduceat(1 + values[: ends[-1] + 1], ends[:-1] + 1) - 1
     taken = ", compounded to months" if gap else ""
-    meaning = f"{table.label(at.value)} as returns {table.written_as(at.value, unit)}{taken}"
+    meaning = f"{table.label(at.value)} as {logs}returns {table.written_as(at.value, unit)}{taken}"
     return _finish(table, at, Returns(returns, per_year), dates[rows], (meaning,), gap)
 
 
@@ -117,6 +129,16 @@ def _trimmed(table: Table, dates: np.ndarray, known: np.ndarray) -> np.ndarray:
         lack = "1 row at an end lacks" if left_off == 1 else f"{left_off} rows at the ends lack"
         table.doubt(f"used {steps.span(dates[rows])}; {lack} a value.")
     return rows
+
+
+def _check_span(table: Table, column: int, months: int) -> None:
+    if said := other_span(table.headings[column].said, months):
+        raise table.error(
+            f"it is headed {said!r}, but each return must be over the step from the row before. "
+            'Set column to another, or values = "index" if it holds levels. If they are such '
+            f'returns, set columns = {{ {toml_key(table.choices([column])[0])} = "return" }}.',
+            column=column,
+        )
 
 
 def _check_size(table: Table, column: int, returns: Array, per_year: float) -> None:

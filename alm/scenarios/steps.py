@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alm.errors import InputError
 from alm.files.cells import key, looks_like_date
 from alm.files.dates import parse_dates
 from alm.files.table import Table
@@ -13,6 +14,10 @@ from alm.files.table import Table
 STEP_NAMES = {"year": 1, "month": 12, "step": None, "timestep": None, "time": None, "period": None}
 _STEP_HEADING = re.compile(r"(year|month|step|timestep|time|period|t)?_?(\d+(?:\.\d+)?)")
 _FIRST_YEAR = 1900
+_FRACTIONS = (
+    "is not a whole number, and the times are not all the months, quarters or halves of years. "
+    'Name a column of steps or dates, as in columns = { Step = "step" }.'
+)
 
 
 class Timing(NamedTuple):
@@ -26,7 +31,14 @@ class Timing(NamedTuple):
 def step_column(table: Table, column: int, per_year: int | None) -> tuple[np.ndarray, Timing]:
     """Each row's step, from a column of step numbers, dates or calendar years."""
     if table.is_numeric(column) and not _starts_with_date(table, column):
-        steps = table.integers(column)
+        try:
+            steps = table.integers(column)
+        except InputError:
+            times = table.numbers(column)
+            if per_year != 12 and (found := _count_fractions(times)):
+                return found
+            table.refuse(times % 1 != 0, column, _FRACTIONS)
+            raise
         if (first := int(steps.min())) < _FIRST_YEAR:
             if first < 0:
                 table.refuse(steps < 0, column, "is not a step: they count from 0.")
@@ -41,6 +53,17 @@ def step_column(table: Table, column: int, per_year: int | None) -> tuple[np.nda
     table.refuse(np.array(unread)[places], column, "is neither a step nor a date.")
     counted, dated_per_year = _count_dates(table, texts, column)
     return counted[places], Timing(None, dated_per_year or per_year)
+
+
+def _count_fractions(times: np.ndarray) -> tuple[np.ndarray, Timing] | None:
+    """Each time's step, if the times are in years, and are every half, quarter or month in turn."""
+    distinct = np.unique(times)
+    for per_year in (2, 4, 12):
+        first = int(distinct[0] != 0)
+        exact = np.arange(first, first + len(distinct)) / per_year
+        if (abs(distinct - exact) < 0.0051).all():  # they may be rounded to two places
+            return np.rint(times * per_year).astype(np.int64), Timing(not first, per_year)
+    return None
 
 
 def _starts_with_date(table: Table, column: int) -> bool:
@@ -93,9 +116,13 @@ def time_columns(table: Table) -> tuple[list[int], Timing]:
         # Headings like 202012 start at the valuation date.
         monthly = all(re.fullmatch(r"\d{6}", text) for text in dated.values())
         timing = Timing(True if monthly else None, per_year)
+    elif fractional := [column for column, time in times.items() if time % 1]:
+        found = _count_fractions(np.array(list(times.values())))
+        if not found or matches[fractional[0]][1] == "month":
+            cause = "steps should be whole numbers, or the months, quarters or halves of years."
+            raise table.error(f"{cause} See header_row.", column=fractional[0])
+        times, timing = dict(zip(times, found[0].tolist(), strict=True)), found[1]
     elif times:
-        if fractional := [column for column, time in times.items() if time % 1]:
-            raise table.error("steps should be whole numbers.", column=fractional[0])
         if (first := int(min(times.values()))) > 1:
             raise table.error(f"the steps should start at 0 or 1, not at {first}.")
         timing = Timing(first == 0, STEP_NAMES.get(next(iter(matches.values()))[1]))
