@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from alm.with_profits.solving.kernel import Kernel
 
 _STARTS = 4
+# On so few scenarios a ridge has several summits. A start beside it may climb to a higher one even
+# though the straight way to a known one is uphill, so no start is skipped.
+_FEW_SCENARIOS = 100
 
 
 class Solver(Spec):
@@ -60,8 +63,9 @@ class Search:
         most = self.solver.starts or _STARTS
         climb = partial(refine, self._kernel, self.model, self.region, self.solver.max_iterations)
         found: list[Local] = []
+        climb_all = self.region.dynamic or len(self.model.scenarios) <= _FEW_SCENARIOS
         for start in self._starts(most, compiled=True):
-            if self.region.dynamic or not any(self._leads_to(start, local) for local in found):
+            if climb_all or not any(self._leads_to(start, local) for local in found):
                 found.append(climb({}, start))
         best = self._best(found, {})
         if excess(best.projection.ending.outcomes, self.risks):  # else no limit binds
