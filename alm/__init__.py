@@ -1,7 +1,7 @@
 """Asset and liability management of life insurance with guarantees.
 
-The public interface is the names in `__all__`, here and in `alm.scenarios`, `alm.decrements`,
-`alm.with_profits`, `alm.unit_linked` and `alm.optimise`. Everything else may change.
+The public interface is the names in `__all__`, here and in `alm.curves`, `alm.scenarios`,
+`alm.decrements`, `alm.with_profits`, `alm.unit_linked` and `alm.optimise`. Everything else may change.
 """
 
 from importlib import import_module
@@ -35,7 +35,7 @@ _HOMES = {
     "load": "alm.results",
     "run": "alm.results",
 }
-_PACKAGES = ("decrements", "optimise", "scenarios", "unit_linked", "with_profits")
+_PACKAGES = ("curves", "decrements", "optimise", "scenarios", "unit_linked", "with_profits")
 
 
 def __getattr__(name: str) -> Any:

@@ -6,11 +6,11 @@ from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from alm import decrements, scenarios, unit_linked, with_profits
+from alm import curves, decrements, scenarios, unit_linked, with_profits
 from alm.optimise import Mix
 from alm.spec import Spec
 from alm.studies.goal import Goal
-from alm.studies.kinds import Study, hedging, mix, pricing
+from alm.studies.kinds import Study, curve, hedging, mix, pricing
 from alm.with_profits import BonusRule, ReservingRule
 
 INTRO = """# Study keys
@@ -43,6 +43,8 @@ SECTIONS = [
     ("[scenarios.start]", scenarios.wilkie.Start, None),
     ("[scenarios.history]", scenarios.History, None),
     ("[scenarios]: a file", scenarios.ScenarioFile, None),
+    ("[curve], and [scenarios.curve]", curves.Curve, None),
+    ("[capital]: for a curve", curve.CurveShocks, None),
     ("[shocks]", scenarios.Shocks, None),
     ("mortality and lapse, as tables", decrements.Decrement, None),
     ("[fund]", with_profits.Fund, None),

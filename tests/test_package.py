@@ -53,7 +53,8 @@ def test_the_wheel_runs_from_another_folder_with_nowhere_to_write(request, tmp_p
 
 
 @pytest.mark.parametrize(
-    "package", ["", ".scenarios", ".decrements", ".with_profits", ".unit_linked", ".optimise"]
+    "package",
+    ["", ".curves", ".scenarios", ".decrements", ".with_profits", ".unit_linked", ".optimise"],
 )
 def test_every_public_name_is_there_and_in_the_manual(request, package):
     module = import_module(f"alm{package}")

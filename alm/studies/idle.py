@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from alm.curves.curve import Curve, fit
 from alm.decrements import Decrement
 from alm.decrements.decrement import exits
 from alm.errors import InputError
@@ -158,3 +159,29 @@ def in_strategy(strategy: Strategy, basis: Basis) -> Iterator[str]:
         yield from idle(
             strategy, place, [name], "it allows for basis.transaction_cost, which is zero"
         )
+
+
+def in_curve(curve: Curve, section: str) -> Iterator[str]:
+    """Notes for a curve. The keys that its calibration brings are not the user's doing."""
+    shipped = Curve(calibration=curve.calibration) if curve.calibration else None
+
+    def own(*names: str) -> list[str]:
+        return [x for x in names if shipped is None or getattr(curve, x) != getattr(shipped, x)]
+
+    yield from without_file(curve, section, "file")
+    if curve.file is None:
+        yield from idle(
+            curve, section, ["name", "date", "values"], f"it chooses within {section}.file"
+        )
+    if not fit(curve).quotes.coupons_per_year:
+        why = f"zero rates have no coupons, unlike {section}.swap_rates"
+        yield from idle(curve, section, ["coupons_per_year"], why)
+    unused = {
+        "flat-forward": ("ultimate_rate", "alpha", "convergence", "llfr_weights"),
+        "smith-wilson": ("llfr_weights", "convergence") if curve.alpha else ("llfr_weights",),
+        "solvency-ii-2027": ("convergence",),
+    }[curve.extrapolation]
+    why = f"this {section}.extrapolation, as it is set, does not use it"
+    yield from idle(curve, section, own(*unused), why)
+    if curve.rate is not None:
+        yield from idle(curve, section, ["last_liquid"], f"{section}.rate makes the curve flat")

@@ -24,7 +24,15 @@ from alm.studies.kinds import Study
 from alm.with_profits import Fund, Problem, Solver
 
 HERE = Path(__file__).parent
-PACKAGES = ("", ".scenarios", ".decrements", ".with_profits", ".unit_linked", ".optimise")
+PACKAGES = (
+    "",
+    ".curves",
+    ".scenarios",
+    ".decrements",
+    ".with_profits",
+    ".unit_linked",
+    ".optimise",
+)
 PYOMO_VARIABLES = (
     "weight",
     "assets",

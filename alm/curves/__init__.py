@@ -1,0 +1,5 @@
+"""Yield curves: fitting, extrapolation, and publishers' files."""
+
+from alm.curves.curve import Curve
+
+__all__ = ["Curve"]

@@ -1,0 +1,274 @@
+"""A yield curve: its keys, and the rates and discount factors that follow from them."""
+
+import datetime
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field, model_validator
+
+from alm import machine
+from alm.curves import methods
+from alm.curves.quotes import Quotes
+from alm.curves.reading import Values, read_quotes
+from alm.errors import InputError, require_known
+from alm.files.reading import shelved
+from alm.files.tables import RateOptions
+from alm.spec import Array, FilePath, Name, Number, Rate, Share, Whole, decimal, unit
+
+Extrapolation = Literal["flat-forward", "smith-wilson", "solvency-ii-2027"]
+Maturity = Annotated[Number, Field(gt=0, le=200), unit("years")]
+CurveRate = Annotated[Number, decimal(-0.1, 0.4), unit("a year")]
+
+MATURITIES = np.arange(1.0, 151)
+_SOURCES = ("rate", "zero_rates", "swap_rates", "file")
+_ALPHA_2027, _SMOOTHING_POINT = 0.11, 20.0
+
+
+@cache
+def _calibration(name: str) -> dict[str, Any]:
+    files = {f.stem.removeprefix("curve-"): f for f in machine.shipped("scenarios").glob("curve-*")}
+    require_known("calibration", "calibration", [name], sorted(files))
+    return tomllib.loads(files[name].read_text(encoding="utf-8"))
+
+
+class Curve(RateOptions):
+    """A risk-free curve, from a flat rate, quotes, a file or a calibration. Rates compound annually."""
+
+    calibration: str | None = None
+    """A shipped set of keys, such as "eur-2025-12-31". Other keys override its own."""
+    rate: CurveRate | None = None
+    """One zero rate for all maturities. `curve = 0.03` is short for this."""
+    maturities: tuple[Maturity, ...] = ()
+    """The maturities of the quotes, shortest first."""
+    zero_rates: tuple[CurveRate, ...] = ()
+    """A zero rate for each maturity."""
+    swap_rates: tuple[CurveRate, ...] = ()
+    """In place of those: the fixed rates of swaps, or the par yields of bonds."""
+    coupons_per_year: Annotated[Whole, Field(ge=1, le=12), unit("count")] | None = None
+    """How often the swaps pay. By default once a year, or twice in the US Treasury's layout."""
+    file: FilePath | None = None
+    """In place of quotes: a plain table, or EIOPA's, the Bank of England's or the US Treasury's."""
+    name: Name | None = None
+    """Which of EIOPA's curves, such as "Euro"."""
+    date: datetime.date | None = None
+    """Which of a file's dates. By default the latest."""
+    values: Values | None = None
+    """What a file's rates are, if its layout and headings do not show."""
+    credit_adjustment: Rate = 0.0
+    """What is taken off every quote."""
+    extrapolation: Extrapolation = "flat-forward"
+    """How the curve runs beyond the last liquid maturity. Smith-Wilson also runs between quotes."""
+    ultimate_rate: Annotated[Number, decimal(0, 0.2), unit("a year")] | None = None
+    """The ultimate forward rate. EIOPA's file has its own."""
+    last_liquid: Maturity | None = None
+    """The maturity from which to extrapolate. By default EIOPA's, or else the last quote's, or 20 for
+    the method of 2027."""
+    convergence: Maturity | None = None
+    """The maturity by which Smith-Wilson is to reach the ultimate rate. By default 40 years after
+    `last_liquid`, and at least 60."""
+    alpha: Annotated[Number, decimal(0.01, 1), unit("number")] | None = None
+    """The speed of convergence. By default EIOPA's rule finds it; for the method of 2027 it is 0.11."""
+    llfr_weights: tuple[Share, ...] = ()
+    """For the method of 2027: each maturity's weight in the last liquid forward rate. By default all
+    is on `last_liquid`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not isinstance(given.get("calibration"), str):
+            return given
+        shipped = _calibration(given["calibration"])
+        if any(
+            given.get(key) for key in _SOURCES if key not in shipped
+        ):  # other quotes replace its
+            quoted = ("maturities", "llfr_weights", *_SOURCES)
+            shipped = {key: value for key, value in shipped.items() if key not in quoted}
+        return shipped | given
+
+    @model_validator(mode="after")
+    def _check_quotes(self) -> Self:
+        if sum(getattr(self, key) not in (None, ()) for key in _SOURCES) != 1:
+            raise ValueError("give one of rate, zero_rates, swap_rates, file and calibration.")
+        rates = self.zero_rates or self.swap_rates
+        if len(rates) != len(self.maturities):
+            raise ValueError(
+                f"there are {len(self.maturities)} maturities, and {len(rates)} rates."
+            )
+        for before, after in zip(self.maturities, self.maturities[1:], strict=False):
+            if after <= before:
+                fault = "is repeated" if after == before else f"comes after {before:g}"
+                raise ValueError(f"maturities: {after:g} {fault}. List each once, shortest first.")
+        if self.rate is not None and self.extrapolation != "flat-forward":
+            raise ValueError("a flat rate has nothing to extrapolate. Give maturities and rates.")
+        if self.file is None:
+            fit(self)
+        return self
+
+    @cached_property
+    def _fitted(self) -> "Fitted":
+        return fit(self)
+
+    def discount_factor(self, maturity: ArrayLike) -> Array:
+        """The value today of 1 at one maturity, or at several."""
+        return np.exp(-self._fitted.shape(_times(maturity)))
+
+    def zero_rate(self, maturity: ArrayLike) -> Array:
+        """The yearly rate from today to a maturity above zero."""
+        return self.forward_rate(0.0, maturity)
+
+    def forward_rate(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """The yearly rate between two dates."""
+        return forward_rates(self._fitted.shape, _times(start), _times(end))
+
+    def table(self) -> pd.DataFrame:
+        """The zero rate, the year's forward rate and the discount factor, for 1 to 150 years."""
+        return pd.DataFrame(
+            {
+                "maturity": MATURITIES.astype(int),
+                "zero_rate": self.zero_rate(MATURITIES),
+                "forward_rate": self.forward_rate(MATURITIES - 1, MATURITIES),
+                "discount_factor": self.discount_factor(MATURITIES),
+            }
+        )
+
+    def parameters(self) -> dict[str, float]:
+        """What the extrapolation used, such as the `alpha` that was found."""
+        fitted = self._fitted
+        found = {"last_liquid": fitted.method.last_liquid}
+        if isinstance(shape := fitted.shape, methods.SmithWilson | methods.Converging):
+            found |= {"ultimate_rate": fitted.method.ultimate_rate, "alpha": shape.alpha}
+        if isinstance(shape, methods.Converging):
+            found["llfr"] = shape.last_forward
+        return found
+
+
+def _expand(given: Any) -> Any:
+    if isinstance(given, str):
+        return {"file": given} if "." in given else {"calibration": given}
+    return {"rate": given} if isinstance(given, int | float) else given
+
+
+CurveKey = Annotated[Curve, BeforeValidator(_expand)]
+"""A curve, or for short its flat rate, its calibration's name or its file."""
+
+
+def _times(given: ArrayLike) -> Array:
+    times = np.asarray(given, dtype=float)
+    if not (np.isfinite(times) & (times >= 0)).all():
+        raise InputError("A maturity should be a number of years from 0.")
+    return times
+
+
+def forward_rates(shape: methods.Shape, start: Array, end: Array) -> Array:
+    """The yearly rates between dates, under any curve."""
+    if (end <= start).any():
+        raise InputError("A rate needs a period that ends after it starts.")
+    return np.expm1((shape(end) - shape(start)) / (end - start))
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """An extrapolation with every key settled."""
+
+    name: Extrapolation
+    last_liquid: float
+    ultimate_rate: float
+    convergence: float
+    alpha: float | None
+    weights: Array
+
+    def through(self, quotes: Quotes) -> methods.Shape:
+        """The curve through some quotes."""
+        if self.name == "solvency-ii-2027":
+            keys = self.last_liquid, self.ultimate_rate, self.alpha or _ALPHA_2027
+            return methods.converging(quotes, self.weights, *keys)
+        if self.name == "smith-wilson":
+            return methods.smith_wilson(quotes, self.ultimate_rate, self.convergence, self.alpha)
+        return methods.bootstrap(quotes)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A curve, with the quotes that it passes through and the method that drew it."""
+
+    shape: methods.Shape
+    quotes: Quotes
+    method: Method
+
+
+@shelved
+def fit(curve: Curve) -> Fitted:
+    """Draw a curve through its quotes."""
+    quotes = _quotes(curve)
+    quotes = replace(quotes, rates=quotes.rates - curve.credit_adjustment)
+    name, last = curve.extrapolation, float(quotes.maturities[-1])
+    if name == "flat-forward":  # which leaves a publisher's own extrapolation as it is
+        last = min(curve.last_liquid or last, last)
+    elif name == "smith-wilson":
+        last = min(curve.last_liquid or quotes.last_liquid or last, last)
+    else:
+        last = curve.last_liquid or min(quotes.last_liquid or _SMOOTHING_POINT, last)
+    ultimate = quotes.ultimate_rate if curve.ultimate_rate is None else curve.ultimate_rate
+    if ultimate is None and name != "flat-forward":
+        raise InputError(f"ultimate_rate: the extrapolation {name!r} needs one.")
+    # The method of 2027 looks at later quotes too, but a publisher's extrapolated rates are not such.
+    kept = max(quotes.last_liquid or np.inf, last) if name == "solvency-ii-2027" else last
+    if not len((quotes := quotes.up_to(kept)).maturities):
+        raise InputError(f"last_liquid: there is no quote at {last:g} years or before.")
+    convergence = curve.convergence or quotes.convergence or max(last + 40, 60)
+    if name == "smith-wilson" and convergence <= last:
+        raise InputError(f"convergence should be later than the last liquid maturity, {last:g}.")
+    weights = _weights(curve, quotes, last) if name == "solvency-ii-2027" else np.empty(0)
+    method = Method(name, last, ultimate or 0.0, convergence, curve.alpha, weights)
+    return Fitted(method.through(quotes), quotes, method)
+
+
+def _quotes(curve: Curve) -> Quotes:
+    if curve.file:
+        options = RateOptions(**{key: getattr(curve, key) for key in RateOptions.model_fields})
+        quotes = read_quotes(curve.file, options, curve.name, curve.date, curve.values)
+    elif curve.rate is not None:
+        quotes = Quotes(MATURITIES, np.full(len(MATURITIES), curve.rate))
+    else:
+        rates = np.array(curve.zero_rates or curve.swap_rates)
+        quotes = Quotes(np.array(curve.maturities), rates, 1 if curve.swap_rates else 0)
+    if quotes.coupons_per_year and curve.coupons_per_year:
+        return replace(quotes, coupons_per_year=curve.coupons_per_year)
+    return quotes
+
+
+def _weights(curve: Curve, quotes: Quotes, point: float) -> Array:
+    maturities = quotes.maturities
+    if point not in maturities:
+        raise InputError(f"last_liquid: the method of 2027 needs a quote at {point:g} years.")
+    if not curve.llfr_weights:
+        return np.where(maturities == point, 1.0, 0.0)
+    weights = np.array(curve.llfr_weights)
+    if len(weights) != len(maturities):
+        raise InputError(f"llfr_weights: give one for each of the {len(maturities)} maturities.")
+    if abs(weights[maturities >= point].sum() - 1) > 1e-6 or weights[maturities < point].any():
+        raise InputError(f"llfr_weights should be 0 before {point:g} years, and add up to 1.")
+    return weights
+
+
+def curve_cautions(curve: Curve) -> Iterator[str]:
+    """Warnings about a curve's keys."""
+    fitted = fit(curve)
+    if curve.extrapolation == "solvency-ii-2027" and not curve.llfr_weights:
+        yield (
+            "There are no llfr_weights, so the last liquid forward rate rests only on the forward "
+            f"into year {fitted.method.last_liquid:g}. EIOPA also weighs later quotes, which a "
+            "published Smith-Wilson curve does not have."
+        )
+    if curve.credit_adjustment and fitted.quotes.ultimate_rate is not None:
+        yield "EIOPA's rates are net of a credit adjustment already, and now lose another."
+    if curve.zero_rates or curve.swap_rates:
+        shown = np.array(curve.zero_rates or curve.swap_rates)
+        if (abs(shown) > 0.2).any():
+            yield f"The curve has a rate of {abs(shown).max():.0%}. Rates are decimals: 0.3% is 0.003."

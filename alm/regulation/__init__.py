@@ -1,0 +1,1 @@
+"""A regime's parameters and shocks. It knows no product."""

@@ -1,0 +1,60 @@
+"""kind = "curve"."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+from alm.curves.curve import MATURITIES, CurveKey, curve_cautions, fit
+from alm.errors import InputError
+from alm.estimates import Estimate
+from alm.regulation.interest import Regime, mismatch, shocked_rates
+from alm.spec import Spec
+from alm.studies.idle import in_curve
+from alm.studies.kinds.base import Study
+from alm.studies.outcome import Outcome
+
+_COMPARED = (1, 5, 10, 20, 30, 50, 100)
+
+
+class CurveShocks(Spec):
+    """The regulation whose interest shocks are shown."""
+
+    regime: Regime
+    """Solvency II until 29 January 2027, or from the day after."""
+
+
+class CurveStudy(Study):
+    """A yield curve, with a regime's shocks to it."""
+
+    main_table: ClassVar[str] = "curve"
+    compared: ClassVar[tuple[str, ...]] = ("zero_rate", "zero_rate_down", "zero_rate_up")
+
+    kind: str = "curve"
+    curve: CurveKey
+    capital: CurveShocks | None = None
+
+    def check(self) -> None:
+        try:
+            fit(self.curve)
+        except InputError as error:
+            raise InputError(f"curve: {error}") from None
+
+    def run(self, keep: Any = None, brief: bool = False) -> Outcome:
+        outcome, table = Outcome(), self.curve.table()
+        if self.capital:
+            for direction in ("up", "down"):
+                rates = shocked_rates(self.curve, self.capital.regime, direction, MATURITIES)
+                table[f"zero_rate_{direction}"] = rates
+        outcome.add("curve", table)
+        outcome.add(
+            "extrapolation", [{"method": self.curve.extrapolation} | self.curve.parameters()]
+        )
+        for maturity, row in table.set_index("maturity").loc[list(_COMPARED)].iterrows():
+            item = "1 year" if maturity == 1 else f"{maturity} years"
+            outcome.figures[item] = {name: Estimate(float(x)) for name, x in row.items()}
+        return outcome
+
+    def cautions(self) -> Iterator[str]:
+        yield from curve_cautions(self.curve)
+        yield from in_curve(self.curve, "curve")
+        if self.capital:
+            yield from mismatch(self.curve, self.capital.regime)
