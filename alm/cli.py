@@ -184,19 +184,19 @@ def scenarios(
 ) -> None:
     """Summarise a study's scenarios, and write them to a file."""
     with _working():
-        from alm.report.scenarios import GLOSSARY, scenario_report
+        from alm.report.scenarios import GLOSSARY, scenario_report, shown, verdict
         from alm.report.terminal import print_notes, print_readings, print_tables
-        from alm.scenarios import summarise, write_scenarios
+        from alm.scenarios import write_scenarios
         from alm.studies.base_scenarios import base_scenarios
 
-        found, inputs, read, notes = base_scenarios(study, _changes(settings))
+        found, tables, inputs, read, notes = base_scenarios(study, _changes(settings))
         for path in (out, report):
             if path and path.resolve() in inputs:
                 raise InputError(f"{path} is an input of this study, and was left as it is.")
         if out:
             write_scenarios(found, out)
-        tables = summarise(found)
         about = f"{len(found):,} scenarios of {found.years:g} years, in {found.steps} steps."
+        about = " ".join([about, *verdict(tables)])
         if report:
             with replacing(report) as draft:
                 title = f"Scenarios of {Path(study).stem}"
@@ -206,7 +206,7 @@ def scenarios(
     else:
         _say(about)
         print_readings(Console(), read)
-        print_tables(Console(), tables, GLOSSARY)
+        print_tables(Console(), shown(tables), GLOSSARY)
         print_notes(Console(), notes)
     for path in filter(None, (out, report)):
         _say(f"Wrote {path}", error=as_json)

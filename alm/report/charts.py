@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from alm.report import comparisons, drawing
+from alm.report import calibration, comparisons, drawing
+from alm.report.panels import panels
 from alm.report.reader import Reader
 
 
@@ -14,5 +15,8 @@ def charts(reader: Reader) -> dict[str, Any]:
         if failed
         else ""
     )
-    found = (*comparisons.charts(reader), *reader.kind.charts(reader))
+    found = [*comparisons.charts(reader), *reader.kind.charts(reader)]
+    for panel in panels(reader, "swaptions"):
+        fits = calibration.charts(panel.rows, panel.place)
+        found += [(name + panel.ending, chart) for name, chart in fits]
     return {name: drawing.finish(chart, remark) for name, chart in found}

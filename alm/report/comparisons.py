@@ -29,14 +29,18 @@ CHANGES = Table(
             "Change",
             _AS_FIGURE,
             "The difference, on the same random numbers. Under shocks, it takes them as foreseen.",
+            signed=True,
         ),
         Figure(
             "old_mix",
             "With the old mix",
             _AS_FIGURE,
             "The change if the base case's optimum is kept.",
+            signed=True,
         ),
-        Figure("won_back", "From re-optimising", _AS_FIGURE, "The rest of the change."),
+        Figure(
+            "won_back", "From re-optimising", _AS_FIGURE, "The rest of the change.", signed=True
+        ),
         Figure(
             "old_mix_allowed",
             "Old mix allowed",
@@ -52,6 +56,7 @@ CHANGES = Table(
             "Change, mix held",
             _AS_FIGURE,
             "Their difference. Where the case or the base has shocks, this is the answer.",
+            signed=True,
         ),
     ),
     main=("item", "change", "old_mix", "won_back", "old_mix_allowed"),

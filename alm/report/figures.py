@@ -49,6 +49,8 @@ class Figure:
     meaning: str
     labels_row: bool = False
     """Whether it says which row is which, and so is repeated when a wide table is split."""
+    signed: bool = False
+    """Whether it is a change, and so is shown with its sign."""
     error: str = ""
     """The column of its standard error, if that is not its own name with `_se`."""
 

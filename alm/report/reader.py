@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from alm.report import calibration
 from alm.report.figures import FORESEEN, FORESIGHT, Figure, Glossary, Row, Table, Unit
 from alm.report.stresses import held_first
 from alm.report.words import listed, lowered, number, rounded
@@ -69,7 +70,9 @@ def glossary_of(name: str, record: Record | None = None) -> Glossary:
         shown = Unit(_PERCENT_UNITS.get(unit, unit), percent=unit in _PERCENT_UNITS, exact=True)
         return Figure(path, heading, shown, meaning, labels_row=True)
 
-    return Glossary((*kind.tables, *TABLES, *kind.views), kind.words(record), key)
+    return Glossary(
+        (*kind.tables, *TABLES, *calibration.TABLES, *kind.views), kind.words(record), key
+    )
 
 
 def levels_in(record: Record | None, tables: Sequence[str], section: str) -> str:
@@ -95,6 +98,9 @@ class Reader:
     def tables(self) -> Tables:
         """The tables as they are shown."""
         tables = held_first(self.record.tables, self.labels, self.glossary)
+        for name in (table.name for table in calibration.TABLES if table.name in tables):
+            figures = [column for column in tables[name] if column not in self.labels]
+            tables[name] = tables[name].drop_duplicates(figures)  # most cases share one fit
         return self.kind.arrange(tables, self.labels)
 
     def labels_of(self, table: pd.DataFrame) -> list[str]:

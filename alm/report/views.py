@@ -93,13 +93,13 @@ def _cell(row: Row, figure: Figure, unit: Unit, size: float, errors: bool) -> st
     if unit.exact or isinstance(value, int):
         return number(value, unit.percent)
     places = decimal_places(unit, size)
-    is_change = f"{column}_low" in row and not figure.family
-    text = number(value, unit.percent, places, sign=is_change)
+    text = number(value, unit.percent, places, figure.signed)
     if not errors:
         return text
-    if is_change and not missing(row[f"{column}_low"]):
+    if not missing(row.get(f"{column}_low")):
         low, high = (
-            number(row[f"{column}_{x}"], unit.percent, places, True) for x in ("low", "high")
+            number(row[f"{column}_{x}"], unit.percent, places, figure.signed)
+            for x in ("low", "high")
         )
         return text if low == high else f"{text} ({low} to {high})"
     error = row.get(figure.error_column)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -22,10 +22,12 @@ _PILOT_COUNT, _PILOT_DRAW = 32 * BLOCK, 2**31
 
 
 class Rates(Spec):
-    """Keys that any source takes: its expected returns, and the with-profits fund's two rates."""
+    """Keys that any source takes: its measure, its expected returns, and the fund's two rates."""
 
     expected_returns: dict[str, Rate] = Field(default_factory=dict)
     """Mean yearly returns by asset, in place of the source's own. They hold in every year."""
+    measure: Literal["real-world", "risk-neutral"] = "real-world"
+    """With "risk-neutral", Hull-White drops its premiums, and `alm scenarios` tests any source."""
     risk_free: Rate | str | None = None
     """The risk-free return: a yearly constant, or the name of an asset."""
     benchmark: Rate | str | None = None

@@ -4,21 +4,25 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from alm.errors import InputError
 from alm.files.reading import Shelf, readings, using, warnings
-from alm.scenarios import ScenarioSet
+from alm.scenarios import HullWhite, ScenarioSet, martingale_test, summarise
 from alm.scenarios.expectations import doubts, expectations
+from alm.scenarios.martingale import not_risk_neutral
 from alm.scenarios.shocks import is_neutral
 from alm.scenarios.stream import stream_of
 from alm.studies import files, keys
-from alm.studies.kinds.scenario_study import ScenarioStudy
+from alm.studies.kinds.scenario_study import ScenarioStudy, calibration_tables
 from alm.studies.plan import Plan
 
 
 class BaseScenarios(NamedTuple):
-    """The scenarios, the files that must not be written over, what was read, and warnings."""
+    """The scenarios with the tables that describe them, and the files not to be written over."""
 
     scenarios: ScenarioSet
+    tables: dict[str, pd.DataFrame]
     inputs: set[Path]
     readings: list[str]
     notes: list[str]
@@ -37,7 +41,14 @@ def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> BaseScenari
         stream = first.stream()
         stream.require_memory(copies=2)
         scenarios, notes = stream.collect(), list(first.source_cautions())
+        tables = summarise(scenarios) | calibration_tables(first.scenarios)
+        if getattr(first.scenarios, "measure", "") == "risk-neutral":
+            tables |= martingale_test(scenarios)
+            notes += filter(None, [not_risk_neutral(scenarios)])
+            if isinstance(first.scenarios, HullWhite):
+                implied = tables["implied_curve"]
+                implied["curve_rate"] = first.scenarios.curve.zero_rate(implied["maturity"])
     if scenarios.years >= 1 and is_neutral(first.shocks):
         notes += doubts(expectations(stream_of(scenarios).cut(int(scenarios.years), 1).collect()))
     protected = {Path(name).resolve() for name in (str(path), *inputs)}
-    return BaseScenarios(scenarios, protected, readings(shelf), warnings(shelf) + notes)
+    return BaseScenarios(scenarios, tables, protected, readings(shelf), warnings(shelf) + notes)

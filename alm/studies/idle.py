@@ -10,6 +10,7 @@ from alm.decrements.decrement import exits
 from alm.errors import InputError
 from alm.files.sexes import Sex
 from alm.files.tables import RateOptions
+from alm.scenarios import HullWhite
 from alm.spec import Spec
 from alm.unit_linked import Band, Basis, Book, Contract, Leland, Naive, Strategy
 from alm.unit_linked.hedging.strategies import label
@@ -25,7 +26,7 @@ from alm.with_profits import (
 from alm.with_profits.fund import exit_rates
 
 NO_EFFECT = "has no effect here"
-_READING = (*RateOptions.model_fields, "ages", "sex_codes")
+_READING = (*RateOptions.model_fields, "ages", "sex_codes", "basis_points")
 
 
 def is_given(spec: Spec, name: str) -> bool:
@@ -185,3 +186,19 @@ def in_curve(curve: Curve, section: str) -> Iterator[str]:
     yield from idle(curve, section, own(*unused), why)
     if curve.rate is not None:
         yield from idle(curve, section, ["last_liquid"], f"{section}.rate makes the curve flat")
+
+
+def in_market(model: HullWhite) -> Iterator[str]:
+    """Notes for the market model."""
+    yield from in_curve(model.curve, "scenarios.curve")
+    if model.swaptions and not model.swaptions.file:
+        yield from without_file(model.swaptions, "scenarios.swaptions", "file")
+    if model.measure == "risk-neutral":
+        why = 'scenarios.measure = "risk-neutral" sets every premium to zero'
+        yield from idle(model, "scenarios", ["term_premium"], why)
+        for name, asset in model.assets.items():
+            yield from idle(asset, f"scenarios.assets.{name}", ["premium"], why)
+    if model.benchmark is not None:
+        yield from idle(
+            model, "scenarios", ["benchmark_maturity"], "scenarios.benchmark replaces it"
+        )

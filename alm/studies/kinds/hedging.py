@@ -135,6 +135,7 @@ class HedgingStudy(ScenarioStudy):
             return outcome
         if self.book:
             outcome.add("netting", result.netting())
+        self.add_calibration(outcome)
         outcome.add("correlations", result.correlations())
         outcome.add("distribution", result.distribution())
         if self.hedging.ledger:
@@ -174,7 +175,7 @@ class HedgingStudy(ScenarioStudy):
 
     def cautions(self) -> Iterator[str]:
         horizon = "the book's terms" if self.book else "contract.term"
-        yield from self.source_cautions()
+        yield from super().cautions()
         yield from self.idle_beside_fund(self.contract.asset, "basis.rate", horizon)
         yield from in_contract(self.contract)
         if self.book:

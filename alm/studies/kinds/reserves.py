@@ -34,7 +34,7 @@ class ReservesStudy(ScenarioStudy):
 
     def cautions(self) -> Iterator[str]:
         basis = self.basis
-        yield from self.source_cautions()
+        yield from super().cautions()
         yield from self.idle_beside_fund(
             self.contract.asset, "basis.reserve_interest", "contract.term"
         )
@@ -57,6 +57,7 @@ class ReservesStudy(ScenarioStudy):
         outcome = Outcome()
         outcome.add("risk_premium", result.summary())
         outcome.add("reserves", result.reserves())
+        self.add_calibration(outcome)
         outcome.figures[""] = result.figures | {"option_price": Estimate(result.option_price)}
         for (duration, _, level), figures in tails.items():
             outcome.figures[f"{level:g} at {f'duration {duration}' if duration else 'issue'}"] = (

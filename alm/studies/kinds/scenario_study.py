@@ -5,17 +5,29 @@ from contextlib import suppress
 from typing import Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import PlainSerializer, PlainValidator
 
 from alm.errors import InfeasibleError
-from alm.scenarios import Generator, Lognormal, Resampled, ScenarioFile, ScenarioSet, Shocks, Wilkie
+from alm.scenarios import (
+    Generator,
+    HullWhite,
+    Lognormal,
+    Resampled,
+    ScenarioFile,
+    ScenarioSet,
+    Shocks,
+    Wilkie,
+)
+from alm.scenarios.hull_white import market_cautions
 from alm.scenarios.paths import RATES, riskless_position
 from alm.scenarios.shocks import has_crash, has_scale, is_neutral, shocked
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.scenarios.wilkie import drifts
 from alm.spec import Spec
-from alm.studies.idle import idle, is_given, no_effect
+from alm.studies.idle import idle, in_market, is_given, no_effect
 from alm.studies.kinds.base import Study
+from alm.studies.outcome import Outcome
 
 
 def _choose_source(given: Any) -> Any:
@@ -85,6 +97,9 @@ class ScenarioStudy(Study):
             if not any(value is not None for _, value in source.start):
                 why = "it centres the model on scenarios.start, which is neutral"
                 yield from idle(source, "scenarios", ["long_run"], why)
+        if isinstance(source, HullWhite):
+            yield from market_cautions(source)
+            yield from in_market(source)
         reinvests = isinstance(source, Resampled) and source.reinvest
         if reinvests and self._same_with(source.replace(reinvest=False), slice(None)):
             why = "it needs a scenarios.history with dividends, in steps shorter than the study's"
@@ -105,7 +120,15 @@ class ScenarioStudy(Study):
             yield from idle(self.shocks, "shocks", ["crash_year"], "it dates shocks.crash")
 
     def cautions(self) -> Iterator[str]:
-        return self.source_cautions()
+        yield from self.source_cautions()
+        if isinstance(self.scenarios, Spec) and not isinstance(self.scenarios, HullWhite):
+            why = "it only tells `alm scenarios` to test them, and changes only a Hull-White model"
+            yield from idle(self.scenarios, "scenarios", ["measure"], why)
+
+    def add_calibration(self, outcome: Outcome) -> None:
+        """Show how well the market model fits its swaptions, if it has some."""
+        for name, table in calibration_tables(self.scenarios).items():
+            outcome.add(name, table)
 
     def idle_rates(self, names: tuple[str, ...], why: str) -> Iterator[str]:
         """Notes for the keys that set or shift rates which this study does not look at."""
@@ -121,6 +144,8 @@ class ScenarioStudy(Study):
         source, stream = self.scenarios, self.stream()
         position = stream.position(asset, "contract.asset")
         why = f"the fund is {stream.assets[position]}, which contract.asset chooses"
+        if isinstance(source, HullWhite):
+            yield from idle(source, "scenarios", ["benchmark_maturity"], "only bonuses follow it")
         by_asset = {f"shocks.{name}": x for name, x in self.shocks if isinstance(x, dict)}
         if isinstance(source, Spec):
             yield from idle(source, "scenarios", ["years"], f"the horizon follows {term}")
@@ -144,6 +169,15 @@ class ScenarioStudy(Study):
         other = self.model_copy(update={"scenarios": source})
         first, second = (study.stream().block(0).returns[:, assets] for study in (self, other))
         return bool(np.allclose(first, second, rtol=0, atol=1e-13))
+
+
+def calibration_tables(source: Source) -> dict[str, pd.DataFrame]:
+    """The fit of a market model to its swaptions. Other sources have none."""
+    if not isinstance(source, HullWhite) or source.swaptions is None:
+        return {}
+    fit = source.swaption_fit()
+    row = source.parameters() | {"rms_error": float(np.sqrt(np.square(fit["error"]).mean()))}
+    return {"calibration": pd.DataFrame([row]), "swaptions": fit}
 
 
 def _with_one_key_less(source: Any) -> Iterator[tuple[str, Generator]]:

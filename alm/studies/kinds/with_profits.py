@@ -90,6 +90,7 @@ class WithProfitsStudy(ScenarioStudy):
             outcome.add("held_optimum", [self._row(held)])
             outcome.add("held_limits", held.limits())
             outcome.add("held_accounts", held.accounts())
+        self.add_calibration(outcome)
         outcome.notes[:0] = self._notes(task, result, held)
         if (
             keep
@@ -171,7 +172,7 @@ class WithProfitsStudy(ScenarioStudy):
             outcome.add("weight_spread", pd.DataFrame(spread).reset_index(names="asset"))
 
     def cautions(self) -> Iterator[str]:
-        yield from self.source_cautions()
+        yield from super().cautions()
         yield from in_fund(self.fund, self.objective, self.stream().cut(None, 1).steps)
         if not self.fund.bonus.needs_benchmark:
             yield from self.idle_rates(("benchmark",), "this fund.bonus does not follow a yield")
@@ -195,6 +196,11 @@ class WithProfitsStudy(ScenarioStudy):
                 "shocks.shift.risk_free moves the cash return that the excess return is measured "
                 "above, so a fall can raise that figure without making shareholders better off. "
                 "Nothing is revalued: no asset's price or return moves unless the shocks name it."
+            )
+        if self.optimises and getattr(self.scenarios, "measure", "") == "risk-neutral":
+            yield (
+                "The mix is chosen on risk-neutral scenarios, in which no risk is rewarded. Leave "
+                "scenarios.measure out: [valuation] draws risk-neutral ones of its own."
             )
 
 

@@ -188,6 +188,7 @@ DYNAMIC = Table(
             "Gain over a fixed mix",
             A_YEAR,
             "The excess return that it adds to the best fixed mix's, on fresh scenarios.",
+            signed=True,
         ),
         Figure("intercept", "Intercept", NUMBER, "The constant in the logistic rule."),
         Figure("solvency_slope", "Solvency slope", NUMBER, "The rule's slope in A/L - 1."),
