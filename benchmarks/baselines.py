@@ -118,3 +118,82 @@ def quantlib_guarantee(years, rate, sigma, engine):
     option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, payoff, exercise)
     option.setPricingEngine(engine(ql, process))
     return years * option.NPV()
+
+
+def book_by_policy(points, returns, risk_free, benchmark, weights, fund, exit_rate):
+    """A book under the working party's bonus and reserving for solvency, policy by policy.
+
+    `returns` is (years, assets, scenarios). Policies with one guarantee get one bonus, from their
+    totals. `exit_rate(point, policy_year)` is a number. Gives, in money and for each scenario,
+    shareholders' wealth over their equity, and the present value of their interest.
+    """
+    gamma, rho, count = fund["participation"], fund["equity_ratio"], returns.shape[2]
+    share, per_policy, inflation = fund.get("expenses", (0, 0, 0))
+    liability = [np.full(count, float(p["liability"] * p["count"])) for p in points]
+    reduced, lives = [x.copy() for x in liability], [p["count"] for p in points]
+    assets, equity = np.full(count, float(fund["assets"])), np.full(count, float(fund["equity"]))
+    classes = {p["guarantee"] for p in points}
+    bonus = {g: np.maximum((benchmark[0] - g) / (1 + g), 0) for g in classes}
+    cash, injected, taken = np.ones(count), np.zeros(count), np.zeros(count)
+    years = max(p["term"] - p["duration"] for p in points)
+    for t in range(years):
+        alive = [i for i, p in enumerate(points) if p["term"] - p["duration"] > t]
+        for i in alive:
+            premium = points[i].get("premium", 0) * lives[i]
+            liability[i], reduced[i], assets = (
+                liability[i] + premium,
+                reduced[i] + premium,
+                assets + premium,
+            )
+        earned = weights @ returns[t]
+        growth = np.maximum(1 + 0.75 * np.maximum(earned, 0) + 4 / 3 * np.minimum(earned, 0), 0)
+        assets = assets * (1 + earned)
+        last = dict(bonus)
+        for g in {points[i]["guarantee"] for i in alive}:
+            own, theirs = (
+                sum(x[i] for i in alive if points[i]["guarantee"] == g)
+                for x in (liability, reduced)
+            )
+            cut = np.maximum(own / np.maximum(theirs, 0.01 * own) - 1, 0)
+            bonus[g] = last[g] / 2 + np.maximum((benchmark[t + 1] - g) / (1 + g), 0) / 2 - cut / 4
+        for i in alive:
+            g, q = points[i]["guarantee"], exit_rate(points[i], points[i]["duration"] + t)
+            assets = assets - share * liability[i] - per_policy * (1 + inflation) ** t * lives[i]
+            assets = assets - q * liability[i] * (1 + g) * (1 + np.maximum(last[g], 0))
+            liability[i] = (1 - q) * liability[i] * (1 + g) * (1 + np.maximum(bonus[g], 0))
+            reduced[i], lives[i] = (1 - q) * reduced[i] * growth, (1 - q) * lives[i]
+        total = sum(liability[i] for i in alive)
+        injection = np.maximum((1 + rho) * total - assets, 0)
+        cash, taken = cash * (1 + risk_free[t]), taken * (1 + risk_free[t])
+        assets, equity = assets + injection, equity * (1 + risk_free[t]) + injection
+        injected = injected + injection / cash
+        surplus = np.maximum(assets - equity - total, 0)
+        for i in alive:
+            if points[i]["term"] - points[i]["duration"] == t + 1:
+                assets = assets - liability[i] - liability[i] / total * surplus
+                taken = taken + (1 - gamma) * liability[i] / total * surplus
+    return (assets + taken) / equity, (assets + taken) / cash - injected
+
+
+def hull_white(rate, a, sigma, maturity, volatility, years, count):
+    """Risk-neutral yearly returns on a bond and on shares, with cash and the ten-year rate."""
+    normals = np.random.default_rng(0).standard_normal((2, years, count))
+
+    def b(u, a=a):
+        return (1 - np.exp(-a * u)) / a
+
+    def price(t, u, x):
+        convexity = sigma**2 / 2 * b(u) * (b(t) ** 2 + b(u) * b(t, 2 * a))
+        return (1 + rate) ** -u * np.exp(-b(u) * x - convexity)
+
+    x, t = np.zeros((years + 1, count)), np.arange(years + 1.0)[:, None]
+    for now in range(years):
+        x[now + 1] = (
+            np.exp(-a) * x[now]
+            - (sigma * b(1)) ** 2 / 2
+            + sigma * b(1, 2 * a) ** 0.5 * normals[0, now]
+        )
+    cash = 1 / price(t[:-1], 1, x[:-1])
+    bond = price(t[1:], maturity - 1, x[1:]) / price(t[:-1], maturity, x[:-1])
+    shares = cash * np.exp(volatility * normals[1] - volatility**2 / 2)
+    return np.stack([bond, shares], axis=1) - 1, cash - 1, price(t, 10, x) ** -0.1 - 1

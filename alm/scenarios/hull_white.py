@@ -1,7 +1,7 @@
 """A market model: Hull-White rates fitted to a curve, with bonds, shares and property on top."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from typing import Annotated, Literal, Self
 
@@ -208,11 +208,11 @@ def risk_neutral(model: HullWhite) -> HullWhite:
     return model.model_copy(update={"measure": "risk-neutral", "expected_returns": {}})
 
 
-def certain(model: HullWhite) -> HullWhite:
+def certain(model: HullWhite, names: Sequence[str]) -> HullWhite:
     """The one path on which every asset earns the curve's forward rate."""
     cash = Asset(type="cash")
     keys = {"mean_reversion": 0.0, "rate_volatility": 0.0, "swaptions": None, "correlations": ()}
-    assets = {"assets": dict.fromkeys(model.assets, cash), "count": 2, "sampling": "random"}
+    assets = {"assets": dict.fromkeys(names, cash), "count": 2, "sampling": "random"}
     return risk_neutral(model).model_copy(update=keys | assets)
 
 

@@ -45,6 +45,11 @@ def shocked(source: Source, shocks: Shocks) -> Source:
     return _Shocked(source, shocks)
 
 
+def without_shocks(source: Source) -> Source:
+    """A source as it was before any shocks."""
+    return source.source if isinstance(source, _Shocked) else source
+
+
 def _all_are(given: float | dict[str, float], level: float) -> bool:
     return all(x == level for x in (given.values() if isinstance(given, dict) else [given]))
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from alm.curves.curve import Curve, fit
 from alm.decrements import Decrement
 from alm.decrements.decrement import exits
@@ -23,7 +21,7 @@ from alm.with_profits import (
     Underperformance,
     WorkingParty,
 )
-from alm.with_profits.fund import exit_rates
+from alm.with_profits.run_off import run_off
 
 NO_EFFECT = "has no effect here"
 _READING = (*RateOptions.model_fields, "ages", "sex_codes", "basis_points")
@@ -88,20 +86,34 @@ def _goes_by_age(lives: Fund | Contract) -> bool:
     return not _can_do_with(lives, None, lives.sex)
 
 
-def in_fund(fund: Fund, objective: Objective, years: int) -> Iterator[str]:
+def in_fund(fund: Fund, objective: Objective, years: int, valued: bool) -> Iterator[str]:
     """Notes for a with-profits fund. Users' own rules may look at anything, and are not judged."""
     opening = fund.opening
     bonus, reserving = type(fund.bonus), type(fund.reserving)
     yield from _in_lives(fund, "fund")
-    leaving = exit_rates(fund, years)
-    if opening.duration and not _goes_by_age(fund):
-        new = fund.model_copy(update={"opening": opening.replace(duration=0)})
-        if np.array_equal(leaving, exit_rates(new, years)):
-            why = "it only moves along the rates of exit, and the term left is scenarios.years"
-            yield from idle(opening, "fund.opening", ["duration"], why)
-    if not any(is_given(opening, name) for name in ("assets", "equity", "reduced_share")):
-        why = "it is only the unit of fund.opening.assets and fund.opening.equity"
-        yield from idle(opening, "fund.opening", ["liability"], why)
+    classes = run_off(fund, years).years
+    leaving = [any(each.exit_rate for each in year) for year in classes]
+    if fund.book:
+        yield from _in_with_profits_book(fund)
+    else:
+        if opening.duration and not _goes_by_age(fund):
+            new = fund.model_copy(update={"opening": opening.replace(duration=0)})
+            if classes == run_off(new, years).years:
+                why = "it only moves along the rates of exit, and the term left is scenarios.years"
+                yield from idle(opening, "fund.opening", ["duration"], why)
+        amounts = opening.assets, opening.equity, opening.reduced_share
+        if not any(amounts) and not valued and not (fund.expenses and fund.expenses.per_policy):
+            why = "it is only the unit of fund.opening.assets and fund.opening.equity"
+            yield from idle(opening, "fund.opening", ["liability"], why)
+    if fund.expenses and not fund.expenses.per_policy:
+        why = "it applies to fund.expenses.per_policy, which is zero"
+        yield from idle(fund.expenses, "fund.expenses", ["inflation"], why)
+    if objective.wealth == "surplus":
+        why = 'objective.wealth = "surplus" pays no terminal bonus'
+        yield from idle(fund, "fund", ["terminal_bonus_on_exit"], why)
+    elif not any(leaving) and not fund.dynamic_lapse:
+        why = "nobody leaves until fund.lapse or fund.mortality is set"
+        yield from idle(fund, "fund", ["terminal_bonus_on_exit"], why)
     if bonus not in (WorkingParty, TargetTerminal, Italian):
         return
     if reserving is Underperformance and opening.equity:
@@ -116,8 +128,17 @@ def in_fund(fund: Fund, objective: Objective, years: int) -> Iterator[str]:
     if bonus is not WorkingParty and reserving in (Underperformance, Solvency):
         why = 'only fund.bonus = "working-party" looks back at it'
         yield from idle(opening, "fund.opening", ["reduced_share"], why)
-        if bonus is Italian or not leaving[0]:
+        if (bonus is Italian or not leaving[0]) and not fund.dynamic_lapse:
             yield from idle(opening, "fund.opening", ["bonus"], why)
+
+
+def _in_with_profits_book(fund: Fund) -> Iterator[str]:
+    assert fund.book is not None
+    kinds, why = fund.book.totals(), "each point of fund.book has its own"
+    yield from without_file(fund.book, "fund.book", "file")
+    yield from idle(fund.opening, "fund.opening", ["liability", "duration"], why)
+    own = ["guarantee", "age"] if _goes_by_age(fund) else ["guarantee"]
+    yield from idle(fund, "fund", [name for name in own if kinds[name].notna().all()], why)
 
 
 def in_contract(contract: Contract) -> Iterator[str]:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -95,6 +96,19 @@ class Plan:
                     valid = self._validate(changed)
                     sets_goal = self._sets_goal(name, valid)
                     self.cases.append(Case(name, point, changed, valid, position, sets_goal))
+        for key in self.cases[0].study.following:
+            self._settle(key)
+
+    def _settle(self, key: str) -> None:
+        """Write down a default that follows other keys, so that the stored study gives it again."""
+        found = {attrgetter(key)(case.study) for case in self.cases if not _is_set(case.keys, key)}
+        if len(found) > 1:
+            raise InputError(
+                f"{key}: its default is {' in some cases and '.join(map(repr, sorted(found)))} in "
+                "others. Set it, so that they are compared on one measure."
+            )
+        if found:
+            self._base = keys.apply(self._base, {key: found.pop()})
 
     def _sets_goal(self, name: str, study: Study) -> bool:
         """Whether a case sets the key that is solved for. A sweep of that key is refused."""
@@ -128,7 +142,8 @@ class Plan:
             try:
                 with _within(case.name, case.point), using(self.shelf) as case.inputs:
                     case.study.check()
-                    case.cautions = list(case.study.cautions())
+                    first = self.cases[case.base or 0].study
+                    case.cautions = [*case.study.cautions(), *case.study.contrasts(first)]
                     if goal := case.study.solve:
                         for end in goal.between:
                             self._validate(keys.apply(case.keys, {goal.key: end}))

@@ -1,6 +1,7 @@
 """The best asset mix for a with-profits fund (Consiglio, Saunders and Zenios 2006)."""
 
-from alm.with_profits.fund import Fund, Opening
+from alm.with_profits.book import Book, ModelPoint
+from alm.with_profits.fund import DynamicLapse, Expenses, Fund, Opening
 from alm.with_profits.limits import Group, Limits
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Portfolio
@@ -19,15 +20,21 @@ from alm.with_profits.rules import (
 from alm.with_profits.solving.problem import Problem
 from alm.with_profits.solving.search import Solver
 from alm.with_profits.solving.validation import Validation, ValidationResult
+from alm.with_profits.valuation.balance_sheet import BalanceSheet, Valuation
 
 __all__ = [
     "Accounts",
+    "BalanceSheet",
     "BonusRule",
+    "Book",
     "Dynamic",
+    "DynamicLapse",
+    "Expenses",
     "Fund",
     "Group",
     "Italian",
     "Limits",
+    "ModelPoint",
     "Objective",
     "Opening",
     "Portfolio",
@@ -40,6 +47,7 @@ __all__ = [
     "Underperformance",
     "Validation",
     "ValidationResult",
+    "Valuation",
     "WorkingParty",
     "Year",
 ]

@@ -1,6 +1,5 @@
 """Warnings that a mix's figures do not mean what they seem to."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -44,11 +43,17 @@ def deficits(mix: Projection, figures: Mapping[str, Estimate]) -> Iterator[str]:
 
 def leavers(mix: Projection) -> Iterator[str]:
     """Many exits leave their part of the surplus to the few who stay."""
-    gone = 1 - math.prod(1 - calendar.exit_rate for calendar in mix.model.calendars)
-    if gone >= _MANY_LEAVERS and mix.model.equations.objective.wealth != "surplus":
+    model, gone = mix.model, 0.0
+    for index, share in enumerate(model.run_off.shares):
+        for year in (calendar.classes[index] for calendar in model.calendars):
+            gone += share * year.exit_rate
+            share *= (1 - year.exit_rate) * (1 - year.maturing)
+    shared = model.equations.objective.wealth != "surplus"
+    if gone >= _MANY_LEAVERS and shared and not model.fund.terminal_bonus_on_exit:
         yield (
             f"{gone:.0%} of the policies leave before maturity, with no terminal bonus. Their part "
-            "of the surplus stays in the fund, which flatters its solvency and shareholders' return."
+            "of the surplus stays in the fund, which flatters its solvency and shareholders' return. "
+            "See fund.terminal_bonus_on_exit."
         )
 
 

@@ -4,18 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from alm.arithmetic import EXACT, ModelOps, Value
-from alm.compiler.guard import guarded
 from alm.spec import Spec
+from alm.with_profits.accounts import Position, Rates, after_maturities, with_premiums, year_end
 from alm.with_profits.fund import Terms
 from alm.with_profits.objective import Objective, maturity_benefit, return_on_equity, utility
-from alm.with_profits.rules import Accounts, Year
+from alm.with_profits.run_off import ClassYear
 
 COEFFICIENTS = ("intercept", "solvency_slope", "time_slope")
-_GIVEN = frozenset(
-    {"benchmark", "last_benchmark", "exit_rate", "years_left"}
-    | {"guarantee", "participation", "equity_ratio"}
-)
-"""The fields of a `Year` that the mix does not move, so that a rule may jump in them."""
 
 
 class Market(NamedTuple):
@@ -30,24 +25,30 @@ class Market(NamedTuple):
 class Calendar(NamedTuple):
     """What is the same in every scenario in one year."""
 
-    exit_rate: Value
     years_left: Value
     term: Value
     trading_cost: Value
+    classes: tuple[ClassYear, ...]
 
 
 class State(NamedTuple):
     """Everything that one year hands to the next."""
 
-    accounts: Accounts
-    cash: Value
-    """The value of one unit invested at the risk-free rate."""
-    injected: Value
-    """The present value of the injections so far."""
-    paid: Value
-    """The payouts so far, rolled up at the risk-free rate."""
+    position: Position
     held: tuple[Value, ...]
     """The weights that the year's returns leave, if trading costs anything."""
+    cash: Value = 1.0
+    """The value of one unit invested at the risk-free rate."""
+    injected: Value = 0.0
+    """The present value of the injections so far."""
+    paid: Value = 0.0
+    """The benefits so far, rolled up at the risk-free rate."""
+    transferred: Value = 0.0
+    """Shareholders' part of the surplus released so far, rolled up likewise."""
+    received: Value = 0.0
+    """The present value of the premiums so far."""
+    spent: Value = 0.0
+    """In a valuation: the present value of the benefits, expenses and trading costs so far."""
 
 
 class Outcomes(NamedTuple):
@@ -57,29 +58,6 @@ class Outcomes(NamedTuple):
     guarantee_cost: Value
     injection_cvar: Value
     payout: Value
-
-
-def year_end(
-    terms: Terms, year: Year, risk_free: Value, ops: ModelOps
-) -> tuple[Accounts, Value, Value]:
-    """The accounts at the year's end, the injection z and the payout y (equations 2 to 5)."""
-    last = year.last
-    rule, reserving = guarded(terms.bonus, ops, _GIVEN), guarded(terms.reserving, ops, _GIVEN)
-    bonus = ops.account("bonus", rule.regular_bonus(year, ops))
-    guaranteed = last.liability * (1 + year.guarantee)
-    liability = (1 - year.exit_rate) * guaranteed * (1 + ops.positive(bonus))
-    liability = ops.account("liability", liability)
-    payout = year.exit_rate * guaranteed * (1 + ops.positive(rule.exit_bonus(year, bonus)))
-    assets = last.assets * (1 + year.portfolio_return) - payout
-    injection = ops.account("injection", reserving.injection(year, assets, liability, ops))
-    accounts = Accounts(
-        assets=ops.account("assets", assets + injection),
-        liability=liability,
-        equity=ops.account("equity", last.equity * (1 + risk_free) + injection),
-        bonus=bonus,
-        reduced_share=ops.account("reduced_share", rule.reduced_share(year, ops)),
-    )
-    return accounts, injection, payout
 
 
 class Equations(Spec):
@@ -92,9 +70,13 @@ class Equations(Spec):
     costly: bool
     logarithmic: bool
     cvar_level: float
+    book: bool
+    classes: int
+    bonus_on_exit: bool
+    valuing: bool = False
 
     def weights(
-        self, decisions: Sequence[Value], last: Accounts, calendar: Calendar, ops: ModelOps
+        self, decisions: Sequence[Value], last: Position, calendar: Calendar, ops: ModelOps
     ) -> Sequence[Value]:
         """The year's weights, from what is known at its start."""
         if not self.dynamic:
@@ -118,36 +100,65 @@ class Equations(Spec):
         calendar: Calendar,
         ops: ModelOps,
     ) -> State:
-        """One year."""
-        weights = self.weights(decisions, state.accounts, calendar, ops)
-        earned = sum(x * r for x, r in zip(weights, market.returns, strict=True))  # equation 1
-        held: tuple[Value, ...] = ()
+        """One year: premiums, then returns, bonuses, exits and injections, and last maturities."""
+        position, terms, interest = state.position, self.terms, 1 + market.risk_free
+        weights = self.weights(decisions, position, calendar, ops)
+        if self.book:
+            position, premiums = with_premiums(position, calendar.classes)
+            state = state._replace(received=state.received + premiums / state.cash)
+        gross = earned = sum(
+            x * r for x, r in zip(weights, market.returns, strict=True)
+        )  # equation 1
         if self.costly:
-            earned = ops.account("gross_return", earned)
+            gross = ops.account("gross_return", gross)
             traded = sum(ops.absolute(x - old) for x, old in zip(weights, state.held, strict=True))
-            held = tuple(
-                x * (1 + r) / (1 + earned) for x, r in zip(weights, market.returns, strict=True)
+            drifted = (
+                x * (1 + r) / (1 + gross) for x, r in zip(weights, market.returns, strict=True)
             )
-            earned = (1 - calendar.trading_cost * traded) * (1 + earned) - 1
-        year = Year(
-            last=state.accounts,
-            portfolio_return=ops.account("portfolio_return", earned),
-            benchmark=market.benchmark,
-            last_benchmark=market.last_benchmark,
-            exit_rate=calendar.exit_rate,
-            years_left=calendar.years_left,
-            guarantee=self.terms.guarantee,
-            participation=self.terms.participation,
-            equity_ratio=self.terms.equity_ratio,
+            state = state._replace(held=tuple(drifted))
+            earned = (1 - calendar.trading_cost * traded) * (1 + gross) - 1
+        rates = Rates(ops.account("portfolio_return", earned), *market[1:])
+        end = year_end(terms, position, calendar.classes, rates, ops)
+        closing, benefits, cash = end.position, end.payout, state.cash * interest
+        if self.book or self.bonus_on_exit:
+            shared = self.objective.wealth != "surplus"
+            closing, maturing, released = after_maturities(
+                end, calendar.classes, terms.terminal_bonus_on_exit, shared, ops
+            )
+            benefits = benefits + maturing + terms.participation * released
+            transferred = state.transferred * interest + (1 - terms.participation) * released
+            state = state._replace(transferred=ops.account("transferred", transferred))
+        if self.valuing:
+            outgo = benefits + end.expenses + position.assets * (gross - earned)
+            state = state._replace(spent=state.spent + outgo / cash)
+        if self.classes > 1:
+            ops.account("liability", closing.liability)
+        return state._replace(
+            position=closing._replace(assets=ops.account("assets", closing.assets)),
+            cash=cash,
+            injected=state.injected + end.injection / cash,
+            paid=state.paid * interest + benefits,
         )
-        accounts, injection, payout = year_end(self.terms, year, market.risk_free, ops)
-        cash = state.cash * (1 + market.risk_free)
-        paid = state.paid * (1 + market.risk_free) + payout
-        return State(accounts, cash, state.injected + injection / cash, paid, held)
 
     def wealth(self, state: State, ops: ModelOps = EXACT) -> Value:
         """W at the horizon."""
-        return return_on_equity(self.objective, state.accounts, self.terms.participation, ops)
+        participation = self.terms.participation
+        return return_on_equity(
+            self.objective, state.position, state.transferred, participation, ops
+        )
+
+    def benefit(self, state: State, ops: ModelOps = EXACT) -> Value:
+        """What the policies that mature at the horizon get."""
+        return maturity_benefit(self.objective, state.position, self.terms.participation, ops)
+
+    def values(self, state: State, ops: ModelOps = EXACT) -> tuple[Value, Value]:
+        """The present values of what shareholders get less what they put in, and of the net outgo."""
+        benefit = self.benefit(state, ops)
+        left = state.position.assets - benefit + state.transferred
+        return (
+            left / state.cash - state.injected,
+            state.spent + benefit / state.cash - state.received,
+        )
 
     def utility(self, state: State, scale: Value, ops: ModelOps = EXACT) -> Value:
         """U(W/scale) at the horizon."""
@@ -161,11 +172,10 @@ class Equations(Spec):
         no injection gives exactly zero. The CVaR is the least mean of its term over `threshold`
         (Rockafellar and Uryasev), which a solver therefore treats as one more decision.
         """
-        benefit = maturity_benefit(self.objective, state.accounts, self.terms.participation, ops)
         return Outcomes(
             utility=self.utility(state, scale, ops),
             guarantee_cost=state.injected,
             injection_cvar=threshold
             + ops.excess(state.injected - threshold) / (1 - self.cvar_level),
-            payout=benefit + state.paid,
+            payout=self.benefit(state, ops) + state.paid,
         )

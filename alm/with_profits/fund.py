@@ -4,18 +4,16 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
-from alm.arithmetic import EXACT, Value
 from alm.decrements.decrement import Decrement, DecrementKey, exits
 from alm.errors import InputError
 from alm.files.sexes import SexKey
 from alm.spec import Age, Array, Money, Number, Rate, Share, Spec, Whole, decimal, unit
+from alm.with_profits.book import Book
 from alm.with_profits.rules import (
-    Accounts,
     BonusRule,
     ReservingRule,
     Underperformance,
     WorkingParty,
-    market_bonus,
 )
 
 Positive = Annotated[Money, Field(gt=0)]
@@ -25,7 +23,7 @@ class Opening(Spec):
     """The position of a fund in force. Results are for each unit of its liability."""
 
     liability: Positive = 1.0
-    """L at the start."""
+    """L at the start. A book gives its own."""
     equity: Positive | None = None
     """E at the start. By default `equity_ratio` times the liability."""
     assets: Positive | None = None
@@ -38,11 +36,33 @@ class Opening(Spec):
     """Years since issue: rates of death and lapse start from the next policy year."""
 
 
+class Expenses(Spec):
+    """What it costs to run the policies. Each year's expenses come out of the assets at its end."""
+
+    share: Annotated[Number, decimal(0, 0.1), unit("a year")] = 0.0
+    """A share of the liability at the year's start, with its premiums."""
+    per_policy: Money = 0.0
+    """An amount for each policy then in force. Without a book, the fund counts as one policy."""
+    inflation: Rate = 0.0
+    """The growth of that amount, from the second year."""
+
+
+class DynamicLapse(Spec):
+    """More lapses when the benchmark yield is above the rate that was credited last year."""
+
+    threshold: Rate = 0.01
+    """The gap that policyholders put up with."""
+    slope: Annotated[Number, Field(ge=0, le=100), unit("multiple")] = 3.0
+    """The rise in the lapse rate for each unit of gap beyond that."""
+    most: Annotated[Number, decimal(0, 0.9), unit("share")] = 0.2
+    """The most that is added to a year's lapse rate."""
+
+
 class Terms(Spec):
     """The keys of a fund that enter its equations."""
 
     guarantee: Rate = 0.03
-    """g, the guaranteed yearly return."""
+    """g, the guaranteed yearly return. In a book, that of the points which give none."""
     participation: Annotated[Share, Field(gt=0)] = 0.9
     """γ, policyholders' share of the surplus."""
     equity_ratio: Annotated[Number, decimal(0.0001, 0.9), unit("share")] = 0.04
@@ -53,11 +73,19 @@ class Terms(Spec):
         Underperformance()
     )
     """The reserving rule."""
+    expenses: Expenses | None = None
+    """The expenses. The paper has none."""
+    terminal_bonus_on_exit: Share = 0.0
+    """The part of their terminal bonus that those who die or lapse get."""
+    dynamic_lapse: DynamicLapse | None = None
+    """Lapses that follow the market."""
 
 
 class Fund(Terms):
-    """One cohort of single-premium with-profits policies that mature at the scenarios' horizon."""
+    """With-profits policies: a book, or one single-premium cohort that matures when the scenarios end."""
 
+    book: Book | None = None
+    """The policies, as a `file` or as `points`."""
     lapse: DecrementKey = Decrement()
     """Lapse rates: one, one for each year, a file, "soa:752", or a table of keys."""
     mortality: DecrementKey = Decrement()
@@ -83,20 +111,3 @@ def exit_rates(fund: Fund, years: int) -> Array:
             "fund. Rates are decimals: 1% is 0.01."
         )
     return deaths + lapses
-
-
-def opening_accounts(fund: Fund, benchmark: Value) -> Accounts:
-    """The accounts at the start, given the opening benchmark yield."""
-    opening, unit = fund.opening, fund.opening.liability
-    equity = opening.equity / unit if opening.equity else fund.equity_ratio
-    bonus = opening.bonus
-    if bonus is None:
-        needed = fund.bonus.needs_benchmark
-        bonus = market_bonus(benchmark, fund.guarantee, EXACT) if needed else 0.0
-    return Accounts(
-        assets=opening.assets / unit if opening.assets else 1 + equity,
-        liability=1.0,
-        equity=equity,
-        bonus=bonus,
-        reduced_share=(opening.reduced_share or unit) / unit,
-    )

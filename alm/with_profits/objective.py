@@ -5,9 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from alm.arithmetic import Ops, Value
+from alm.arithmetic import ModelOps, Ops, Value
 from alm.spec import Number, Spec, decimal, unit
-from alm.with_profits.rules import RUIN, Accounts
+from alm.with_profits.accounts import Position, surplus
+from alm.with_profits.fund import Fund
+from alm.with_profits.rules import RUIN
 
 
 class Objective(Spec):
@@ -17,35 +19,45 @@ class Objective(Spec):
     """The relative risk aversion of power utility: 1 is logarithmic, and 0 is neutral."""
     wealth: Literal["shareholder-share", "surplus", "residual"] = "shareholder-share"
     """What shareholders get: the paper's (1 - γ)(A - L) + γE, which spares them most of a final
-    deficit; all of A - L, as under the Italian policy; or the assets less what policyholders get."""
+    deficit; all of A - L, as under the Italian policy; or the assets less what policyholders get,
+    which is the default with a book."""
     tax: Annotated[Number, decimal(0, 0.99), unit("share")] = 0.0
     """The tax on shareholders' yearly excess return."""
 
 
 def return_on_equity(
-    objective: Objective, final: Accounts, participation: Value, ops: Ops
+    objective: Objective, final: Position, transferred: Value, participation: Value, ops: ModelOps
 ) -> Value:
-    """W, shareholders' wealth for each unit of equity. E has earned cash, so W is above cash."""
+    """W, shareholders' wealth for each unit of equity. E has earned cash, so W is above cash.
+
+    `transferred` is what they have taken out before, with its interest.
+    """
     if objective.wealth == "shareholder-share":
-        return (1 - participation) * (
-            (final.assets - final.liability) / final.equity
-        ) + participation
-    return (final.assets - maturity_benefit(objective, final, participation, ops)) / final.equity
+        share = (1 - participation) * ((final.assets - final.liability) / final.equity)
+        return share + participation + transferred / final.equity
+    benefit = maturity_benefit(objective, final, participation, ops)
+    return (final.assets - benefit + transferred) / final.equity
 
 
-def deficit(final: Accounts, ops: Ops) -> Value:
+def deficit(final: Position, ops: Ops) -> Value:
     """(L - A)⁺, by which the assets fall short of the guaranteed benefits."""
     return ops.positive(final.liability - final.assets)
 
 
 def maturity_benefit(
-    objective: Objective, final: Accounts, participation: Value, ops: Ops
+    objective: Objective, final: Position, participation: Value, ops: ModelOps
 ) -> Value:
     """L with the terminal bonus γ(A - E - L)⁺. The Italian policy has no terminal bonus."""
     if objective.wealth == "surplus":
         return final.liability
-    surplus = final.assets - final.equity - final.liability
-    return final.liability + participation * ops.positive(surplus)
+    return final.liability + participation * surplus(final, ops)
+
+
+def settled(objective: Objective, fund: Fund) -> Objective:
+    """The objective, with residual wealth for a book unless another measure was asked for."""
+    if fund.book and "wealth" not in objective.model_fields_set:
+        return objective.replace(wealth="residual")
+    return objective
 
 
 def utility(

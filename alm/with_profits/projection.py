@@ -15,11 +15,13 @@ from alm.optimise.bounds import by_position
 from alm.scenarios.paths import Paths
 from alm.scenarios.set import ScenarioSet, paths_of
 from alm.spec import Array
+from alm.with_profits.accounts import opening_position
 from alm.with_profits.equations import COEFFICIENTS, Calendar, Equations, Market, Outcomes, State
-from alm.with_profits.fund import Fund, Terms, exit_rates, opening_accounts
+from alm.with_profits.fund import Fund, Terms
 from alm.with_profits.limits import Limits
-from alm.with_profits.objective import Objective, annual_excess_return
+from alm.with_profits.objective import Objective, annual_excess_return, settled
 from alm.with_profits.portfolio import Dynamic, Portfolio, free_keys
+from alm.with_profits.run_off import RunOff, run_off
 
 SAMPLE = 4096
 """So many scenarios are enough to tell one hill of the objective from another."""
@@ -40,6 +42,7 @@ class Model:
     equations: Equations
     scenarios: ScenarioSet
     fund: Fund
+    run_off: RunOff
     calendars: tuple[Calendar, ...]
     opening_mix: tuple[float, ...]
     free: tuple[str, ...]
@@ -57,14 +60,18 @@ class Model:
         """Put the parts together."""
         check_rates(fund, paths_of(scenarios))
         costly, years = portfolio.rebalancing_cost > 0, scenarios.steps
+        policies = run_off(fund, years)
         equations = Equations(
             terms=Terms(**{name: getattr(fund, name) for name in Terms.model_fields}),
-            objective=objective,
+            objective=settled(objective, fund),
             assets=len(scenarios.assets),
             dynamic=portfolio.dynamic is not None,
             costly=costly,
             logarithmic=objective.risk_aversion == 1,
             cvar_level=limits.cvar_level,
+            book=fund.book is not None,
+            classes=len(policies.shares),
+            bonus_on_exit=fund.terminal_bonus_on_exit > 0,
         )
         current = by_position(
             portfolio.current or {}, scenarios.assets, "portfolio.current", "asset"
@@ -72,12 +79,12 @@ class Model:
         cost = portfolio.rebalancing_cost
         opening_cost = cost if portfolio.current else 0.0
         calendars = tuple(
-            Calendar(rate, years - t, years, cost if t else opening_cost)
-            for t, rate in enumerate(exit_rates(fund, years).tolist())
+            Calendar(years - t, years, cost if t else opening_cost, classes)
+            for t, classes in enumerate(policies.years)
         )
         opening_mix = tuple(current.tolist()) if costly else ()
         free = tuple(free_keys(portfolio.dynamic)) if portfolio.dynamic else ()
-        return cls(equations, scenarios, fund, calendars, opening_mix, free)
+        return cls(equations, scenarios, fund, policies, calendars, opening_mix, free)
 
     @cached_property
     def sample(self) -> "Model":
@@ -94,8 +101,8 @@ class Model:
 
     def opening(self, scenario: int | slice = slice(None)) -> State:
         """The state at the start."""
-        accounts = opening_accounts(self.fund, self.benchmark[0, scenario])
-        return State(accounts, 1.0, 0.0, 0.0, self.opening_mix)
+        position = opening_position(self.fund, self.run_off, self.benchmark[0, scenario])
+        return State(position, self.opening_mix)
 
     def market(self, year: int, scenario: int | slice = slice(None)) -> Market:
         """What happens in a year, counting from 0."""
@@ -185,7 +192,7 @@ class Projection:
     def weights(self) -> dict[str, float]:
         """The first year's weights."""
         model = self.model
-        opening = model.opening(0).accounts
+        opening = model.opening(0).position
         weights = model.equations.weights(list(self.decisions), opening, model.calendars[0], EXACT)
         return dict(zip(model.scenarios.assets, map(float, weights), strict=True))
 
@@ -212,3 +219,5 @@ def check_rates(fund: Fund, paths: Paths) -> None:
             f"scenarios.benchmark: the {fund.bonus.rule or type(fund.bonus).__name__} bonus needs "
             "a benchmark yield. Give a constant, or the name of an asset."
         )
+    if paths.benchmark is None and fund.dynamic_lapse:
+        raise InputError("scenarios.benchmark: fund.dynamic_lapse needs a benchmark yield.")

@@ -15,6 +15,7 @@ from alm.estimates import FAN_LEVELS, Estimate, columns, weight_columns
 from alm.scenarios.expectations import Expectation, cash_return, doubts, expectations
 from alm.spec import Array
 from alm.with_profits import cautions
+from alm.with_profits.accounts import total
 from alm.with_profits.limits import TOLERANCE, Limit
 from alm.with_profits.objective import deficit
 from alm.with_profits.portfolio import Dynamic
@@ -107,7 +108,7 @@ class Result:
         """Every headline figure, under its column's name."""
         estimator, outcomes = self._projection.estimator, self._projection.ending.outcomes
         injected, final = outcomes.guarantee_cost, self._projection.final
-        short = deficit(final.accounts, EXACT)
+        short = deficit(final.position, EXACT)
         return {
             "ce_annual": self.ce_annual,
             "guarantee_cost": self.guarantee_cost,
@@ -117,7 +118,7 @@ class Result:
             "payout": estimator.mean(outcomes.payout),
             "payout_q05": estimator.quantiles(outcomes.payout, [0.05])[0],
             "policyholder_return": estimator.mean(
-                outcomes.payout ** (1 / self._model.scenarios.steps) - 1
+                (outcomes.payout / (1 + final.received)) ** (1 / self._model.scenarios.steps) - 1
             ),
             "deficit_chance": estimator.mean(short > 1e-12),
             "deficit_value": estimator.mean(short / final.cash),
@@ -130,24 +131,33 @@ class Result:
         ruined = np.zeros(len(self._model.scenarios), dtype=bool)
         keeps_share = type(self._model.fund.bonus).reduced_share is not BonusRule.reduced_share
         for state in self._model.states(list(self._projection.decisions)):
-            assets, liability, _, _, share = state.accounts
-            ruined |= (np.minimum(assets, share) if keeps_share else assets) < RUIN * liability
+            ruined |= state.position.assets < RUIN * state.position.liability
+            for each in state.position.classes if keeps_share else ():
+                ruined |= each.reduced_share < RUIN * each.liability
         return int((ruined | (self._model.equations.wealth(state) < RUIN)).sum())
 
     def _years(self) -> Iterator[dict[str, Array]]:
         ops, count = _Recording(), len(self._model.scenarios)
         for state in self._model.states(list(self._projection.decisions), ops):
-            accounts = state.accounts
-            values = (
-                ops.latest | accounts._asdict() | {"solvency": accounts.assets / accounts.liability}
+            position, liability = state.position, state.position.liability
+            credited = total(
+                x.liability / liability * np.maximum(x.bonus, 0) for x in position.classes
             )
-            values["bonus"] = np.maximum(accounts.bonus, 0)
+            values = ops.latest | {
+                "assets": position.assets,
+                "liability": liability,
+                "equity": position.equity,
+                "bonus": credited,
+                "reduced_share": total(each.reduced_share for each in position.classes),
+                "solvency": position.assets / liability,
+            }
             yield {name: np.broadcast_to(value, count) for name, value in values.items()}
 
     def paths(self, account: str) -> Array:
         """One account in every scenario, (scenarios, years + 1). Flows are NaN at the start.
 
-        The accounts are assets, liability, equity, solvency (A/L), bonus (as credited),
+        The accounts are assets, liability, equity, solvency (A/L), bonus (as credited; in a book, its
+        mean by liability),
         reduced_share, injection, portfolio_return and, under a dynamic strategy, growth_share.
         """
         nothing, found = np.full(len(self._model.scenarios), np.nan), []

@@ -27,6 +27,10 @@ EXEMPT = {
     "ModelPoint": "These are the data of a book, which test_hedging.py varies.",
     "Lognormal.assets": NAME,
     "Resampled.asset": NAME,
+    "Swaption": "These are market data, which test_hull_white.py varies.",
+    "Asset.type": "Shares and property differ only in the capital that they need.",
+    "Asset.rating": "It only marks a bond as corporate. Its premium and volatility are keys too.",
+    "Curve.calibration": "It only supplies other keys.",
     "History": READING,
     "ScenarioFile.files": READING,
     "ScenarioFile.values": READING,
@@ -56,7 +60,12 @@ TRIALS = {
     **{"sheet": ["a"], "decimal": [","], "unit": ["percent"], "part": [1], "header_row": [1]},
     **{"column": ["a"], "columns": [{"a": "b"}], "where": [{"a": 1}]},
     **{"count": [40, 50], "years": [3, 4, 20], "steps_per_year": [2, 4], "seed": [2], "draw": [1]},
-    **{"sampling": ["antithetic"], "risk_free": [0.01], "benchmark": [0.07], "file": ["other.csv"]},
+    **{
+        "sampling": ["antithetic", "random"],
+        "risk_free": [0.01],
+        "benchmark": [0.07],
+        "file": ["other.csv"],
+    },
     **{"ages": ["issue"], "sex": ["female"], "sex_codes": [{"0": "male"}]},
     "expected_returns": [{"shares": 0.01}],
     **{"calibration": ["2011"], "parameters": [{"ZMU": 0.05}], "long_run": ["start"]},
@@ -94,7 +103,7 @@ TRIALS = {
     },
     **{"guarantee_share": [1.05], "guarantee_growth": [0.01], "guarantee_amount": [105]},
     **{"death_guarantee": [True, False], "fund_charge": [0.01]},
-    **{"rate": [0.02], "transaction_cost": [0.02], "reserve_interest": [0.03]},
+    **{"rate": [0.025], "transaction_cost": [0.02], "reserve_interest": [0.03]},
     **{"capital_gains_tax": [0.2], "dividend_tax": [0.3], "dividend_yield": [0.03]},
     **{"times": [[0.5]], "funds": [[77]], "growths": [[0.2]]},
     **{"name": ["renamed"], "tune": [{"volatility": [0.1, 0.15]}], "tune_lambda": [50]},
@@ -110,6 +119,21 @@ TRIALS = {
         "names": [["b", "a"], ["a"]],
     },
     **{"means": [[1, 9]], "sds": [[4, 1]], "correlations": [[[1, 0.5], [0.5, 1]]]},
+    **{
+        "measure": ["risk-neutral", "real-world"],
+        "mean_reversion": [0.2],
+        "rate_volatility": [0.02],
+    },
+    **{"term_premium": [0.01], "benchmark_maturity": [3], "maturity": [4], "rating": ["BBB"]},
+    **{"type": ["property"], "Asset.premium": [0.06], "basis_points": [True]},
+    "HullWhite.correlations": [[["rates", "shares", 0.5]]],
+    **{"maturities": [[1, 4, 20, 30]], "zero_rates": [[0.0] * 4], "swap_rates": [[0.01] * 4]},
+    **{"Curve.calibration": ["eur-2025-12-31"], "Curve.name": ["Euro"], "date": ["2025-01-31"]},
+    **{"values": ["swap-rates"], "coupons_per_year": [2], "credit_adjustment": [0.002]},
+    **{"extrapolation": ["flat-forward", "smith-wilson"], "ultimate_rate": [0.04], "alpha": [0.3]},
+    **{"last_liquid": [5], "convergence": [40], "llfr_weights": [[0, 0, 0.5, 0.5]]},
+    **{"regime": ["solvency-ii-2027"], "terminal_bonus_on_exit": [1], "per_policy": [0.01]},
+    **{"Expenses.share": [0.01], "DynamicLapse.threshold": [-0.05], "slope": [1], "most": [0.001]},
     **{"levels": [[0.8]], "fund": [60], "risk_premium": [0.2]},
 }
 
@@ -120,6 +144,15 @@ TWO_REGIME = {"model": "two-regime", "asset": "shares", "count": 30, "log_mean":
 TWO_REGIME |= {"volatility": [0.1, 0.3], "switch": [0.1, 0.2]}
 RESAMPLED = {"model": "resampled", "asset": "shares", "count": 30, "returns": [0.3, -0.2, 0.05]}
 FILE = {"file": "wilkie.csv", "years": 4}
+CURVE = {
+    "maturities": [1, 5, 20, 30],
+    "swap_rates": [0.02, 0.025, 0.03, 0.028],
+    "ultimate_rate": 0.033,
+}
+SWAPTION = {"expiry": 5, "tenor": 5, "volatility": 0.007}
+MARKET = {"model": "hull-white", "count": 30, "curve": 0.03, "mean_reversion": 0.05}
+MARKET |= {"rate_volatility": 0.01, "assets": {"cash": {"type": "bond", "maturity": 2}}}
+MARKET["assets"] |= {"shares": {"type": "equity", "premium": 0.03, "volatility": 0.2}}
 MIX = {"weights": {"shares": 0.6, "cash": 0.4}}
 DYNAMIC = {"safe": {"cash": 1}, "growth": {"property": 0.5, "shares": 0.5}}
 DYNAMIC |= {"intercept": 0, "solvency_slope": 1, "time_slope": 1}
@@ -154,6 +187,24 @@ STUDIES = {
     "surplus": with_profits(fund={"reserving": "solvency"}, objective={"wealth": "surplus"}),
     "an optimum": with_profits(portfolio={}, validation=CHECKED),
     "an optimum on a file": with_profits(scenarios=FILE, portfolio={}, validation=CHECKED),
+    "a book, valued": with_profits(
+        scenarios=MARKET,
+        fund={"book": {"points": [{"liability": 1, "term": 3, "guarantee": 0}]}, "lapse": 0.1}
+        | {"expenses": {}, "dynamic_lapse": {"threshold": -0.02}, "opening": {"assets": 1.2}},
+        valuation={"count": 20},
+    ),
+    "a risk-neutral market": with_profits(
+        scenarios=MARKET | {"measure": "risk-neutral", "swaptions": [SWAPTION], "curve": 0.02},
+        valuation={"scenarios": MARKET | {"measure": "risk-neutral", "count": 400}},
+    ),
+    **{
+        method: {
+            "kind": "curve",
+            "curve": CURVE | {"extrapolation": method},
+            "capital": {"regime": "solvency-ii-2016"},
+        }
+        for method in ("flat-forward", "smith-wilson", "solvency-ii-2027")
+    },
     "a price": {"kind": "pricing", "contract": {"term": 2}, "basis": BASIS},
     "the price of a fixed sum": {
         "kind": "pricing",
@@ -200,6 +251,8 @@ ONLY = {
     "hedging with costs": ("strategies", "tuning", "mix"),
     "hedging on a file": ("tuning", "scenarios"),
     "a book of points": ("book",),
+    "a book, valued": ("scenarios", "fund", "valuation"),
+    "a risk-neutral market": ("scenarios", "valuation"),
 }
 
 
@@ -218,14 +271,16 @@ def files(write, tmp_path, monkeypatch):
 def keys_of(spec, path=()):
     """Each key that holds a value and not a table: its path, its class and its value."""
     for name, value in spec:
+        if path == ("valuation",) and name == "scenarios":  # the same keys as the study's own
+            continue
         if isinstance(value, Spec):
             yield from keys_of(value, (*path, name))
         elif name == "strategies":
             for strategy in value:
                 yield from keys_of(strategy, (name, strategy.rule))
-        elif name == "groups":
-            for group, keys in value.items():
-                yield from keys_of(keys, (*path, name, group))
+        elif name in ("groups", "assets") and isinstance(value, dict):
+            for own_name, keys in value.items():
+                yield from keys_of(keys, (*path, name, own_name))
         elif not tables_in(type(spec).model_fields[name]):
             yield (*path, name), spec, value
 
@@ -236,7 +291,7 @@ def is_exempt(cls, name):
 
 def trial(spec, name, value):
     values = TRIALS.get(f"{type(spec).__name__}.{name}") or TRIALS[name]
-    own = Path(value).name if isinstance(value, str) else json.loads(json.dumps(value))
+    own = Path(value).name if isinstance(value, str) else json.loads(json.dumps(value, default=str))
     return next(x for x in values if x != own)
 
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from alm.spec import Choice, Name
 from alm.studies.goal import Goal
@@ -17,6 +17,8 @@ class Study(Choice):
     """The table in which a case that fails gets its row."""
     compared: ClassVar[tuple[str, ...]]
     """The columns whose change from the base case is reported."""
+    following: ClassVar[tuple[str, ...]] = ()
+    """The keys whose default follows other keys, and must be the same in every case."""
 
     kind: str = ""
     """The kind of study."""
@@ -35,6 +37,10 @@ class Study(Choice):
 
     def cautions(self) -> Iterator[str]:
         """Warnings that follow from the keys alone, such as of those that have no effect."""
+        return iter(())
+
+    def contrasts(self, first: Self) -> Iterator[str]:
+        """Warnings about comparing this case with the base case, or with the first of a sweep."""
         return iter(())
 
     @property

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import PlainSerializer, PlainValidator
 
 from alm.errors import InfeasibleError
 from alm.scenarios import (
@@ -14,14 +13,13 @@ from alm.scenarios import (
     HullWhite,
     Lognormal,
     Resampled,
-    ScenarioFile,
-    ScenarioSet,
     Shocks,
     Wilkie,
 )
 from alm.scenarios.hull_white import market_cautions
 from alm.scenarios.paths import RATES, riskless_position
 from alm.scenarios.shocks import has_crash, has_scale, is_neutral, shocked
+from alm.scenarios.sources import SourceKey
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.scenarios.wilkie import drifts
 from alm.spec import Spec
@@ -30,26 +28,10 @@ from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 
 
-def _choose_source(given: Any) -> Any:
-    if isinstance(given, ScenarioSet | ScenarioFile):
-        return given
-    if isinstance(given, dict) and "model" not in given and ("file" in given or "files" in given):
-        return ScenarioFile.model_validate(given)
-    if isinstance(given, dict) and "model" not in given:
-        raise ValueError(f"needs a file, or a model: one of {', '.join(Generator.members())}.")
-    return Generator.choose(given)
-
-
-def _describe_source(source: Any) -> Any:
-    if isinstance(source, ScenarioSet):
-        return {"in_memory": repr(source)}
-    return source.model_dump(mode="json", by_alias=True, exclude_none=True)
-
-
 class ScenarioStudy(Study):
     """A study that runs on scenarios."""
 
-    scenarios: Annotated[Any, PlainValidator(_choose_source), PlainSerializer(_describe_source)]
+    scenarios: SourceKey
     """A generator, named by `model`; or a `file`."""
     shocks: Shocks = Shocks()
     """Changes to the scenarios."""

@@ -1,15 +1,17 @@
 """kind = "with-profits"."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import pandas as pd
+from pydantic import model_validator
 
 from alm.errors import InfeasibleError
 from alm.estimates import Estimate, columns, weight_columns, with_interval
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
-from alm.scenarios.stream import fresh
+from alm.scenarios.stream import Stream, fresh, stream_of
+from alm.spec import Spec
 from alm.studies.idle import idle, in_fund
 from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
@@ -25,9 +27,12 @@ from alm.with_profits import (
     ValidationResult,
 )
 from alm.with_profits.equations import COEFFICIENTS
+from alm.with_profits.objective import settled
 from alm.with_profits.portfolio import free_keys
+from alm.with_profits.run_off import horizon
 from alm.with_profits.solving.task import Task
 from alm.with_profits.solving.validation import Samples, draw_samples, validate
+from alm.with_profits.valuation.balance_sheet import Valuation, balance_sheet
 
 
 class WithProfitsStudy(ScenarioStudy):
@@ -41,7 +46,11 @@ class WithProfitsStudy(ScenarioStudy):
         "injection_cvar",
         "payout",
         "policyholder_return",
+        "shareholder_value",
+        "best_estimate",
+        "time_value",
     )
+    following: ClassVar[tuple[str, ...]] = ("objective.wealth",)
 
     kind: str = "with-profits"
     fund: Fund = Fund()
@@ -51,6 +60,17 @@ class WithProfitsStudy(ScenarioStudy):
     solver: Solver = Solver()
     validation: Validation | None = None
     """Test the solution out of sample. A dynamic strategy is always tested."""
+    valuation: Valuation | None = None
+    """Add the market-consistent balance sheet of the mix."""
+
+    @model_validator(mode="after")
+    def _settle_wealth(self) -> Self:
+        """The record must name the measure of wealth that was used."""
+        vars(self)["objective"] = settled(self.objective, self.fund)
+        return self
+
+    def stream(self) -> Stream:
+        return stream_of(self.source, horizon(self.fund))
 
     def task(self) -> Task:
         """The problem that the keys describe."""
@@ -59,7 +79,9 @@ class WithProfitsStudy(ScenarioStudy):
         )
 
     def check(self) -> None:
-        self.task().check()
+        (task := self.task()).check()
+        if self.valuation:
+            task.market(self.valuation)
 
     @property
     def optimises(self) -> bool:
@@ -76,9 +98,12 @@ class WithProfitsStudy(ScenarioStudy):
         holding = self.held_choice(keep) if self.optimises else None
         held = _evaluate(task, holding)
         if brief:
-            return self._headline(held or Result(task.solve()), holding)
+            outcome = self._headline(found := held or Result(task.solve()), holding)
+            self._add_valuation(outcome, task, found)
+            return outcome
         try:
             outcome, result = self._optimum(task, samples, holding)
+            self._add_valuation(outcome, task, held or result)
         except InfeasibleError as error:
             if held is None:
                 raise
@@ -86,7 +111,7 @@ class WithProfitsStudy(ScenarioStudy):
             outcome.choice = self.choice(None, holding)
             outcome.add("assets", held.assets())
         if held:
-            outcome.held[""] = _figures(held)
+            outcome.held[""] = outcome.figures.get("", {}) | _figures(held)
             outcome.add("held_optimum", [self._row(held)])
             outcome.add("held_limits", held.limits())
             outcome.add("held_accounts", held.accounts())
@@ -152,6 +177,15 @@ class WithProfitsStudy(ScenarioStudy):
         outcome.add("accounts", result.accounts())
         return outcome, result
 
+    def _add_valuation(self, outcome: Outcome, task: Task, result: Result) -> None:
+        if self.valuation:
+            mix = task.evaluate(result.dynamic or result.weights).projection
+            sheet = balance_sheet(mix, self.task().market(self.valuation))
+            outcome.figures[""] |= sheet.figures
+            outcome.add("balance_sheet", sheet.summary())
+            outcome.add("run_off", sheet.run_off())
+            outcome.notes += sheet.notes
+
     def _add_validation(self, outcome: Outcome, checked: ValidationResult, count: int) -> None:
         figures = {"ce_in_sample": checked.fitted.ce_annual} | checked.fresh.figures
         row: dict[str, float] = {"scenarios": count} | columns(figures)
@@ -173,8 +207,18 @@ class WithProfitsStudy(ScenarioStudy):
 
     def cautions(self) -> Iterator[str]:
         yield from super().cautions()
-        yield from in_fund(self.fund, self.objective, self.stream().cut(None, 1).steps)
-        if not self.fund.bonus.needs_benchmark:
+        yield from in_fund(
+            self.fund, self.objective, self.stream().cut(None, 1).steps, bool(self.valuation)
+        )
+        if self.fund.book and isinstance(self.scenarios, Spec):
+            why = "the horizon is the last maturity in fund.book"
+            yield from idle(self.scenarios, "scenarios", ["years"], why)
+        if self.valuation and self.valuation.scenarios is not None:
+            why = "valuation.scenarios has its own"
+            yield from idle(self.valuation, "valuation", ["count", "sampling"], why)
+        if self.valuation and not is_neutral(self.shocks):
+            yield "The balance sheet is today's, with the mix held: the shocks do not reach it."
+        if not self.fund.bonus.needs_benchmark and not self.fund.dynamic_lapse:
             yield from self.idle_rates(("benchmark",), "this fund.bonus does not follow a yield")
         if not self.portfolio.rebalancing_cost:
             why = "trading is free until portfolio.rebalancing_cost is set"
@@ -201,6 +245,15 @@ class WithProfitsStudy(ScenarioStudy):
             yield (
                 "The mix is chosen on risk-neutral scenarios, in which no risk is rewarded. Leave "
                 "scenarios.measure out: [valuation] draws risk-neutral ones of its own."
+            )
+
+    def contrasts(self, first: Self) -> Iterator[str]:
+        curves = {getattr(study.scenarios, "curve", None) for study in (self, first)}
+        assets = self.fund.opening.assets
+        if len(curves - {None}) > 1 and assets and assets == first.fund.opening.assets:
+            yield (
+                "The curve changes but fund.opening.assets does not, so the fund's bonds neither "
+                "gain nor lose. To study a move in rates, also give the assets' value after it."
             )
 
 

@@ -5,6 +5,7 @@ block of scenarios, which run forwards through the years and then back.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import casadi
@@ -14,9 +15,9 @@ from alm import machine
 from alm.arithmetic import Value
 from alm.compiler import trace
 from alm.spec import Array
-from alm.with_profits.equations import Calendar, Equations, Market, Outcomes, State
+from alm.with_profits import tracing
+from alm.with_profits.equations import Equations, Market, Outcomes, State
 from alm.with_profits.projection import Model
-from alm.with_profits.rules import Accounts
 
 LANES = 128
 _OUTCOMES = len(Outcomes._fields)
@@ -24,8 +25,8 @@ _SHARES = 8  # for each thread, so that one that starts late does not hold up th
 _ROOTS_KEPT = 16  # square roots are the slowest step, so the way back reads them from the way out
 _THREADED_FROM = 400_000  # scenario-years: below this, handing work to a thread costs more
 
-# A block of `data` has these rows of LANES scenarios: whether each is real or padding, the opening
-# bonus, the opening benchmark, and then for each year the returns, the risk-free rate and the
+# A block of `data` has these rows of LANES scenarios: whether each is real or padding, each class's
+# opening bonus, the opening benchmark, and then for each year the returns, the risk-free rate and the
 # benchmark. A row of `points` holds the decisions, the CVaR threshold, the scale of wealth, the
 # smoothing, and the weights of the outcomes in the blend. `states` has a row for each year, and
 # two more in which the derivatives with respect to the state take turns.
@@ -33,7 +34,7 @@ _SOURCE = """
 def kernel(data, opening, calendars, parameters, points, states, sums, out):
     years = calendars.shape[0]
     for b in range(data.shape[0]):
-        block = data[b]
+        block, bonuses = data[b], data[b][{lanes} :]
         for p in range(points.shape[0]):
             point = points[p]
             state = states[0]
@@ -57,12 +58,6 @@ _REVERSE = """
 """
 
 
-def _flat(state: State, limited: bool) -> list[Value]:
-    """The state as a list, without the sums that only limits need unless there are some."""
-    sums = [state.cash, state.injected, state.paid] if limited else []
-    return [*state.accounts, *state.held, *sums]
-
-
 def _source(
     equations: Equations, loop: trace.Loop, smooth: bool, limited: bool, exits: bool
 ) -> str:
@@ -73,32 +68,30 @@ def _source(
     decisions, (threshold, scale, smoothing, *blend) = point[:count], point[count:]
     smoothed = trace.SmoothSymbolic(smoothing)
     ops = smoothed if smooth else trace.Symbolic()
-    accounts = len(Accounts._fields)
-    sums = accounts + assets if equations.costly else accounts
-    old = [loop.lane("state", row) for row in range(sums + 3 if limited else sums)]
-    cash, injected, paid = old[sums:] or (1.0, 0.0, 0.0)
-    state = State(Accounts(*old[:accounts]), cash, injected, paid, tuple(old[accounts:sums]))
     last_benchmark, *returns, risk_free, benchmark = (
         loop.lane("market", row) for row in range(assets + 3)
     )
     market = Market(returns, risk_free, last_benchmark, benchmark)
-    calendar = Calendar(*(loop.scalar("calendar", i) for i in range(len(Calendar._fields))))
-    calendar = calendar if exits else calendar._replace(exit_rate=0.0)
 
-    def rows(array: str, values: Sequence[Value], first: int = 0) -> dict[str, Value]:
-        return {loop.cell(array, row): value for row, value in enumerate(values, first)}
+    def wanted(state: State) -> list[Value]:
+        found = equations.outcomes(state, scale, threshold, ops)
+        return list(found) if limited else [found.utility, *[0.0] * (_OUTCOMES - 1)]
 
     def slopes(total: Value, inputs: Sequence[Value]) -> list[Value]:
         return list(casadi.vertsplit(casadi.gradient(total, casadi.vertcat(*inputs))))
 
-    opening = [loop.scalar("opening", row) for row in range(len(old))]
-    opening[Accounts._fields.index("bonus")] = loop.lane("block", 1)
-    new = _flat(equations.step(state, decisions, market, calendar, ops), limited)
+    rows = partial(tracing.rows, loop)
+    opening, old, new, state, _ = tracing.trace_year(
+        equations, loop, decisions, market, ops, wanted, exits
+    )
     roots = [root for root in smoothed.roots if trace.is_part_of(root, new)][:_ROOTS_KEPT]
-    outcomes = [loop.lane("block", 0) * x for x in equations.outcomes(state, scale, threshold, ops)]
-    outcomes[1:] = outcomes[1:] if limited else [0.0] * (_OUTCOMES - 1)
+    outcomes = [loop.lane("block", 0) * x for x in wanted(state)]
     horizon, reverse = rows("sums", outcomes), ""
-    layout = {"first": 2 * LANES, "stride": (assets + 2) * LANES, "lanes": LANES}
+    layout = {
+        "first": (1 + equations.classes) * LANES,
+        "stride": (assets + 2) * LANES,
+        "lanes": LANES,
+    }
     if smooth:
         blended = sum(weight * x for weight, x in zip(blend, outcomes, strict=True))
         found = slopes(blended, [*old, *decisions, threshold])
@@ -125,15 +118,9 @@ class Kernel:
     def __init__(self, model: Model) -> None:
         self._equations = model.equations
         self._count = count = len(model.scenarios)
-        self._calendars = np.array(model.calendars, dtype=float)
-        self._parameters = np.array(list(trace.parameters(model.equations)))
-        opening = model.opening()
-        self._opening = np.array([np.ravel(x)[0] for x in _flat(opening, True)], dtype=float)
-        rows: list[Any] = [
-            np.ones(count),
-            np.zeros(count) + opening.accounts.bonus,
-            model.benchmark[0],
-        ]
+        self._opening, self._calendars, self._parameters, self._exits = tracing.arguments(model)
+        bonuses = (np.zeros(count) + each.bonus for each in model.opening().position.classes)
+        rows: list[Any] = [np.ones(count), *bonuses, model.benchmark[0]]
         for year in range(model.scenarios.steps):
             market = model.market(year)
             rows += [*market.returns, market.risk_free, market.benchmark]
@@ -177,7 +164,7 @@ class Kernel:
 
     def _run(self, smooth: bool, limited: bool, points: Array, width: int, blocks: int) -> Array:
         if (smooth, limited) not in self._compiled:
-            options = smooth, limited, bool(self._calendars[:, 0].any())
+            options = smooth, limited, self._exits
             self._compiled[smooth, limited] = trace.kernel(_source, self._equations, LANES, options)
         data, years = self._data[:blocks], len(self._calendars)
         out = np.empty((len(data), len(points), width))

@@ -13,6 +13,7 @@ from alm.with_profits.portfolio import Dynamic, Portfolio
 from alm.with_profits.result import Result
 from alm.with_profits.solving.search import Solver
 from alm.with_profits.solving.task import Task
+from alm.with_profits.valuation.balance_sheet import BalanceSheet, Valuation, balance_sheet
 
 if TYPE_CHECKING:
     from alm.with_profits.solving.full_program import FullProgram
@@ -23,7 +24,7 @@ class Problem:
     """The choice of an asset mix for a fund.
 
     `scenarios` is a generator, a `ScenarioFile` or a `ScenarioSet`. Steps shorter than a year are
-    compounded, and the horizon is the policies' term.
+    compounded, and the horizon is the policies' term, or a book's last maturity.
     """
 
     fund: Fund
@@ -40,6 +41,13 @@ class Problem:
     def solve(self) -> Result:
         """The best mix; or if the portfolio leaves nothing to choose, its figures."""
         return Result(self._task.solve())
+
+    def balance_sheet(
+        self, mix: Mapping[str, float] | Dynamic, valuation: Valuation | None = None
+    ) -> BalanceSheet:
+        """The market-consistent balance sheet of the fund, if it keeps to a mix."""
+        market = self._task.market(valuation or Valuation())
+        return balance_sheet(self._task.evaluate(mix).projection, market)
 
     def pyomo(self) -> "FullProgram":
         """The full program, started from the best screened mix, to extend, solve or write out."""

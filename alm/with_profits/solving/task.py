@@ -10,14 +10,16 @@ from alm.errors import InfeasibleError, InputError, SolverError
 from alm.optimise.bounds import by_position
 from alm.scenarios.set import ScenarioSet
 from alm.scenarios.stream import Source, Stream, stream_of
-from alm.with_profits.fund import Fund, exit_rates
+from alm.with_profits.fund import Fund
 from alm.with_profits.limits import Limit, Limits, linear_limits, risk_limits
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Portfolio, free_keys
 from alm.with_profits.projection import Model, Projection, check_rates
 from alm.with_profits.result import Answer
+from alm.with_profits.run_off import horizon, run_off
 from alm.with_profits.solving.region import Region, conflict
 from alm.with_profits.solving.search import Search, Solver
+from alm.with_profits.valuation.balance_sheet import Market, Valuation, market_for
 
 if TYPE_CHECKING:
     from alm.with_profits.solving.full_program import FullProgram
@@ -72,6 +74,12 @@ class Task:
         _require_memory_for_pyomo(self._stream)
         return self.search(self._linear, self._risks).program()
 
+    def market(self, valuation: Valuation) -> Market:
+        """The risk-neutral scenarios that a valuation of this fund runs on."""
+        return market_for(
+            valuation, self.scenarios, self.fund, self._stream.assets, self._stream.steps
+        )
+
     def changed(self, **parts: Any) -> "Task":
         """The task with other parts, on scenarios that are not drawn again."""
         return replace(self, scenarios=self.yearly, **parts)
@@ -105,7 +113,7 @@ class Task:
     @cached_property
     def _stream(self) -> Stream:
         """The scenarios in yearly steps, once the keys are known to suit them."""
-        stream = stream_of(self.scenarios).cut(None, 1)
+        stream = stream_of(self.scenarios, horizon(self.fund)).cut(None, 1)
         stream.require_memory(copies=2.5)
         if self.solver.method == "pyomo":
             _require_memory_for_pyomo(stream)
@@ -114,7 +122,7 @@ class Task:
             by_position(given, stream.assets, f"portfolio.{name}", "asset")
         linear_limits(stream.assets, self.portfolio, self.limits)
         Region.build(stream.assets, [], self.portfolio.dynamic)
-        exit_rates(self.fund, stream.steps)
+        run_off(self.fund, stream.steps)
         return stream
 
     @cached_property

@@ -1,6 +1,7 @@
 """The charts of a with-profits study."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from alm.report import drawing
 from alm.report.kinds.with_profits.tables import WEIGHT
 from alm.report.panels import (
+    Panel,
     against_sweep,
     along_sweep,
     axis,
@@ -35,6 +37,7 @@ def charts(reader: Reader) -> Charts:
         chart = drawing.chart("Asset mix", _WEIGHT, drawing.NO_AXIS, remark)
         layers = weights(reader, rows, "optimum")
         yield "allocation", drawing.add_stacked_rows(chart, places(reader, rows), layers)
+    yield from _balance_sheet(reader, key)
     yield from _accounts(reader, key)
     yield from _limits(reader)
     yield from _weight_spread(reader)
@@ -62,15 +65,19 @@ def _along_sweep(reader: Reader, key: str) -> Charts:
         )
 
 
-def _accounts(reader: Reader, key: str | None) -> Charts:
-    drawn = []
-    for panel in panels(reader, "accounts", along=key):
+def _mid_sweep(reader: Reader, name: str, key: str | None) -> Iterator[Panel]:
+    """A table's panels. Along a swept key, only the middle point gets one."""
+    for panel in panels(reader, name, along=key):
         if key:
             values = sorted(set(panel.rows[key]))
             rows = panel.rows[panel.rows[key] == values[(len(values) - 1) // 2]]
             place = f"{places(reader, rows.head(1))[0]}: the middle of the sweep"
             panel = panel._replace(rows=rows, place=place)
-        drawn.append(panel)
+        yield panel
+
+
+def _accounts(reader: Reader, key: str | None) -> Charts:
+    drawn = list(_mid_sweep(reader, "accounts", key))
     # All cases share one scale. What matters is the distance from 100%, so that is always in view.
     every = pd.concat(panel.rows for panel in drawn).query("account == 'solvency'")
     low, high = min(every["q05"].min(), 1.0), max(every["q95"].max(), 1.0)
@@ -96,6 +103,34 @@ def _solvency(fan: pd.DataFrame, low: float, high: float, *subtitles: str) -> An
         low, high = math.log10(low), math.log10(high)
     margin = (high - low) / 20
     return chart.update_yaxes(range=[low - margin, high + margin])
+
+
+def _balance_sheet(reader: Reader, key: str | None) -> Charts:
+    if not len(table := reader.solved("balance_sheet")):
+        return
+    rows, remark = first_rows(table)
+    money = drawing.Axis("Value (money today)")
+    chart = drawing.chart("The balance sheet: who owns the assets", money, drawing.NO_AXIS, remark)
+    parts = map(
+        reader.glossary.figure,
+        ("guaranteed_benefits", "discretionary_benefits", "shareholder_value"),
+    )
+    drawing.add_stacked_rows(
+        chart, places(reader, rows), {x.heading: rows[x.column].tolist() for x in parts}
+    )
+    mark = {"symbol": "line-ns", "size": 22, "line": {"width": 2, "color": drawing.INK}}
+    order = list(range(len(rows)))
+    chart.add_scatter(
+        x=rows["assets"].tolist(), y=order, mode="markers", marker=mark, name="Assets"
+    )
+    yield "balance_sheet", chart.update_layout(barmode="relative", xaxis_range=None)
+    for ending, place, remark, rows in _mid_sweep(reader, "run_off", key):
+        outgo = drawing.Axis("Net outgo in the year (money today)")
+        chart = drawing.chart("The run-off", _YEAR, outgo, place, remark)
+        years, guaranteed = rows["year"].tolist(), rows["guaranteed_outgo"]
+        chart.add_bar(x=years, y=guaranteed.tolist(), name="Guaranteed")
+        chart.add_bar(x=years, y=(rows["outgo"] - guaranteed).tolist(), name="Discretionary")
+        yield f"run_off{ending}", chart.update_layout(barmode="relative")
 
 
 def _limits(reader: Reader) -> Charts:

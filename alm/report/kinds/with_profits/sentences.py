@@ -6,7 +6,7 @@ import pandas as pd
 
 from alm.report.figures import FORESEEN, FORESIGHT, HELD, Row
 from alm.report.reader import Reader, mix_in_words
-from alm.report.words import listed, missing, number
+from alm.report.words import listed, missing, number, rounded
 
 _MOST_ASSETS = 8
 
@@ -46,7 +46,23 @@ def sentences(reader: Reader) -> Iterator[str]:
     if len(rows) == 1:
         yield f"Shareholders must put in more capital in {best['injection_chance']:.1%} of scenarios."
         yield from _limits(reader)
+    yield from _balance_sheet(reader)
     yield from _out_of_sample(reader)
+
+
+def _balance_sheet(reader: Reader) -> Iterator[str]:
+    if not (rows := reader.rows("balance_sheet")):
+        return
+    assets, estimate, value, time = (
+        reader.span(rows, column)
+        for column in ("assets", "best_estimate", "shareholder_value", "time_value")
+    )
+    yield (
+        f"At market value, the total of the assets {assets}. The policies' best estimate {estimate}, "
+        f"of which the time value of the guarantees {time}. The value to shareholders {value}."
+    )
+    if any(row["status"] == "optimal" for row in reader.rows("optimum")):
+        yield "The mix is chosen for its excess return, and not for that value."
 
 
 def _mix(reader: Reader, row: Row) -> str:
@@ -82,7 +98,15 @@ def _assumptions(reader: Reader, lead: Row) -> Iterator[str]:
 
 
 def afterwords(reader: Reader) -> Iterator[str]:
-    """What the changes in the excess return and the cost leave out: deficits, and cash itself."""
+    """What the changes in the excess return and the cost leave out: value, deficits and cash itself."""
+    changes = reader.solved("changes").to_dict("records")
+    values = [row for row in changes if row["figure"] == "shareholder_value" and row["change"]]
+    if largest := {
+        row["case"]: row["change"] for row in sorted(values, key=lambda x: abs(x["change"]))
+    }:
+        most = "up to " if reader.swept else ""
+        parts = [f"{most}{rounded(x, sign=True)} in “{case}”" for case, x in largest.items()]
+        yield f"The value to shareholders changes by {listed(parts)}."
     if deficits := _largest_changes(reader, "deficit_value"):
         yield (
             f"The value of a final deficit, which comes on top of the cost, changes by {deficits}."

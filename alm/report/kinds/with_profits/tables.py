@@ -11,6 +11,7 @@ from alm.report.figures import (
     COUNT,
     FORESIGHT,
     LEVEL,
+    MONEY,
     NUMBER,
     TEXT,
     YEARS,
@@ -28,6 +29,7 @@ _OF_LIABILITY = Unit("% of opening liability", percent=True)
 _PAYOUT = Unit("times the opening liability", places=3)
 _AS_LIMIT = Unit("that of the limit", like="limit")
 _AS_ACCOUNT = Unit("that of the account", places=3)
+_TODAY = Unit("money today")
 WEIGHT = Unit("% of the assets", percent=True, places=1)
 
 _ASSET = Figure("asset", "Asset", TEXT, "The asset's name.", labels_row=True)
@@ -75,7 +77,7 @@ _FIGURES = (
         "payout",
         "Mean payout",
         _PAYOUT,
-        "What policyholders get, with payments to leavers rolled up to the horizon at cash.",
+        "What policyholders get, with earlier payments rolled up to the horizon at cash.",
     ),
     Figure(
         "payout_q05", "Payout, 5% point", _PAYOUT, "The payout that 5% of scenarios fall below."
@@ -84,7 +86,8 @@ _FIGURES = (
         "policyholder_return",
         "Policyholders' total return",
         A_YEAR,
-        "The mean of the payout as a compound yearly rate, with nothing taken off for cash.",
+        "The payout as a compound yearly rate on the opening liability and the premiums' present"
+        " value, with nothing taken off for cash.",
     ),
     Figure(
         "deficit_chance",
@@ -256,8 +259,81 @@ ACCOUNTS = Table(
     ),
     bulky=True,
 )
+BALANCE_SHEET = Table(
+    "balance_sheet",
+    "The market-consistent balance sheet",
+    (
+        Figure("assets", "Assets", _TODAY, "The assets at market value."),
+        Figure(
+            "best_estimate",
+            "Best estimate",
+            _TODAY,
+            "What the policies are worth: the assets, less the value to shareholders.",
+        ),
+        Figure(
+            "guaranteed_benefits",
+            "Guaranteed benefits",
+            _TODAY,
+            "Benefits and expenses less premiums with no more bonus at all, on today's curve.",
+        ),
+        Figure(
+            "discretionary_benefits",
+            "Discretionary benefits",
+            _TODAY,
+            "The rest of the best estimate: future bonuses, and what dynamic lapses and trading cost.",
+        ),
+        Figure(
+            "time_value",
+            "Time value",
+            _TODAY,
+            "The part of the best estimate that is not there if everything earns the forward rate.",
+        ),
+        Figure(
+            "shareholder_value",
+            "Value to shareholders",
+            _TODAY,
+            "What they will get, their present equity included, less what they will put in. Before tax.",
+        ),
+        Figure(
+            "leakage",
+            "Leakage",
+            _TODAY,
+            "The best estimate, less the direct value of the net outgo. It is zero but for noise.",
+        ),
+    ),
+    main=("best_estimate", "time_value", "shareholder_value", "leakage"),
+    main_errors=("best_estimate", "time_value", "shareholder_value", "leakage"),
+)
+RUN_OFF = Table(
+    "run_off",
+    "The run-off",
+    (
+        Figure("year", "Year", YEARS, "The year to come.", labels_row=True),
+        Figure(
+            "guaranteed_liability",
+            "Guaranteed liability",
+            MONEY,
+            "The liability at that year's end, if there is no more bonus.",
+        ),
+        Figure(
+            "guaranteed_outgo",
+            "Guaranteed outgo",
+            _TODAY,
+            "That year's part of the guaranteed benefits.",
+        ),
+        Figure(
+            "outgo",
+            "Net outgo",
+            _TODAY,
+            "The value of that year's benefits, expenses and trading costs, less its premiums.",
+        ),
+    ),
+    bulky=True,
+)
 TABLES = (
     OPTIMUM,
+    BALANCE_SHEET,
+    RUN_OFF,
     ASSETS,
     LIMITS,
     RIVALS,

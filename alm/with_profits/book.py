@@ -1,0 +1,130 @@
+"""A book of with-profits policies, as model points, and their totals by kind of policy."""
+
+from typing import Annotated, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, ValidationError, model_validator
+
+from alm.files.options import Label
+from alm.files.points import PointKeys, PointRows, read_points
+from alm.files.reading import shelved
+from alm.files.sexes import SexKey
+from alm.files.tables import RateOptions
+from alm.spec import Age, FilePath, Money, Name, Number, Rate, Spec, Whole, Years, explain, unit
+
+_KEYS = PointKeys(
+    spellings={
+        "liability": ("liability", "reserve"),
+        "guarantee": ("guarantee", "guaranteed rate", "technical rate"),
+        "premium": ("premium",),
+    },
+    hints={
+        "liability": r"liab|reserve|provision|\bfund|\b(av|account)\b|assured",
+        "guarantee": r"\bg(uar|tee)|\brate\b|interest",
+    },
+    defaults={"guarantee": "the fund's", "age": "the fund's"},
+    rates=("guarantee",),
+)
+KINDS = ["guarantee", "term", "duration", "age", "sex"]
+"""Policies that agree in these run off alike."""
+
+
+class ModelPoint(Spec):
+    """Identical policies, as they stand just before any premium that is due today."""
+
+    liability: Money = 0.0
+    """L for each policy: its guaranteed benefits, with the bonuses so far, at the guaranteed rate."""
+    guarantee: Rate | None = None
+    """The guaranteed yearly return. By default the fund's."""
+    term: Years
+    """The whole term, from issue."""
+    duration: Annotated[Whole, Field(ge=0), unit("years")] = 0
+    """The years since issue."""
+    age: Age | None = None
+    """The age at issue. By default the fund's."""
+    premium: Money = 0.0
+    """What each policy pays at the start of every year that is left."""
+    count: Annotated[Number, Field(gt=0), unit("count")] = 1.0
+    """The number of policies."""
+    sex: SexKey | None = None
+    """The sex of the lives, for a table for each sex. By default the fund's."""
+
+    @model_validator(mode="after")
+    def _check_standing(self) -> Self:
+        if self.duration >= self.term:
+            raise ValueError(f"the duration ({self.duration}) has reached the term.")
+        if not self.liability and not self.premium:
+            raise ValueError("it has neither a liability nor a premium.")
+        return self
+
+
+class Book(RateOptions):
+    """Policies that share one pool of assets."""
+
+    file: FilePath | None = None
+    """A table with a column for each key of a model point."""
+    column: Label | None = None
+    """Refused, since a book has no one column of values. Use `columns`."""
+    columns: dict[Label, Name] | None = None
+    """The file's headings mapped to the keys of a model point, or to duration_months, term_months
+    or unused."""
+    sex_codes: dict[Label, SexKey] | None = None
+    """What the file's codes for sex mean, as in { 0 = "male", 1 = "female" }."""
+    points: tuple[ModelPoint, ...] = ()
+    """In place of `file`: the model points themselves."""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if bool(self.file) == bool(self.points):
+            raise ValueError("give either file or points.")
+        return self
+
+    def totals(self) -> pd.DataFrame:
+        """The `liability`, `premium` and `count` of each kind of policy. What a point leaves to the
+        fund is missing."""
+        return _totals(self).copy()
+
+
+@shelved
+def _totals(book: Book) -> pd.DataFrame:
+    points = _read(book) if book.file else pd.DataFrame(map(dict, book.points))
+    points = points.astype(dict.fromkeys(("guarantee", "age"), float))
+    points["guarantee"] = points["guarantee"].round(10)
+    for amount in ("liability", "premium"):
+        points[amount] *= points["count"]
+    kinds = points.groupby(KINDS, dropna=False, sort=False)
+    return kinds[["liability", "premium", "count"]].sum().reset_index()
+
+
+def _read(book: Book) -> pd.DataFrame:
+    assert book.file is not None
+    rows = read_points(book.file, book, book.sex_codes or {}, _KEYS)
+    fields = ModelPoint.model_fields
+    defaults = {name: field.default for name, field in fields.items() if not field.is_required()}
+    points = pd.DataFrame(defaults | rows.values)
+    points["premium"] *= rows.premiums_per_year or 1
+    if rows.sex_fault:  # the fund's sex must not stand in for one that could not be read
+        points["sex"] = points["sex"].fillna(rows.sex_fault)
+    whole = np.minimum(points["duration"].round(), np.maximum(points["term"] - 1, 0))
+    partial = (points["duration"] % 1 != 0) & (points["duration"] < points["term"])
+    if partial.any():
+        points["duration"] = points["duration"].mask(partial, whole)
+        rows.warn(
+            f"{partial.sum():,} durations are rounded to whole years, as the fund steps in those."
+        )
+    _check(points, rows)
+    return points
+
+
+def _check(points: pd.DataFrame, rows: PointRows) -> None:
+    """Put the rows that are most likely at fault to `ModelPoint`: a million would take too long."""
+    numbers = points[[name for name in rows.values if name != "sex"]]
+    suspects = [*numbers.idxmin(), *numbers.idxmax(), *(numbers % 1).idxmax()]
+    suspects += [(points["duration"] - points["term"]).idxmax()]
+    suspects += [(points["liability"] + points["premium"]).idxmin()]
+    for row in sorted(set(suspects)):
+        try:
+            ModelPoint.model_validate({name: float(x) for name, x in numbers.loc[row].items()})
+        except ValidationError as error:
+            raise rows.table.error(explain(error), row) from None

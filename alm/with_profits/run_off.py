@@ -1,0 +1,139 @@
+"""What is known of the policies in advance: each class's premiums, exits and maturities by year.
+
+Policies with one guarantee are credited alike, so they make one class, with one set of accounts.
+Running a class off once at its guaranteed rate gives the shares of it that leave and mature.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from alm.arithmetic import Value
+from alm.decrements.decrement import exits
+from alm.errors import InputError
+from alm.files.reading import reading_once, shelved
+from alm.spec import Array
+from alm.with_profits.fund import Fund, exit_rates
+
+MAX_CLASSES = 40
+
+
+class ClassYear(NamedTuple):
+    """One class in one year. Amounts are for each unit of the fund's opening liability."""
+
+    guarantee: Value
+    exit_rate: Value
+    """Λ, the share of its liability that leaves by death or lapse."""
+    years_left: Value
+    """The mean years to maturity, counting this one and weighted by liability."""
+    expenses: Value
+    """Those that go by the number of policies."""
+    premiums: Value = 0.0
+    maturing: Value = 0.0
+    """M, the share of the rest that matures. At the horizon it is 0, since the fund is wound up."""
+    in_force: Value = 1.0
+    """1 while the class has any policies, and then 0."""
+
+
+class RunOff(NamedTuple):
+    """The fund's opening liability in money, each class's share of it, and the classes by year."""
+
+    unit: float
+    shares: tuple[float, ...]
+    years: tuple[tuple[ClassYear, ...], ...]
+
+
+def horizon(fund: Fund) -> int | None:
+    """The years to a book's last maturity. One cohort matures when its scenarios end."""
+    return len(_of_book(_for_run_off(fund)).years) if fund.book else None
+
+
+def run_off(fund: Fund, years: int) -> RunOff:
+    """The run-off of a book, or of one cohort that matures after `years`."""
+    if fund.book:
+        return _of_book(_for_run_off(fund))
+    unit, rates = fund.opening.liability, exit_rates(fund, years)
+    expenses = _per_policy(fund, years) * np.append(1, (1 - rates[:-1]).cumprod()) / unit
+    each = zip(rates.tolist(), expenses.tolist(), strict=True)
+    found = (
+        ClassYear(fund.guarantee, rate, years - t, cost) for t, (rate, cost) in enumerate(each)
+    )
+    return RunOff(unit, (1.0,), tuple((year,) for year in found))
+
+
+def _per_policy(fund: Fund, years: int) -> Array:
+    if fund.expenses is None:
+        return np.zeros(years)
+    return np.asarray(fund.expenses.per_policy * (1 + fund.expenses.inflation) ** np.arange(years))
+
+
+def _for_run_off(fund: Fund) -> Fund:
+    """The fund with only the keys that its run-off depends on, so that cases share one."""
+    keys = ("book", "guarantee", "age", "sex", "mortality", "lapse", "expenses")
+    return Fund.model_construct(**{name: getattr(fund, name) for name in keys})
+
+
+@shelved
+def _of_book(fund: Fund) -> RunOff:
+    assert fund.book is not None
+    kinds = fund.book.totals()
+    guarantees, classes = np.unique(kinds["guarantee"].fillna(fund.guarantee), return_inverse=True)
+    if len(guarantees) > MAX_CLASSES:
+        raise InputError(
+            f"fund.book: it has {len(guarantees):,} different guarantees, and the limit is "
+            f"{MAX_CLASSES}. Round them, say to quarters of a point."
+        )
+
+    def by_class(amounts: Array) -> Array:
+        return np.asarray(np.bincount(classes, amounts, len(guarantees)), dtype=float)
+
+    def share(part: Array, whole: Array) -> Array:
+        return by_class(part) / np.maximum(by_class(whole), 1e-300)
+
+    liability, premium, count = kinds[["liability", "premium", "count"]].to_numpy().T
+    if not (unit := float(liability.sum())):
+        raise InputError(
+            "fund.book: no policy has a liability yet, and results are for each unit of it."
+        )
+    shares, left = by_class(liability) / unit, (kinds["term"] - kinds["duration"]).to_numpy(int)
+    rates, staying, years = _exit_rates(fund, kinds, left), np.ones(len(kinds)), []
+    for t, cost in enumerate(_per_policy(fund, left.max())):
+        opening = liability + premium * staying
+        closing = opening * (1 + guarantees[classes]) * (1 - rates[t])
+        if closing.sum() < 1e-9 * opening.sum() or not opening.any():
+            raise InputError(
+                f"fund: deaths and lapses leave no policy after year {t + 1}, before the last "
+                "maturity. Shorten the terms. Rates are decimals: 1% is 0.01."
+            )
+        due = (left == t + 1) & (t + 1 < left.max())
+        columns = ClassYear(
+            guarantee=guarantees,
+            exit_rate=share(opening * rates[t], opening),
+            years_left=np.maximum(share(opening * (left - t), opening), 1),
+            expenses=cost * by_class(count * staying) / unit,
+            premiums=by_class(premium * staying) / unit,
+            maturing=share(np.where(due, closing, 0), closing),
+            in_force=np.where(by_class(opening) > 0, 1.0, 0.0),
+        )
+        years.append(tuple(map(ClassYear._make, np.transpose(columns).tolist())))
+        liability, staying = np.where(due, 0, closing), np.where(due, 0, staying * (1 - rates[t]))
+    return RunOff(unit, tuple(shares.tolist()), tuple(years))
+
+
+def _exit_rates(fund: Fund, kinds: pd.DataFrame, left: np.ndarray) -> Array:
+    """The rate of death plus lapse, (years, kinds of policy). Each age and sex is looked up once."""
+    rates, ahead = np.zeros((left.max(), len(kinds))), np.arange(left.max())[:, None]
+    with reading_once():
+        for (age, sex), same in kinds.groupby(["age", "sex"], dropna=False, sort=False):
+            first, last = int(same["duration"].min()), int(same["term"].max())
+            age, sex = fund.age if pd.isna(age) else int(age), fund.sex if pd.isna(sex) else sex
+            known = sex if sex in ("male", "female") else None
+            try:
+                yearly = np.add(*exits(fund.mortality, fund.lapse, last, age, first, known))
+            except InputError as error:
+                fault = f" {sex}" if sex != known and "sex" in str(error) else ""
+                raise InputError(f"fund.{error}{fault}") from None
+            places = same["duration"].to_numpy(int) - first + ahead
+            rates[:, same.index] = yearly[places.clip(max=len(yearly) - 1)]
+    return rates

@@ -1,0 +1,1 @@
+"""The market-consistent balance sheet of a fund."""
