@@ -82,7 +82,8 @@ def _read(keys: Swaptions) -> tuple[Swaption, ...]:
     assert keys.file is not None
     table = read_table(keys.file, keys, ("expiry", "tenor"))
     ours = {name: table.column(theirs) for theirs, name in (keys.columns or {}).items()}
-    expiries = _years(table, ours.get("expiry", table.find("expiry") or 0))
+    first = ours.get("expiry", table.find("expiry") or 0)
+    expiries = _years(table, first)
     if (down := ours.get("tenor", table.find("tenor"))) is not None:
         column = (
             ours["volatility"]
@@ -91,7 +92,7 @@ def _read(keys: Swaptions) -> tuple[Swaption, ...]:
         )
         tenors = {column: _years(table, down)}
     else:
-        across = {i: years_in(table.names[i]) for i in table.named if i}
+        across = {i: years_in(table.names[i]) for i in table.named if i != first}
         tenors = {i: [years] * len(table) for i, years in across.items() if years}
     quotes, scale = [], 1e-4 if keys.basis_points else 1.0
     for column, terms in tenors.items():

@@ -7,7 +7,7 @@ import QuantLib as ql
 
 import alm
 from alm.curves import Curve
-from alm.scenarios import HullWhite, martingale_test, write_scenarios
+from alm.scenarios import HullWhite, Swaptions, martingale_test, write_scenarios
 from alm.scenarios.hull_white import short_rate
 
 MATURITIES, ZEROS = [1, 2, 5, 10, 30, 60], [-0.003, 0.004, 0.015, 0.024, 0.03, 0.028]
@@ -174,3 +174,8 @@ def test_the_command_tests_a_vendor_s_file(cli, write, measure):
     printed = json.loads(cli("scenarios", "s.toml", "--json").stdout)
     assert printed["tables"]["implied_curve"][0]["zero_rate"] == pytest.approx(-0.003)
     assert any("not risk-neutral" in note for note in printed["notes"]) == (measure == "real-world")
+
+
+def test_a_grid_of_swaptions_may_have_its_expiries_last(write):
+    quotes = Swaptions(file=write("grid.csv", "2Y,5Y,expiry\n0.007,0.006,6M\n")).read()
+    assert [tuple(dict(x).values()) for x in quotes] == [(0.5, 2, 0.007), (0.5, 5, 0.006)]
