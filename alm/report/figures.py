@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from alm.report.words import number
+
 Row = Mapping[str, Any]
 
 ERROR_ENDINGS = ("_se", "_low", "_high")
@@ -27,6 +29,11 @@ class Unit:
     """Whether it is an input or a count, which is shown as it is."""
     like: str = ""
     """The column that names, in each row, the figure or key whose unit this one has."""
+
+    def as_given(self, value: Any) -> str:
+        """An input or a count, as text."""
+        text = number(value, self.percent)
+        return text.replace(",", "") if self.words == "calendar year" else text
 
 
 TEXT = Unit("")

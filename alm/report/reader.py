@@ -134,7 +134,7 @@ class Reader:
             if isinstance(value, str):
                 parts.append(value)
             else:
-                parts.append(f"{lowered(figure.heading)} {number(value, figure.unit.percent)}")
+                parts.append(f"{lowered(figure.heading)} {figure.unit.as_given(value)}")
         return ", ".join(filter(None, parts))
 
     def point(self, row: Row) -> str:

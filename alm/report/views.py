@@ -91,7 +91,7 @@ def _cell(row: Row, figure: Figure, unit: Unit, size: float, errors: bool) -> st
     if missing(value) or isinstance(value, str | bool):
         return number(value)
     if unit.exact or isinstance(value, int):
-        return number(value, unit.percent)
+        return unit.as_given(value)
     places = decimal_places(unit, size)
     text = number(value, unit.percent, places, figure.signed)
     if not errors:
