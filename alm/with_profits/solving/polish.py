@@ -13,6 +13,7 @@ import numpy as np
 
 from alm.errors import SolverError
 from alm.optimise.ipopt import Program
+from alm.optimise.slsqp import minimise
 from alm.spec import Array
 from alm.with_profits.limits import TOLERANCE, excess
 from alm.with_profits.projection import Model
@@ -101,7 +102,7 @@ class Polish:
     def _follow(self, x: Array, smoothings: tuple[float, ...]) -> Array:
         """The optimum under each smoothing in turn, from the one before."""
         for smoothing in smoothings:
-            x = _minimise(self._reduced(smoothing).program(), x)
+            x = minimise(self._reduced(smoothing).program(), x, _OPTIONS)[0]
         return x
 
     def _exact(self, decisions: Array) -> tuple[float, float]:
@@ -115,41 +116,3 @@ class Polish:
             total = float(row @ decisions)
             passed += max(low - total, total - high, 0.0)
         return float(outcomes.utility.mean()), passed
-
-
-def _minimise(program: Program, start: Array) -> Array:
-    """Where SLSQP stops, converged or not."""
-    from scipy.optimize import minimize
-
-    free = program.lower < program.upper
-    low, high = program.constraint_lower, program.constraint_upper
-    equal = low == high
-    above, below = ~equal & np.isfinite(low), ~equal & np.isfinite(high)
-
-    def whole(moving: Array) -> Array:
-        x = start.copy()
-        x[free] = moving
-        return x
-
-    def constraint(kind: str, rows: np.ndarray, levels: Array, sign: float) -> dict[str, object]:
-        return {
-            "type": kind,
-            "fun": lambda x: sign * (program.constraints(whole(x)) - levels)[rows],
-            "jac": lambda x: (
-                sign * program.jacobian(whole(x)).reshape(-1, len(free))[rows][:, free]
-            ),
-        }
-
-    sides = [("eq", equal, low, 1.0), ("ineq", above, low, 1.0), ("ineq", below, high, -1.0)]
-    found = minimize(
-        lambda x: program.objective(whole(x)),
-        start[free],
-        jac=lambda x: program.gradient(whole(x))[free],
-        method="SLSQP",
-        bounds=np.column_stack([program.lower, program.upper])[free],
-        constraints=[constraint(*side) for side in sides if side[1].any()],
-        options=_OPTIONS,
-    ).x
-    if not np.isfinite(found).all():
-        return start
-    return np.asarray(np.clip(whole(found), program.lower, program.upper))
