@@ -109,6 +109,15 @@ def _from_batches(value: float, totals: Array) -> Estimate:
     return Estimate(value, _spread(totals), tuple(totals.tolist()))
 
 
+def combined(values: Array, slopes: Array, inputs: Sequence[Estimate]) -> list[Estimate]:
+    """Functions of figures from one set of scenarios, given their values and a row of slopes for each."""
+    batches = [vars(x)["_batches"] for x in inputs]
+    if not (width := max(map(len, batches))):
+        return [Estimate(float(value)) for value in values]
+    totals = slopes @ np.array([each or (0.0,) * width for each in batches])
+    return [_from_batches(float(value), row) for value, row in zip(values, totals, strict=True)]
+
+
 def batch_totals(values: Array, sampling: Sampling) -> Array:
     """Sum the last axis of `values` by batch."""
     width = 2 * (SOBOL_REPLICATES if sampling == "sobol" else BATCHES)

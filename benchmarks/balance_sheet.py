@@ -88,7 +88,9 @@ def sizes():
 
 
 def valuing():
-    problem = Problem(Fund(book={"points": TEN}, **TERMS), MARKET)
+    problem = Problem(
+        Fund(book={"points": TEN}, **TERMS), MARKET, valuation=Valuation(sampling="random")
+    )
     keys = {"participation": 0.9, "equity_ratio": 0.04, "assets": 1040, "equity": 40}
 
     def plain():
@@ -97,9 +99,7 @@ def valuing():
 
     value, theirs = problem.balance_sheet(MIX).figures["shareholder_value"], plain()
     assert abs(value.value - theirs.mean()) < 5 * theirs.std() / 100
-    ours, slow = race(
-        lambda: problem.balance_sheet(MIX, Valuation(sampling="random")), plain, rounds=15
-    )
+    ours, slow = race(lambda: problem.balance_sheet(MIX), plain, rounds=15)
     yield (
         "Valuing ten classes on 10,000 scenarios of 40 years, against plain NumPy",
         seconds(ours, slow),
@@ -145,7 +145,7 @@ def flexing():
         "",
     )
     exact = book_by_policy(points, *paths_of(neutral), weights, keys, lambda *_: 0.03)[1].mean()
-    figures = Problem(fund, real).balance_sheet(MIX, Valuation(scenarios=neutral)).figures
+    figures = Problem(fund, real, valuation=Valuation(scenarios=neutral)).balance_sheet(MIX).figures
     error = (exact - figures["shareholder_value"].value) / (opening["assets"] - exact)
     yield "The same: error in the best estimate", "", f"{error:+.2%}", ""
 

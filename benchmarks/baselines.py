@@ -130,10 +130,11 @@ def book_by_policy(points, returns, risk_free, benchmark, weights, fund, exit_ra
     gamma, rho, count = fund["participation"], fund["equity_ratio"], returns.shape[2]
     share, per_policy, inflation = fund.get("expenses", (0, 0, 0))
     liability = [np.full(count, float(p["liability"] * p["count"])) for p in points]
-    reduced, lives = [x.copy() for x in liability], [p["count"] for p in points]
+    reduced, lives = [x * fund.get("kept", 1) for x in liability], [p["count"] for p in points]
     assets, equity = np.full(count, float(fund["assets"])), np.full(count, float(fund["equity"]))
     classes = {p["guarantee"] for p in points}
-    bonus = {g: np.maximum((benchmark[0] - g) / (1 + g), 0) for g in classes}
+    opening = fund.get("opening_benchmark", benchmark[0])
+    bonus = {g: np.maximum((opening - g) / (1 + g), 0) for g in classes}
     cash, injected, taken = np.ones(count), np.zeros(count), np.zeros(count)
     years = max(p["term"] - p["duration"] for p in points)
     for t in range(years):

@@ -8,9 +8,10 @@ from pydantic.fields import FieldInfo
 
 from alm import curves, decrements, scenarios, unit_linked, with_profits
 from alm.optimise import Mix
+from alm.regulation import market, regime
 from alm.spec import Spec
 from alm.studies.goal import Goal
-from alm.studies.kinds import Study, curve, hedging, mix, pricing
+from alm.studies.kinds import Study, hedging, mix, pricing
 from alm.with_profits import BonusRule, ReservingRule
 
 INTRO = """# Study keys
@@ -47,7 +48,6 @@ SECTIONS = [
     ("[scenarios.history]", scenarios.History, None),
     ("[scenarios]: a file", scenarios.ScenarioFile, None),
     ("[curve], and [scenarios.curve]", curves.Curve, None),
-    ("[capital]: for a curve", curve.CurveShocks, None),
     ("[shocks]", scenarios.Shocks, None),
     ("mortality and lapse, as tables", decrements.Decrement, None),
     ("[fund]", with_profits.Fund, None),
@@ -66,6 +66,17 @@ SECTIONS = [
     ("[solver]", with_profits.Solver, None),
     ("[validation]", with_profits.Validation, None),
     ("[valuation]", with_profits.Valuation, None),
+    ("[capital]. A curve's takes only regime and interest", with_profits.Capital, None),
+    ("[capital.assets.NAME]", market.Holding, None),
+    ("[capital.stresses.NAME]", with_profits.Stress, None),
+    ("[capital.interest]", regime.InterestRules, None),
+    ("[capital.equity]", regime.EquityRules, None),
+    ("[capital.property]", regime.PropertyRules, None),
+    ("[capital.spread]", regime.SpreadRules, None),
+    ("[capital.life]", regime.LifeRules, None),
+    ("[capital.operational]", regime.OperationalRules, None),
+    ("[capital.risk_margin]", regime.MarginRules, None),
+    ("[capital.minimum]", regime.MinimumRules, None),
     ("[contract]", unit_linked.Contract, None),
     ("[basis]: pricing and hedging", unit_linked.Basis, None),
     ("[positions]", pricing.Positions, None),
@@ -115,12 +126,12 @@ def page():
         )
     for heading, cls, shared in SECTIONS:
         public = cls.__module__.split(".")[1]
-        is_public = public != "studies" and cls.__name__ != "Start"
+        is_public = public not in ("studies", "regulation") and cls.__name__ != "Start"
         name = f"`alm.{public}.{cls.__name__}`. " if is_public else ""
         lines += ["", f"## {heading}", "", name + cls.__doc__.strip().splitlines()[0]]
         rows = [
             f"| `{key}` | {next(units(field), '')} | {'required' if field.default == '' else default(field)} "
-            f"| {' '.join(field.description.split())} |"
+            f"| {' '.join((field.description or 'A table: see below.').split())} |"
             for key, field in cls.model_fields.items()
             if not (shared and key in shared.model_fields)
             or (key == "steps_per_year" and field.default)

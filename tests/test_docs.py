@@ -27,7 +27,7 @@ def blocks(page, language):
 
 
 def is_valid_in_some_study(keys):
-    for example in ("out-of-sample", "hedging-single", "tail-reserves", "pricing"):
+    for example in ("out-of-sample", "hedging-single", "tail-reserves", "pricing", "solvency-2027"):
         with suppress(InputError):
             return bool(Plan(example, keys).cases)
     return False

@@ -26,7 +26,7 @@ Maturity = Annotated[Number, Field(gt=0, le=200), unit("years")]
 CurveRate = Annotated[Number, decimal(-0.1, 0.4), unit("a year")]
 
 MATURITIES = np.arange(1.0, 151)
-_SOURCES = ("rate", "zero_rates", "swap_rates", "file")
+SOURCES = ("rate", "zero_rates", "swap_rates", "file")
 _ALPHA_2027, _SMOOTHING_POINT = 0.11, 20.0
 
 
@@ -84,16 +84,14 @@ class Curve(RateOptions):
         if not isinstance(given, dict) or not isinstance(given.get("calibration"), str):
             return given
         shipped = _calibration(given["calibration"])
-        if any(
-            given.get(key) for key in _SOURCES if key not in shipped
-        ):  # other quotes replace its
-            quoted = ("maturities", "llfr_weights", *_SOURCES)
+        if any(given.get(key) for key in SOURCES if key not in shipped):  # other quotes replace its
+            quoted = ("maturities", "llfr_weights", *SOURCES)
             shipped = {key: value for key, value in shipped.items() if key not in quoted}
         return shipped | given
 
     @model_validator(mode="after")
     def _check_quotes(self) -> Self:
-        if sum(getattr(self, key) not in (None, ()) for key in _SOURCES) != 1:
+        if sum(getattr(self, key) not in (None, ()) for key in SOURCES) != 1:
             raise ValueError("give one of rate, zero_rates, swap_rates, file and calibration.")
         rates = self.zero_rates or self.swap_rates
         if len(rates) != len(self.maturities):
@@ -148,13 +146,14 @@ class Curve(RateOptions):
         return found
 
 
-def _expand(given: Any) -> Any:
+def expand_curve(given: Any) -> Any:
+    """The table that a flat rate, a calibration's name or a file's is short for."""
     if isinstance(given, str):
         return {"file": given} if "." in given else {"calibration": given}
     return {"rate": given} if isinstance(given, int | float) else given
 
 
-CurveKey = Annotated[Curve, BeforeValidator(_expand)]
+CurveKey = Annotated[Curve, BeforeValidator(expand_curve)]
 """A curve, or for short its flat rate, its calibration's name or its file."""
 
 
@@ -209,7 +208,7 @@ def fit(curve: Curve) -> Fitted:
     quotes = replace(quotes, rates=quotes.rates - curve.credit_adjustment)
     name, last = curve.extrapolation, float(quotes.maturities[-1])
     if name == "flat-forward":  # which leaves a publisher's own extrapolation as it is
-        last = min(curve.last_liquid or last, last)
+        last = last if curve.rate is not None else min(curve.last_liquid or last, last)
     elif name == "smith-wilson":
         last = min(curve.last_liquid or quotes.last_liquid or last, last)
     else:
@@ -268,7 +267,11 @@ def curve_cautions(curve: Curve) -> Iterator[str]:
         )
     if curve.credit_adjustment and fitted.quotes.ultimate_rate is not None:
         yield "EIOPA's rates are net of a credit adjustment already, and now lose another."
-    if curve.zero_rates or curve.swap_rates:
-        shown = np.array(curve.zero_rates or curve.swap_rates)
-        if (abs(shown) > 0.2).any():
-            yield f"The curve has a rate of {abs(shown).max():.0%}. Rates are decimals: 0.3% is 0.003."
+    if abs(curve.credit_adjustment) > 0.01:
+        yield f"credit_adjustment is {curve.credit_adjustment:.1%}. It is a decimal: 10 bp is 0.001."
+    forwards = curve.forward_rate(MATURITIES - 1, MATURITIES)
+    if (wild := (forwards < -0.03) | (forwards > 0.15)).any():
+        yield (
+            f"The curve's forward rate is {forwards[wild][0]:.1%} in year {wild.argmax() + 1}. Check "
+            "the quotes. Rates are decimals: 0.3% is 0.003."
+        )

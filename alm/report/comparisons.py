@@ -15,7 +15,9 @@ CHANGES = Table(
     "changes",
     "Change from the base, with 95% intervals",
     (
-        Figure("item", "Item", TEXT, "The strategy, λ or level, if there are several.", True),
+        Figure(
+            "item", "Item", TEXT, "The strategy, λ, level or stress, if there are several.", True
+        ),
         Figure("figure", "Figure", TEXT, "The column that is compared.", labels_row=True),
         Figure("base", "Base", _AS_FIGURE, "Its value in the base case."),
         Figure(
@@ -150,7 +152,11 @@ def _change_sentence(reader: Reader, rows: Sequence[Row], lead: Row) -> str:
     foreseen = [row for row in here if row.get(FORESIGHT.column) == FORESEEN]
     held = lead.get(FORESIGHT.column) == HELD
     subject = _name(reader, lead) + (f" of “{lead['item']}”" if lead["item"] else "")
-    places = {tuple(row[key] for key in ("item", *reader.swept)) for row in rows}
+    places = {
+        tuple(row[key] for key in ("item", *reader.swept))
+        for row in rows
+        if row["figure"] == lead["figure"]
+    }
     text = "With the mix held, " if held else ""
     text += f"“{lead['case']}” changes the {subject} by {'up to ' if len(places) > 1 else ''}"
     text += _size(reader, lead)

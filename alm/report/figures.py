@@ -111,6 +111,8 @@ class Table:
     """Whether it is charted or saved, but too long to read."""
     chosen: bool = False
     """Whether it describes what an optimiser chose, and so foresees any shocks."""
+    focused: bool = False
+    """Whether, if the report is about one point of a sweep, it is shown only there."""
 
 
 def held(table: Table) -> Table:

@@ -119,8 +119,11 @@ def against_sweep(reader: Reader, name: str, key: str, column: str, title: str) 
     return drawing.add_lines(chart, groups, key, column, figure.error_column)
 
 
-def weights(reader: Reader, rows: pd.DataFrame, table: str) -> dict[str, list[float]]:
-    """The columns of weights, under their headings. What no case ever holds is left out."""
-    every = reader.tables[table]
+def weights(reader: Reader, rows: pd.DataFrame, table: str, *beside: str) -> dict[str, list[float]]:
+    """The columns of weights, under their headings. What no case ever holds is left out.
+
+    The tables `beside` count too, so that their charts give each asset the same colour.
+    """
+    every = pd.concat(reader.tables[name] for name in (table, *beside) if name in reader.tables)
     figures = (x for x in reader.glossary.figures_of(table, list(rows)) if x.family == "weight")
     return {x.heading: rows[x.column].tolist() for x in figures if every[x.column].max() >= 5e-4}

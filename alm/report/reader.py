@@ -46,6 +46,8 @@ class Kind:
     """Tables that `arrange` makes for reading, and that are not stored."""
     key_headings: Mapping[str, str] = field(default_factory=dict)
     """Headings for the keys whose own names do not serve."""
+    focus: Callable[[Record], Row] = lambda record: {}
+    """The point of the sweep that the answer is about, if there is one."""
 
 
 def kind_named(name: str) -> Kind:
@@ -93,6 +95,7 @@ class Reader:
         self.glossary = glossary_of(record.kind, record)
         self.labels = list(record.cases[0]["labels"])
         self.swept = [key for key in self.labels if key != "case"]
+        self.focus = self.kind.focus(record)
 
     @cached_property
     def tables(self) -> Tables:
@@ -101,6 +104,10 @@ class Reader:
         for name in (table.name for table in calibration.TABLES if table.name in tables):
             figures = [column for column in tables[name] if column not in self.labels]
             tables[name] = tables[name].drop_duplicates(figures)  # most cases share one fit
+        for name in (name for name in tables if self.glossary.table(name).focused):
+            for key, value in self.focus.items():
+                tables[name] = tables[name][tables[name][key] == value]
+        tables = {name: table for name, table in tables.items() if len(table)}
         return self.kind.arrange(tables, self.labels)
 
     def labels_of(self, table: pd.DataFrame) -> list[str]:
@@ -121,9 +128,13 @@ class Reader:
             and (row.get(FORESIGHT.column) == FORESEEN) == foreseen
         ]
 
+    def in_focus(self, rows: Sequence[Row]) -> list[Row]:
+        """Those at the point that the answer is about. If that failed, all."""
+        return [row for row in rows if self.focus.items() <= row.items()] or list(rows)
+
     def first_point(self, table: str) -> list[Row]:
         """Those of them at the first point of the sweep."""
-        rows = self.rows(table)
+        rows = self.in_focus(self.rows(table))
         return [row for row in rows if all(row[key] == rows[0][key] for key in self.swept)]
 
     def where(self, labels: Row, table: str = "") -> str:

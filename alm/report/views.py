@@ -1,5 +1,6 @@
 """Turns a table into headings and cells of text, for the terminal and the web page alike."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -83,6 +84,8 @@ def decimal_places(unit: Unit, size: float) -> int:
         return unit.places
     if unit.percent:
         return 2
+    if 0 < size < 0.01 and unit.words == "money today":  # which may be in any unit
+        return min(3 - math.floor(math.log10(size)), 12)
     return 0 if size >= 1e4 else 3 if size < 5 else 2
 
 

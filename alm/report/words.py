@@ -36,8 +36,8 @@ def rounded(value: float, percent: bool = False, sign: bool = False) -> str:
     """One figure, to the places that suit a sentence."""
     if percent or not value or 0.1 <= abs(value) < 1e4:
         return number(value, percent, 2, sign)
-    if abs(value) >= 1e7:
-        return f"{number(value / 1e6, False, 1, sign)} million"
+    if abs(value) >= 1e6:
+        return f"{number(value / 1e6, False, 1 if abs(value) >= 1e7 else 2, sign)} million"
     return number(value, False, 0 if abs(value) >= 1e4 else 4, sign)
 
 

@@ -23,17 +23,19 @@ RATES = "rates"
 _PREMIUM_BOND = 10
 _POOR_FIT = 0.1
 
+AssetType = Literal["cash", "bond", "equity", "property"]
+Rating = Literal["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "unrated"]
 Correlation = Annotated[Number, decimal(-1, 1)]
 
 
 class Asset(Spec):
     """One asset of the market model."""
 
-    type: Literal["cash", "bond", "equity", "property"]
+    type: AssetType
     """Cash is the bond that matures at the step's end. A bond pays no coupon, and is rolled at each step."""
     maturity: Maturity | None = None
     """A bond's maturity."""
-    rating: Literal["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "unrated"] | None = None
+    rating: Rating | None = None
     """A corporate bond's rating. Without one it is the government's."""
     premium: Rate = 0.0
     """The continuous expected return above cash; for a rated bond, above the government's and net of

@@ -11,6 +11,7 @@ from alm.errors import InfeasibleError, InputError, require_known
 from alm.estimates import Estimate
 from alm.progress import track
 from alm.spec import Number, Spec
+from alm.studies import keys
 from alm.studies.outcome import Outcome
 
 _SCAN_POINTS = 9
@@ -37,7 +38,7 @@ class Goal(Spec):
     figure: str
     """The column to test, such as "ce_annual"."""
     item: str | None = None
-    """The strategy, λ or level, if several rows have that column."""
+    """The strategy, λ, level or stress, if several rows have that column."""
     at_least: Number | None = None
     """The figure must be at least this."""
     at_most: Number | None = None
@@ -105,6 +106,9 @@ class Goal(Spec):
         names = dict.fromkeys(name for row in outcome.leading.values() for name in row)
         require_known("solve.figure", "figure", [self.figure], names)
         items = [item for item, row in outcome.leading.items() if self.figure in row]
+        if self.item is None and "" in items:  # a key of a stress means that stress's figure
+            named = [item for item in items if item in keys.split(self.key)]
+            return outcome.leading[named[0] if named else ""][self.figure]
         if self.item is None and len(items) > 1:
             raise InputError(
                 f"solve.item: say whose {self.figure} is meant, from: {', '.join(items)}."

@@ -8,11 +8,15 @@ from alm.decrements.decrement import exits
 from alm.errors import InputError
 from alm.files.sexes import Sex
 from alm.files.tables import RateOptions
+from alm.regulation.formula import LEFT_OUT
+from alm.regulation.interest import mismatch
+from alm.regulation.regime import InterestRegime
 from alm.scenarios import HullWhite
 from alm.spec import Spec
 from alm.unit_linked import Band, Basis, Book, Contract, Leland, Naive, Strategy
 from alm.unit_linked.hedging.strategies import label
 from alm.with_profits import (
+    Capital,
     Fund,
     Italian,
     Objective,
@@ -22,6 +26,7 @@ from alm.with_profits import (
     WorkingParty,
 )
 from alm.with_profits.run_off import run_off
+from alm.with_profits.valuation.appraiser import Appraiser
 
 NO_EFFECT = "has no effect here"
 _READING = (*RateOptions.model_fields, "ages", "sex_codes", "basis_points")
@@ -207,6 +212,30 @@ def in_curve(curve: Curve, section: str) -> Iterator[str]:
     yield from idle(curve, section, own(*unused), why)
     if curve.rate is not None:
         yield from idle(curve, section, ["last_liquid"], f"{section}.rate makes the curve flat")
+
+
+def in_interest(keys: InterestRegime) -> Iterator[str]:
+    """Notes for the figures of one regime's interest shocks that the other has no use for."""
+    regime, unused = keys.interest.regime or keys.regime, ["least_rise"]
+    if regime == "solvency-ii-2016":
+        unused = ["up_shift", "down_shift", "floor_maturities", "floor", "ultimate_rate_shift"]
+    why = f"the shocks of {regime} do not use it. capital.interest.regime chooses the others"
+    yield from idle(keys.interest, "capital.interest", unused, why)
+
+
+def in_capital(keys: Capital, appraiser: Appraiser) -> Iterator[str]:
+    """Notes for [capital]."""
+    yield from mismatch(appraiser.setting.curve, keys.regime)
+    yield from in_interest(keys)
+    if appraiser.market.model:
+        why = "the Hull-White model that draws the valuation's scenarios has its own"
+        yield from idle(keys, "capital", ["curve", "benchmark_maturity"], why)
+    holdings = appraiser.setting.holdings
+    if not any(x.type == "equity" and x.category != "long-term" for x in holdings):
+        yield from idle(keys, "capital", ["symmetric_adjustment"], "no asset takes it")
+    for name, stress in keys.stresses.items() if not any(x.rating for x in holdings) else ():
+        yield from idle(stress, f"capital.stresses.{name}", ["spreads"], "no bond has a rating")
+    yield f"This is a model of the standard formula, and no filing tool. It leaves out {LEFT_OUT}."
 
 
 def in_market(model: HullWhite) -> Iterator[str]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from alm.curves.curve import SOURCES, expand_curve
 from alm.decrements.decrement import expand, expand_for_one_sex
 from alm.errors import InputError, unknown
 from alm.files.cells import key as spelling
@@ -27,7 +28,7 @@ _FILE_KEYS = {
     ("mix", "profits"): _PICKS,
 }
 _DECREMENTS = ("lapse", "mortality", "male", "female")
-_FIRST = {*_SWITCHES, "profits", "rates", "table"}
+_FIRST = {*_SWITCHES, "profits", "rates", "table", "calibration", *SOURCES}
 # The keys of these tables are a user's own names, which may hold dots.
 _BY_NAME = ("min", "max", "shift", "scale", "crash", "expected_returns", "where", "sex_codes")
 # These tables are one value each: a change replaces them, and does not merge with them.
@@ -123,6 +124,8 @@ def _assign(node: Any, name: str, path: tuple[str, ...], value: Any, whole: str)
     if not rest and table.get(key):
         dropped = _FILE_KEYS.get((name, key), set())
         table = {other: x for other, x in table.items() if other not in dropped}
+    if name == "curve" and not rest:
+        table = _without_other_quotes(table, key, value)
     if key in _SWITCHES and not rest and _switches(table, name, key, value):
         table = {other: x for other, x in table.items() if other in _SWITCHES[key]}
     if name in _DECREMENTS and key in ("rates", "table"):
@@ -130,6 +133,16 @@ def _assign(node: Any, name: str, path: tuple[str, ...], value: Any, whole: str)
     if name == "fund" and key == "bonus" and rest and key not in table:
         table["bonus"] = {"rule": "working-party"}
     return table | {key: _assign(table.get(key), key, rest, value, whole)}
+
+
+def _without_other_quotes(curve: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A curve's keys, less those that a new source of quotes replaces."""
+    if key == "calibration" and curve.get(key) != value:
+        return {}
+    if key not in SOURCES or curve.get(key):
+        return curve
+    dropped = {*SOURCES, *(("maturities", "llfr_weights") if key in ("rate", "file") else ())}
+    return {other: x for other, x in curve.items() if other not in dropped}
 
 
 def _switches(table: Mapping[str, Any], name: str, key: str, value: Any) -> bool:
@@ -144,6 +157,8 @@ def _as_table(node: Any, name: str, whole: str) -> dict[str, Any]:
         return {}
     if name in ("lapse", "mortality"):
         node = expand(node)
+    elif name == "curve":
+        node = expand_curve(node)
     elif name in ("male", "female"):
         node = expand_for_one_sex(node)
     elif isinstance(node, str) and name in ("bonus", "reserving", "strategy", "history"):

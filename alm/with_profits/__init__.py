@@ -20,13 +20,16 @@ from alm.with_profits.rules import (
 from alm.with_profits.solving.problem import Problem
 from alm.with_profits.solving.search import Solver
 from alm.with_profits.solving.validation import Validation, ValidationResult
-from alm.with_profits.valuation.balance_sheet import BalanceSheet, Valuation
+from alm.with_profits.valuation.balance_sheet import BalanceSheet
+from alm.with_profits.valuation.capital import Capital, Stress
+from alm.with_profits.valuation.market import Valuation
 
 __all__ = [
     "Accounts",
     "BalanceSheet",
     "BonusRule",
     "Book",
+    "Capital",
     "Dynamic",
     "DynamicLapse",
     "Expenses",
@@ -43,6 +46,7 @@ __all__ = [
     "Result",
     "Solvency",
     "Solver",
+    "Stress",
     "TargetTerminal",
     "Underperformance",
     "Validation",

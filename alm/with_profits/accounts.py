@@ -113,7 +113,9 @@ def _seen_by(
     exit_rate = known.exit_rate
     if terms.dynamic_lapse:
         more = dynamic_lapses(terms.dynamic_lapse, own, known.guarantee, rates.last_benchmark, ops)
-        exit_rate = ops.minimum(exit_rate + more, ops.maximum(exit_rate, _MOST_EXITS))
+        exit_rate = ops.minimum(
+            exit_rate + known.lapse_scale * more, ops.maximum(exit_rate, _MOST_EXITS)
+        )
     return Year(
         last=last,
         portfolio_return=rates.portfolio_return,
@@ -165,9 +167,10 @@ def year_end(
     payout, expenses = total(payouts), 0.0
     assets = position.assets * (1 + rates.portfolio_return) - payout
     if terms.expenses:
-        pairs = zip(run_off, position.classes, strict=True)
-        expenses = terms.expenses.share * position.liability + total(
-            k.expenses * x.staying for k, x in pairs
+        expenses = total(
+            terms.expenses.share * known.expense_scale * own.liability
+            + known.expenses * own.staying
+            for known, own in zip(run_off, position.classes, strict=True)
         )
         assets = assets - expenses
     cover, injections = 0.0, []

@@ -7,11 +7,13 @@ import numpy as np
 
 from alm.estimates import Estimate
 from alm.with_profits.equations import COEFFICIENTS
+from alm.with_profits.fund import Fund
 from alm.with_profits.portfolio import COEFFICIENT_RANGES
 from alm.with_profits.projection import Projection
 
 _MATTERS = 0.0005
 """A twentieth of a point of yearly return, or of the opening liability, is worth a warning."""
+_HIGH_GUARANTEE = 0.08
 _MANY_LEAVERS = 0.25
 _NUDGE, _FLAT = 0.1, 1e-8
 
@@ -97,3 +99,21 @@ def bounded_coefficients(mix: Projection) -> Iterator[str]:
                 f"portfolio.dynamic.{name} ends on its bound of {value:.0f}, so a value beyond it "
                 "may do better. Give it one to find out."
             )
+
+
+def opening(fund: Fund, liability: float) -> Iterator[str]:
+    """An opening position, or a guarantee, that looks like a slip. `liability` is in money."""
+    assets = fund.opening.assets
+    equity = fund.opening.equity or fund.equity_ratio * liability
+    if assets and assets > 3 * liability:
+        yield (
+            f"fund.opening.assets is {assets / liability:,.1f} times the opening liability of "
+            f"{liability:,.6g}. Are the two in one unit?"
+        )
+    elif assets and assets - liability < equity * (1 - 1e-9):
+        yield (
+            f"The opening assets less the liability come to {assets - liability:,.6g}, which is "
+            f"below the equity of {equity:,.6g}. No terminal bonus is paid until that is made good."
+        )
+    if fund.book and (highest := fund.book.totals()["guarantee"].max()) > _HIGH_GUARANTEE:
+        yield f"fund.book has a guarantee of {highest:.0%} a year. Rates are decimals: 0.25% is 0.0025."

@@ -75,6 +75,16 @@ class Equations(Spec):
     bonus_on_exit: bool
     valuing: bool = False
 
+    @property
+    def decisions(self) -> int:
+        """How many there are."""
+        return 2 * self.assets + len(COEFFICIENTS) if self.dynamic else self.assets
+
+    @property
+    def shares_surplus(self) -> bool:
+        """Whether policyholders get a terminal bonus."""
+        return self.objective.wealth != "surplus"
+
     def weights(
         self, decisions: Sequence[Value], last: Position, calendar: Calendar, ops: ModelOps
     ) -> Sequence[Value]:
@@ -121,9 +131,8 @@ class Equations(Spec):
         end = year_end(terms, position, calendar.classes, rates, ops)
         closing, benefits, cash = end.position, end.payout, state.cash * interest
         if self.book or self.bonus_on_exit:
-            shared = self.objective.wealth != "surplus"
             closing, maturing, released = after_maturities(
-                end, calendar.classes, terms.terminal_bonus_on_exit, shared, ops
+                end, calendar.classes, terms.terminal_bonus_on_exit, self.shares_surplus, ops
             )
             benefits = benefits + maturing + terms.participation * released
             transferred = state.transferred * interest + (1 - terms.participation) * released

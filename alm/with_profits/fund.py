@@ -98,8 +98,8 @@ class Fund(Terms):
     """The position of a fund in force."""
 
 
-def exit_rates(fund: Fund, years: int) -> Array:
-    """Λ for each year to come."""
+def exit_rates(fund: Fund, years: int) -> tuple[Array, Array]:
+    """The rates of death and of lapse in each year to come."""
     first = fund.opening.duration
     try:
         deaths, lapses = exits(fund.mortality, fund.lapse, first + years, fund.age, first, fund.sex)
@@ -110,4 +110,4 @@ def exit_rates(fund: Fund, years: int) -> Array:
             f"fund: deaths and lapses reach 100% in year {gone.argmax() + 1}, which leaves no "
             "fund. Rates are decimals: 1% is 0.01."
         )
-    return deaths + lapses
+    return deaths, lapses

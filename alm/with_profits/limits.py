@@ -8,12 +8,13 @@ from pydantic import Field, model_validator
 
 from alm.errors import require_known
 from alm.optimise.bounds import bound_arrays
-from alm.spec import Array, Level, Money, Name, Share, Spec, unit
+from alm.spec import Array, Level, Money, Name, Number, Share, Spec, decimal, unit
 from alm.with_profits.equations import Outcomes
 from alm.with_profits.portfolio import Portfolio
 
 OfLiability = Annotated[Money, unit("share of liability")]
 
+SOLVENCY_RATIO = "limits.solvency_ratio"
 TOLERANCE = 1e-6
 """By how much a solution may pass a limit."""
 
@@ -48,6 +49,8 @@ class Limits(Spec):
     """The worst scenarios are those beyond this level."""
     payout: Annotated[Money, unit("times the liability")] | None = None
     """The lowest expected payout to policyholders, valued at the horizon."""
+    solvency_ratio: Annotated[Number, decimal(0.01, 20), unit("share")] | None = None
+    """The lowest ratio of own funds to the SCR: 1.5 is 150%. It needs [capital]."""
 
 
 class Limit(NamedTuple):

@@ -16,7 +16,7 @@ from alm.scenarios.expectations import Expectation, cash_return, doubts, expecta
 from alm.spec import Array
 from alm.with_profits import cautions
 from alm.with_profits.accounts import total
-from alm.with_profits.limits import TOLERANCE, Limit
+from alm.with_profits.limits import SOLVENCY_RATIO, TOLERANCE, Limit
 from alm.with_profits.objective import deficit
 from alm.with_profits.portfolio import Dynamic
 from alm.with_profits.projection import Model, Projection
@@ -51,6 +51,12 @@ class Answer:
     rivals: tuple[Projection, ...] = ()
     unfinished: float = 0.0
     """By how much a run that did not converge beat this answer."""
+    solvency_ratio: Estimate | None = None
+    least_ratio: float | None = None
+    unlimited: "Answer | None" = None
+    """The best mix without the limit on the solvency ratio, if that binds."""
+    stopped_short: bool = False
+    """Whether the climb under that limit ran out of iterations."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,6 +90,11 @@ class Result:
         return tuple(Result(Answer(rival, *limits)) for rival in self._answer.rivals)
 
     @property
+    def without_solvency_limit(self) -> "Result | None":
+        """The best mix without `limits.solvency_ratio`, if that limit binds."""
+        return None if self._answer.unlimited is None else Result(self._answer.unlimited)
+
+    @property
     def weights(self) -> dict[str, float]:
         """The weight of each asset; under a dynamic strategy, in the first year."""
         return self._projection.weights
@@ -108,8 +119,8 @@ class Result:
         """Every headline figure, under its column's name."""
         estimator, outcomes = self._projection.estimator, self._projection.ending.outcomes
         injected, final = outcomes.guarantee_cost, self._projection.final
-        short = deficit(final.position, EXACT)
-        return {
+        short, ratio = deficit(final.position, EXACT), self._answer.solvency_ratio
+        figures = {
             "ce_annual": self.ce_annual,
             "guarantee_cost": self.guarantee_cost,
             "injection_chance": estimator.mean(injected > 1e-12),
@@ -124,6 +135,7 @@ class Result:
             "deficit_value": estimator.mean(short / final.cash),
             "cash_return": cash_return(self._model.scenarios),
         }
+        return figures if ratio is None else figures | {"solvency_ratio": ratio}
 
     @cached_property
     def ruined(self) -> int:
@@ -190,6 +202,8 @@ class Result:
             )
         for name, level in self._answer.risks.items():
             found.append((f"limits.{name}", level, self.figures[name], name != "payout"))
+        if (least := self._answer.least_ratio) is not None:
+            found.append((SOLVENCY_RATIO, least, self.figures["solvency_ratio"], False))
         rows, prices = [], self._answer.prices
         unpriced = 0.0 if prices else np.nan  # a mix that was given has no shadow prices
         for name, level, value, is_max in found:
@@ -242,6 +256,11 @@ class Result:
             notes.append(
                 f"A run that did not converge got {self._answer.unfinished:.4%} a year more, so this "
                 "optimum is only local. Raise solver.max_iterations."
+            )
+        if self._answer.stopped_short:
+            notes.append(
+                "The search under limits.solvency_ratio ran out of iterations. This mix meets the "
+                "limits, but a better one may be near. Raise solver.max_iterations."
             )
         if self.status == "evaluated" and not all((table := self.limits()).get("met", [])):
             notes.append(f"This mix breaks {', '.join(table['limit'][~table['met']])}.")

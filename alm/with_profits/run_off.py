@@ -13,10 +13,12 @@ from alm.arithmetic import Value
 from alm.decrements.decrement import exits
 from alm.errors import InputError
 from alm.files.reading import reading_once, shelved
+from alm.regulation.life import Experience
 from alm.spec import Array
 from alm.with_profits.fund import Fund, exit_rates
 
 MAX_CLASSES = 40
+EXPECTED = Experience()
 
 
 class ClassYear(NamedTuple):
@@ -34,6 +36,10 @@ class ClassYear(NamedTuple):
     """M, the share of the rest that matures. At the horizon it is 0, since the fund is wound up."""
     in_force: Value = 1.0
     """1 while the class has any policies, and then 0."""
+    expense_scale: Value = 1.0
+    """Under a shock: the multiple of the expenses that go by the liability."""
+    lapse_scale: Value = 1.0
+    """Under a shock: the multiple of the dynamic lapses."""
 
 
 class RunOff(NamedTuple):
@@ -46,26 +52,36 @@ class RunOff(NamedTuple):
 
 def horizon(fund: Fund) -> int | None:
     """The years to a book's last maturity. One cohort matures when its scenarios end."""
-    return len(_of_book(_for_run_off(fund)).years) if fund.book else None
+    return len(run_off(fund, 0).years) if fund.book else None
 
 
 def run_off(fund: Fund, years: int) -> RunOff:
     """The run-off of a book, or of one cohort that matures after `years`."""
+    return run_offs(fund, years, EXPECTED)[0]
+
+
+def run_offs(fund: Fund, years: int, *experiences: Experience) -> list[RunOff]:
+    """The run-off under each experience."""
     if fund.book:
-        return _of_book(_for_run_off(fund))
-    unit, rates = fund.opening.liability, exit_rates(fund, years)
-    expenses = _per_policy(fund, years) * np.append(1, (1 - rates[:-1]).cumprod()) / unit
-    each = zip(rates.tolist(), expenses.tolist(), strict=True)
-    found = (
-        ClassYear(fund.guarantee, rate, years - t, cost) for t, (rate, cost) in enumerate(each)
-    )
+        return _of_book(_for_run_off(fund), *experiences)
+    return [_of_cohort(fund, years, experience) for experience in experiences]
+
+
+def _of_cohort(fund: Fund, years: int, experience: Experience) -> RunOff:
+    unit, rates = fund.opening.liability, experience.exits(*exit_rates(fund, years))
+    staying = (1 - experience.leaving_at_once) * np.append(1, (1 - rates[:-1]).cumprod())
+    expenses = _per_policy(fund, years, experience) * staying / unit
+    scales = {"expense_scale": experience.expenses, "lapse_scale": experience.lapses}
+    each = enumerate(zip(rates.tolist(), expenses.tolist(), strict=True))
+    found = (ClassYear(fund.guarantee, rate, years - t, cost, **scales) for t, (rate, cost) in each)
     return RunOff(unit, (1.0,), tuple((year,) for year in found))
 
 
-def _per_policy(fund: Fund, years: int) -> Array:
+def _per_policy(fund: Fund, years: int, experience: Experience) -> Array:
     if fund.expenses is None:
         return np.zeros(years)
-    return np.asarray(fund.expenses.per_policy * (1 + fund.expenses.inflation) ** np.arange(years))
+    growth = (1 + fund.expenses.inflation + experience.inflation) ** np.arange(years)
+    return np.asarray(experience.expenses * fund.expenses.per_policy * growth)
 
 
 def _for_run_off(fund: Fund) -> Fund:
@@ -75,9 +91,14 @@ def _for_run_off(fund: Fund) -> Fund:
 
 
 @shelved
-def _of_book(fund: Fund) -> RunOff:
+def _of_book(fund: Fund, *experiences: Experience) -> list[RunOff]:
     assert fund.book is not None
     kinds = fund.book.totals()
+    rates = _exit_rates(fund, kinds)
+    return [_of_kinds(fund, kinds, x.exits(*rates), x) for x in experiences]
+
+
+def _of_kinds(fund: Fund, kinds: pd.DataFrame, rates: Array, experience: Experience) -> RunOff:
     guarantees, classes = np.unique(kinds["guarantee"].fillna(fund.guarantee), return_inverse=True)
     if len(guarantees) > MAX_CLASSES:
         raise InputError(
@@ -97,8 +118,10 @@ def _of_book(fund: Fund) -> RunOff:
             "fund.book: no policy has a liability yet, and results are for each unit of it."
         )
     shares, left = by_class(liability) / unit, (kinds["term"] - kinds["duration"]).to_numpy(int)
-    rates, staying, years = _exit_rates(fund, kinds, left), np.ones(len(kinds)), []
-    for t, cost in enumerate(_per_policy(fund, left.max())):
+    years = []
+    staying = np.full(len(kinds), 1 - experience.leaving_at_once)
+    liability = liability * staying
+    for t, cost in enumerate(_per_policy(fund, left.max(), experience)):
         opening = liability + premium * staying
         closing = opening * (1 + guarantees[classes]) * (1 - rates[t])
         if closing.sum() < 1e-9 * opening.sum() or not opening.any():
@@ -115,25 +138,28 @@ def _of_book(fund: Fund) -> RunOff:
             premiums=by_class(premium * staying) / unit,
             maturing=share(np.where(due, closing, 0), closing),
             in_force=np.where(by_class(opening) > 0, 1.0, 0.0),
+            expense_scale=np.full(len(guarantees), experience.expenses),
+            lapse_scale=np.full(len(guarantees), experience.lapses),
         )
         years.append(tuple(map(ClassYear._make, np.transpose(columns).tolist())))
         liability, staying = np.where(due, 0, closing), np.where(due, 0, staying * (1 - rates[t]))
     return RunOff(unit, tuple(shares.tolist()), tuple(years))
 
 
-def _exit_rates(fund: Fund, kinds: pd.DataFrame, left: np.ndarray) -> Array:
-    """The rate of death plus lapse, (years, kinds of policy). Each age and sex is looked up once."""
-    rates, ahead = np.zeros((left.max(), len(kinds))), np.arange(left.max())[:, None]
+def _exit_rates(fund: Fund, kinds: pd.DataFrame) -> Array:
+    """The rates of death and of lapse, (2, years, kinds of policy). Each age and sex is looked up once."""
+    years = int((kinds["term"] - kinds["duration"]).max())
+    rates, ahead = np.zeros((2, years, len(kinds))), np.arange(years)[:, None]
     with reading_once():
         for (age, sex), same in kinds.groupby(["age", "sex"], dropna=False, sort=False):
             first, last = int(same["duration"].min()), int(same["term"].max())
             age, sex = fund.age if pd.isna(age) else int(age), fund.sex if pd.isna(sex) else sex
             known = sex if sex in ("male", "female") else None
             try:
-                yearly = np.add(*exits(fund.mortality, fund.lapse, last, age, first, known))
+                yearly = np.array(exits(fund.mortality, fund.lapse, last, age, first, known))
             except InputError as error:
                 fault = f" {sex}" if sex != known and "sex" in str(error) else ""
                 raise InputError(f"fund.{error}{fault}") from None
             places = same["duration"].to_numpy(int) - first + ahead
-            rates[:, same.index] = yearly[places.clip(max=len(yearly) - 1)]
+            rates[:, :, same.index] = yearly[:, places.clip(max=yearly.shape[1] - 1)]
     return rates

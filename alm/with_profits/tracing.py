@@ -1,36 +1,71 @@
 """Traces one year of the equations for a compiled loop. It holds no equations of its own."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import casadi
 import numpy as np
 
 from alm.arithmetic import ModelOps, Value
 from alm.compiler import trace
+from alm.scenarios.paths import Paths
 from alm.spec import Array
-from alm.with_profits.accounts import Class, Position
+from alm.with_profits.accounts import Class, Position, opening_position
 from alm.with_profits.equations import Calendar, Equations, Market, State
+from alm.with_profits.nesting import flat, like
 from alm.with_profits.projection import Model
 from alm.with_profits.run_off import ClassYear
 
-
-def flat(node: Any) -> list[Value]:
-    """The values in nested tuples, in order."""
-    return [x for part in node for x in flat(part)] if isinstance(node, tuple) else [node]
-
-
-def _like(template: Any, values: Iterator[Value]) -> Any:
-    """The reverse of `flat`."""
-    if not isinstance(template, tuple):
-        return next(values)
-    parts = [_like(part, values) for part in template]
-    return type(template)(*parts) if hasattr(template, "_fields") else tuple(parts)
+LANES = 128
+"""So many scenarios make a tile. Its rows say whether each is real or padding, and then hold each
+class's opening bonus, the opening benchmark, and for each year the returns, the risk-free rate and the
+benchmark."""
 
 
 def rows(loop: trace.Loop, array: str, values: Sequence[Value], first: int = 0) -> dict[str, Value]:
     """Stores that put values in consecutive rows of an array."""
     return {loop.cell(array, row): value for row, value in enumerate(values, first)}
+
+
+def tiles(model: Model, paths: Paths) -> Array:
+    """Scenarios as tiles, one in each row."""
+    assert paths.risk_free is not None
+    years, _, count = paths.returns.shape
+    yields = np.broadcast_to(
+        np.nan if paths.benchmark is None else paths.benchmark, (years + 1, count)
+    )
+    classes = opening_position(model.fund, model.run_off, yields[0]).classes
+    rows = [np.ones(count), *(np.zeros(count) + each.bonus for each in classes), yields[0]]
+    for year in range(years):
+        rows += [*paths.returns[year], paths.risk_free[year], yields[year + 1]]
+    whole, rest = divmod(count, LANES)
+    data = np.empty((-(-count // LANES), len(rows), LANES))
+    for index, row in enumerate(rows):
+        data[:whole, index] = row[: whole * LANES].reshape(whole, LANES)
+        if rest:
+            data[-1, index, :rest] = row[-rest:]
+            data[-1, index, rest:] = row[0] if index else 0.0
+    return data.reshape(len(data), -1)
+
+
+def layout(equations: Equations) -> dict[str, int]:
+    """Where in a tile the first year's market begins, and how far on each later year's does."""
+    rows = {"first": 1 + equations.classes, "stride": equations.assets + 2, "lanes": 1}
+    return {name: count * LANES for name, count in rows.items()}
+
+
+def market(equations: Equations, loop: trace.Loop) -> Market:
+    """One year of a tile, which the loop reads from the array `market`."""
+    last_benchmark, *returns, risk_free, benchmark = (
+        loop.lane("market", row) for row in range(equations.assets + 3)
+    )
+    return Market(returns, risk_free, last_benchmark, benchmark)
+
+
+def slopes(total: Value, inputs: Sequence[Value]) -> list[Value]:
+    """The gradient of a traced figure."""
+    return list(casadi.vertsplit(casadi.gradient(casadi.SX(total), casadi.vertcat(*inputs))))
 
 
 class Traced(NamedTuple):
@@ -51,15 +86,16 @@ def trace_year(
     ops: ModelOps,
     wanted: Callable[[State], Sequence[Value]],
     exits: bool,
+    strike: Callable[[State, Calendar], State] | None = None,
 ) -> Traced:
     """One year, carrying only what the `wanted` figures depend on.
 
     The loop reads the arrays `state`, `calendar` and `opening`, and each class's opening bonus from
-    the rows of `bonuses`.
+    the rows of `bonuses`. `strike` changes the opening state, given the first year's calendar.
     """
     size = equations.classes
     blank = Calendar(0, 0, 0, (ClassYear(0, 0, 0, 0),) * size)
-    calendar = _like(blank, (loop.scalar("calendar", i) for i in range(len(flat(blank)))))
+    calendar = like(blank, (loop.scalar("calendar", i) for i in range(len(flat(blank)))))
     if not exits:
         calendar = calendar._replace(
             classes=tuple(x._replace(exit_rate=0.0) for x in calendar.classes)
@@ -68,7 +104,7 @@ def trace_year(
     template = State(Position(0, 0, marked), (0,) * (equations.assets if equations.costly else 0))
 
     symbols = [casadi.SX.sym(f"{place}") for place in range(len(flat(template)))]
-    every = _like(template, iter(symbols))
+    every = like(template, iter(symbols))
     following = flat(equations.step(every, decisions, market, calendar, ops))
 
     def reads(values: Sequence[Value]) -> set[int]:
@@ -80,16 +116,24 @@ def trace_year(
         needed |= more
     places = sorted(needed)
     old = {place: loop.lane("state", row) for row, place in enumerate(places)}
-    before = _like(template, (old.get(place, 1.0) for place in range(len(symbols))))
+    before = like(template, (old.get(place, 1.0) for place in range(len(symbols))))
     after = equations.step(before, decisions, market, calendar, ops)
     marks = flat(template)
     opening = [
         loop.lane("bonuses", int(marks[x]))
         if isinstance(marks[x], str)
         else loop.scalar("opening", x)
-        for x in places
+        for x in range(len(marks))
     ]
-    return Traced(opening, list(old.values()), [flat(after)[x] for x in places], before, after)
+    if strike:
+        opening = flat(strike(like(template, iter(opening)), calendar))
+    return Traced(
+        [opening[x] for x in places],
+        list(old.values()),
+        [flat(after)[x] for x in places],
+        before,
+        after,
+    )
 
 
 class Arguments(NamedTuple):
@@ -105,7 +149,9 @@ def arguments(model: Model) -> Arguments:
     """The parts of a model that all its scenarios share."""
     return Arguments(
         opening=np.array(flat(model.opening(0)), dtype=float),
-        calendars=np.array([flat(calendar) for calendar in model.calendars], dtype=float),
+        calendars=np.array(
+            [[*each[:-1], *chain(*each.classes)] for each in model.calendars], dtype=float
+        ),
         parameters=np.array(list(trace.parameters(model.equations))),
         exits=any(each.exit_rate for calendar in model.calendars for each in calendar.classes),
     )

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import alm
 from alm.curves import Curve
-from alm.regulation.interest import shocked_rates
+from alm.regulation import interest
+from alm.regulation.regime import InterestRegime, interest_rules
 
 # EIOPA's euro curve of 31 December 2025, without a volatility adjustment, in tenths of a basis point.
 PUBLISHED = """
@@ -24,6 +25,10 @@ PUBLISHED = """
 EURO = Curve(calibration="eur-2025-12-31")
 REVIEWED = EURO.replace(extrapolation="solvency-ii-2027")
 YEARS = np.arange(1.0, 151)
+
+
+def shocked_rates(curve, regime, *rest):
+    return interest.shocked_rates(curve, interest_rules(InterestRegime(regime=regime)), *rest)
 
 
 def test_the_shipped_quotes_give_eiopa_s_curve_and_its_alpha():
@@ -138,3 +143,18 @@ def test_a_study_gives_the_table_and_notes_a_regime_with_the_wrong_extrapolation
     assert results["curve"].groupby("case").size().tolist() == [150] * 3
     assert [len(case["notes"]) for case in results.cases] == [0, 0, 1]
     assert alm.run(results.files["resolved-study.toml"])["curve"].equals(results["curve"])
+
+
+@pytest.mark.parametrize(
+    ("curve", "changes", "expected"),
+    [
+        (0.03, {"credit_adjustment": 0.01}, 0.02),
+        (0.03, {"maturities": [5], "zero_rates": [0.01]}, 0.01),
+        ({"maturities": [5], "zero_rates": [0.01]}, {"rate": 0.04}, 0.04),
+        (0.03, {"calibration": "eur-2025-12-31"}, 0.02076),
+        ("eur-2025-12-31", {"extrapolation": "solvency-ii-2027"}, 0.02076),
+    ],
+)
+def test_a_change_reaches_into_a_curve_however_it_was_written(curve, changes, expected):
+    results = alm.run({"kind": "curve", "curve": curve}, {"curve": changes})
+    assert results["curve"]["zero_rate"][0] == pytest.approx(expected)

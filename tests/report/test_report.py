@@ -27,13 +27,20 @@ AWKWARD = {
     },
     "cases": {name: {"fund.guarantee": 0.01} for name in NAMES},
 }
+FEW = {"scenarios.count": 200, "valuation.count": 256, "solver.points": 32}
 SMALLER = {
+    "solvency-ii": FEW | {'sweep."limits.solvency_ratio"': [1.5, 2.0]},
+    "solvency-2027": FEW,
+    "balance-sheet": FEW,
+    "fair-participation": {"valuation.count": 1000, "fund.guarantee": 0.01},
     "risk-limits": {"scenarios.count": 2000},
     "two-methods": {"scenarios.count": 20},
     "dynamic-mix": {"scenarios.count": 200, "solver.starts": 1},
     "hedging-costs": {"scenarios.count": 2000, "tuning.count": 1000},
 }
 CHARTS = {
+    "solvency-ii": {"capital", "stresses", "solvency_frontier", "mixes"},
+    "solvency-2027": {"regime_steps"},
     "with-profits": {"return", "cost", "frontier", "allocation", "solvency"},
     "solvency-margin": {"change_ce_annual"},
     "risk-limits": {"shadow_prices"},

@@ -28,8 +28,19 @@ EXEMPT = {
     "Lognormal.assets": NAME,
     "Resampled.asset": NAME,
     "Swaption": "These are market data, which test_hull_white.py varies.",
-    "Asset.type": "Shares and property differ only in the capital that they need.",
-    "Asset.rating": "It only marks a bond as corporate. Its premium and volatility are keys too.",
+    **dict.fromkeys(("Asset.type", "Asset.rating"), "It matters only to capital: test_capital.py."),
+    **dict.fromkeys(
+        (
+            "EquityRules",
+            "SpreadRules",
+            "LifeRules",
+            "OperationalRules",
+            "MinimumRules",
+            "InterestRules",
+        ),
+        "Which of a regime's figures bite depends on the fund. A case that changes nothing says so.",
+    ),
+    "Holding": "These describe an asset, and test_formula.py varies them.",
     "Curve.calibration": "It only supplies other keys.",
     "History": READING,
     "ScenarioFile.files": READING,
@@ -132,8 +143,16 @@ TRIALS = {
     **{"values": ["swap-rates"], "coupons_per_year": [2], "credit_adjustment": [0.002]},
     **{"extrapolation": ["flat-forward", "smith-wilson"], "ultimate_rate": [0.04], "alpha": [0.3]},
     **{"last_liquid": [5], "convergence": [40], "llfr_weights": [[0, 0, 0.5, 0.5]]},
-    **{"regime": ["solvency-ii-2027"], "terminal_bonus_on_exit": [1], "per_policy": [0.01]},
+    **{
+        "regime": ["solvency-ii-2027", "solvency-ii-2016"],
+        "terminal_bonus_on_exit": [1],
+        "per_policy": [0.01],
+    },
     **{"Expenses.share": [0.01], "DynamicLapse.threshold": [-0.05], "slope": [1], "most": [0.001]},
+    **{"solvency_ratio": [2], "symmetric_adjustment": [0.05], "fall": [0.1], "premiums": [0.5]},
+    **{"Stress.fall": [{"shares": 0.1}], "Stress.rates": [0.01], "spreads": [0.01], "decay": [0.5]},
+    **{"earlier_premiums": [0.01], "cost_of_capital": [0.03], "floor": [1]},
+    "Capital.correlations": [{"market_life": 0.9}],
     **{"levels": [[0.8]], "fund": [60], "risk_premium": [0.2]},
 }
 
@@ -153,6 +172,7 @@ SWAPTION = {"expiry": 5, "tenor": 5, "volatility": 0.007}
 MARKET = {"model": "hull-white", "count": 30, "curve": 0.03, "mean_reversion": 0.05}
 MARKET |= {"rate_volatility": 0.01, "assets": {"cash": {"type": "bond", "maturity": 2}}}
 MARKET["assets"] |= {"shares": {"type": "equity", "premium": 0.03, "volatility": 0.2}}
+LAND = {"type": "property", "volatility": 0.1}
 MIX = {"weights": {"shares": 0.6, "cash": 0.4}}
 DYNAMIC = {"safe": {"cash": 1}, "growth": {"property": 0.5, "shares": 0.5}}
 DYNAMIC |= {"intercept": 0, "solvency_slope": 1, "time_slope": 1}
@@ -196,6 +216,14 @@ STUDIES = {
     "a risk-neutral market": with_profits(
         scenarios=MARKET | {"measure": "risk-neutral", "swaptions": [SWAPTION], "curve": 0.02},
         valuation={"scenarios": MARKET | {"measure": "risk-neutral", "count": 400}},
+    ),
+    "capital": with_profits(
+        scenarios=MARKET | {"assets": MARKET["assets"] | {"land": LAND}},
+        fund={"book": {"points": [{"liability": 1, "term": 3, "guarantee": 0}]}, "lapse": 0.1}
+        | {"expenses": {}, "dynamic_lapse": {"threshold": -0.02}, "opening": {"assets": 1.2}},
+        portfolio={"weights": {"shares": 0.4, "cash": 0.4, "land": 0.2}},
+        valuation={"count": 20},
+        capital={"regime": "solvency-ii-2027", "stresses": {"x": {}}, "premiums": 0.2},
     ),
     **{
         method: {
@@ -251,6 +279,7 @@ ONLY = {
     "hedging with costs": ("strategies", "tuning", "mix"),
     "hedging on a file": ("tuning", "scenarios"),
     "a book of points": ("book",),
+    "capital": ("capital",),
     "a book, valued": ("scenarios", "fund", "valuation"),
     "a risk-neutral market": ("scenarios", "valuation"),
 }
@@ -271,14 +300,14 @@ def files(write, tmp_path, monkeypatch):
 def keys_of(spec, path=()):
     """Each key that holds a value and not a table: its path, its class and its value."""
     for name, value in spec:
-        if path == ("valuation",) and name == "scenarios":  # the same keys as the study's own
+        if (*path, name) in (("valuation", "scenarios"), ("capital", "curve")):  # tried elsewhere
             continue
         if isinstance(value, Spec):
             yield from keys_of(value, (*path, name))
         elif name == "strategies":
             for strategy in value:
                 yield from keys_of(strategy, (name, strategy.rule))
-        elif name in ("groups", "assets") and isinstance(value, dict):
+        elif name in ("groups", "assets", "stresses") and isinstance(value, dict):
             for own_name, keys in value.items():
                 yield from keys_of(keys, (*path, name, own_name))
         elif not tables_in(type(spec).model_fields[name]):

@@ -55,13 +55,13 @@ SETTINGS = [
 
 
 def sheet(fund, market=MARKET, mix=MIX, valuation=None, **keys):
-    return Problem(fund, market, **keys).balance_sheet(mix, valuation)
+    return Problem(fund, market, valuation=valuation or Valuation(), **keys).balance_sheet(mix)
 
 
 @pytest.mark.parametrize(("fund", "objective", "portfolio", "mix"), SETTINGS)
 def test_nothing_leaks(fund, objective, portfolio, mix):
     keys = {"mix": mix, "objective": objective, "portfolio": portfolio}
-    risky, calm = sheet(fund, **keys), sheet(fund, CALM, valuation=Valuation(count=2), **keys)
+    risky, calm = sheet(fund, **keys), sheet(fund, CALM, valuation=Valuation(count=4), **keys)
     leakage, assets = risky.figures["leakage"], risky.figures["assets"].value
     assert abs(leakage.value) < 3 * leakage.standard_error < 0.01 * assets and not risky.notes
     assert calm.figures["leakage"].value == pytest.approx(0, abs=1e-12 * assets)
@@ -105,7 +105,9 @@ def test_guaranteed_benefits_are_the_flows_without_bonus_on_the_curve():
             each *= 1 + point["guarantee"]
             expected += lives * each * (1 if t == left - 1 else 0.04) * prices[t + 1]
             lives *= 0.96
-    found = sheet(FULL, portfolio=Portfolio(rebalancing_cost=0.01), mix=MOVING)
+    found = sheet(
+        FULL.replace(dynamic_lapse=None), portfolio=Portfolio(rebalancing_cost=0.01), mix=MOVING
+    )
     assert found.figures["guaranteed_benefits"] == alm.Estimate(pytest.approx(expected))
     assert found.run_off()["guaranteed_outgo"].sum() == pytest.approx(expected)
 
@@ -146,8 +148,47 @@ def test_scenarios_that_cannot_value_the_fund_are_refused():
 def test_a_small_premium_gets_past_the_test_but_not_past_the_leakage():
     shares = {"type": "equity", "premium": 0.001, "volatility": 0.001}
     nearly = CALM.replace(term_premium=0, assets=ASSETS | {"shares": shares})
-    (note,) = sheet(PLAIN, valuation=Valuation(scenarios=nearly)).notes
-    assert "leaks" in note
+    notes = " ".join(sheet(PLAIN, valuation=Valuation(scenarios=nearly)).notes)
+    assert "leaks" in notes and "may not be risk-neutral: 1 in shares" in notes
+    assert "too few to show" in notes
+
+
+def test_scenarios_of_another_market_are_said_to_be_so():
+    other = MARKET.replace(measure="risk-neutral", curve=0.05, years=15)
+    note = sheet(PLAIN, valuation=Valuation(scenarios=other)).notes[-1]
+    assert "zero rate is 5.00%" in note and "not of one market" in note
+
+
+def test_a_fund_that_pays_no_bonus_has_no_discretionary_benefits_whatever_its_lapses():
+    fund = FULL.replace(bonus="italian", participation=1e-6)
+    figures = sheet(fund, CALM, objective=Objective(wealth="surplus")).figures
+    assert figures["discretionary_benefits"].value == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        ({"fund.opening.equity": 2000}, "below the equity of 2,000"),
+        ({"fund.opening.assets": 1.1e6}, "1,100.0 times the opening liability"),
+        ({"fund.book.points": [POINTS[0] | {"guarantee": 0.25}]}, "a guarantee of 25%"),
+        ({"scenarios.curve": {"rate": 0.13, "credit_adjustment": 0.1}}, "10 bp is 0.001"),
+        (
+            {"scenarios.curve": {"maturities": [1, 9, 10], "zero_rates": [0, 0.03, 0.003]}},
+            "in year 10",
+        ),
+    ],
+)
+def test_a_likely_slip_gets_a_note(changes, note):
+    plan = Plan({"kind": "with-profits", "scenarios": MARKET, "fund": PLAIN}, changes)
+    plan.check()
+    assert note in " ".join(plan.cases[0].cautions)
+
+
+def test_shocks_are_refused_as_a_reverse_stress_test_of_the_balance_sheet():
+    goal = {"key": "shocks.crash.shares", "between": [0, 0.9], "figure": "shareholder_value"}
+    study = {"kind": "with-profits", "scenarios": MARKET, "valuation": {}}
+    with pytest.raises(alm.InputError, match=r"solve for a key of capital\.stresses"):
+        Plan(study, {"solve": goal | {"at_least": 0}})
 
 
 def test_the_fair_participation_is_a_study_that_reruns(tmp_path):

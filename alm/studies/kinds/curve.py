@@ -6,20 +6,13 @@ from typing import Any, ClassVar
 from alm.curves.curve import MATURITIES, CurveKey, curve_cautions, fit
 from alm.errors import InputError
 from alm.estimates import Estimate
-from alm.regulation.interest import Regime, mismatch, shocked_rates
-from alm.spec import Spec
-from alm.studies.idle import in_curve
+from alm.regulation.interest import mismatch, shocked_rates
+from alm.regulation.regime import InterestRegime, interest_rules
+from alm.studies.idle import in_curve, in_interest
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 
 _COMPARED = (1, 5, 10, 20, 30, 50, 100)
-
-
-class CurveShocks(Spec):
-    """The regulation whose interest shocks are shown."""
-
-    regime: Regime
-    """Solvency II until 29 January 2027, or from the day after."""
 
 
 class CurveStudy(Study):
@@ -30,7 +23,7 @@ class CurveStudy(Study):
 
     kind: str = "curve"
     curve: CurveKey
-    capital: CurveShocks | None = None
+    capital: InterestRegime | None = None
 
     def check(self) -> None:
         try:
@@ -42,7 +35,9 @@ class CurveStudy(Study):
         outcome, table = Outcome(), self.curve.table()
         if self.capital:
             for direction in ("up", "down"):
-                rates = shocked_rates(self.curve, self.capital.regime, direction, MATURITIES)
+                rates = shocked_rates(
+                    self.curve, interest_rules(self.capital), direction, MATURITIES
+                )
                 table[f"zero_rate_{direction}"] = rates
         outcome.add("curve", table)
         outcome.add(
@@ -58,3 +53,4 @@ class CurveStudy(Study):
         yield from in_curve(self.curve, "curve")
         if self.capital:
             yield from mismatch(self.curve, self.capital.regime)
+            yield from in_interest(self.capital)

@@ -128,6 +128,12 @@ class ScenarioStudy(Study):
         why = f"the fund is {stream.assets[position]}, which contract.asset chooses"
         if isinstance(source, HullWhite):
             yield from idle(source, "scenarios", ["benchmark_maturity"], "only bonuses follow it")
+            yield (
+                f"Interest-rate risk is left out: cash and prices go by {rate}, and the model's "
+                "rates reach only the fund's returns. For comparison, the curve's rate to "
+                f"{stream.steps / stream.steps_per_year:g} years is "
+                f"{source.curve.zero_rate(stream.steps / stream.steps_per_year):.2%}."
+            )
         by_asset = {f"shocks.{name}": x for name, x in self.shocks if isinstance(x, dict)}
         if isinstance(source, Spec):
             yield from idle(source, "scenarios", ["years"], f"the horizon follows {term}")

@@ -1,21 +1,27 @@
 """kind = "with-profits"."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import pandas as pd
 from pydantic import model_validator
 
+from alm.curves.curve import Curve
 from alm.errors import InfeasibleError
 from alm.estimates import Estimate, columns, weight_columns, with_interval
+from alm.files.reading import shelved
+from alm.scenarios import HullWhite
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
 from alm.scenarios.stream import Stream, fresh, stream_of
 from alm.spec import Spec
-from alm.studies.idle import idle, in_fund
+from alm.studies.idle import idle, in_capital, in_fund
 from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
+from alm.studies.regimes import regime_steps, standing
 from alm.with_profits import (
+    Capital,
     Dynamic,
     Fund,
     Limits,
@@ -25,14 +31,17 @@ from alm.with_profits import (
     Solver,
     Validation,
     ValidationResult,
+    Valuation,
+    cautions,
 )
 from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.objective import settled
 from alm.with_profits.portfolio import free_keys
-from alm.with_profits.run_off import horizon
+from alm.with_profits.run_off import horizon, run_off
 from alm.with_profits.solving.task import Task
 from alm.with_profits.solving.validation import Samples, draw_samples, validate
-from alm.with_profits.valuation.balance_sheet import Valuation, balance_sheet
+from alm.with_profits.valuation.appraiser import Appraiser
+from alm.with_profits.valuation.balance_sheet import FIGURES
 
 
 class WithProfitsStudy(ScenarioStudy):
@@ -49,6 +58,9 @@ class WithProfitsStudy(ScenarioStudy):
         "shareholder_value",
         "best_estimate",
         "time_value",
+        "solvency_ratio",
+        "own_funds",
+        "scr",
     )
     following: ClassVar[tuple[str, ...]] = ("objective.wealth",)
 
@@ -62,6 +74,8 @@ class WithProfitsStudy(ScenarioStudy):
     """Test the solution out of sample. A dynamic strategy is always tested."""
     valuation: Valuation | None = None
     """Add the market-consistent balance sheet of the mix."""
+    capital: Capital | None = None
+    """Add its Solvency II capital too."""
 
     @model_validator(mode="after")
     def _settle_wealth(self) -> Self:
@@ -69,19 +83,28 @@ class WithProfitsStudy(ScenarioStudy):
         vars(self)["objective"] = settled(self.objective, self.fund)
         return self
 
+    @model_validator(mode="after")
+    def _check_goal(self) -> Self:
+        if self.solve and self.solve.key.startswith("shocks.") and self.solve.figure in FIGURES:
+            raise ValueError(
+                f"solve.key: [shocks] do not reach {self.solve.figure}, which is today's. For a "
+                "reverse stress test, solve for a key of capital.stresses."
+            )
+        return self
+
     def stream(self) -> Stream:
         return stream_of(self.source, horizon(self.fund))
 
     def task(self) -> Task:
         """The problem that the keys describe."""
-        return Task(
-            self.fund, self.source, self.objective, self.portfolio, self.limits, self.solver
-        )
+        appraiser, parts = None, (self.objective, self.portfolio, self.limits, self.solver)
+        if self.valuation or self.capital:
+            valuation = self.valuation or Valuation()
+            appraiser = Appraiser(self.fund, self.scenarios, valuation, self.capital)
+        return Task(self.fund, self.source, *parts, appraiser)
 
     def check(self) -> None:
-        (task := self.task()).check()
-        if self.valuation:
-            task.market(self.valuation)
+        self.task().check()
 
     @property
     def optimises(self) -> bool:
@@ -98,12 +121,14 @@ class WithProfitsStudy(ScenarioStudy):
         holding = self.held_choice(keep) if self.optimises else None
         held = _evaluate(task, holding)
         if brief:
-            outcome = self._headline(found := held or Result(task.solve()), holding)
+            outcome = self._headline(found := held or self._best(task), holding)
             self._add_valuation(outcome, task, found)
             return outcome
         try:
             outcome, result = self._optimum(task, samples, holding)
             self._add_valuation(outcome, task, held or result)
+            if self.capital:
+                self._add_comparisons(outcome, task, held or result, keep)
         except InfeasibleError as error:
             if held is None:
                 raise
@@ -123,6 +148,9 @@ class WithProfitsStudy(ScenarioStudy):
             and (kept := held if keep["chosen"] == holding else _evaluate(task, keep["chosen"]))
         ):
             outcome.kept[""] = kept.figures
+            if task.appraiser and not held:
+                sheet = task.balance_sheet(kept.dynamic or kept.weights)
+                outcome.kept = {"": sheet.figures | kept.figures} | sheet.stressed
             outcome.kept_allowed = all(kept.limits().get("met", []))
         return outcome
 
@@ -148,6 +176,13 @@ class WithProfitsStudy(ScenarioStudy):
         after, before = (doubts(expectations(x.yearly)) for x in (task, self.unshocked().task()))
         stressed = tuple(after)
         return [note for note in notes if not note.endswith(stressed)] + list(before)
+
+    def _best(self, task: Task) -> Result:
+        """The optimum. It does not foresee the stresses, so a search among them finds it only once."""
+        if self.capital and self.solve and self.solve.key.startswith("capital.stresses."):
+            calm = {"solve": None, "capital": self.capital.replace(stresses={})}
+            return _evaluate(task, _chosen(self.model_copy(update=calm))) or Result(task.solve())
+        return Result(task.solve())
 
     def _headline(self, result: Result, holding: Any) -> Outcome:
         outcome = Outcome(result.status, iterations=result.iterations)
@@ -178,13 +213,55 @@ class WithProfitsStudy(ScenarioStudy):
         return outcome, result
 
     def _add_valuation(self, outcome: Outcome, task: Task, result: Result) -> None:
-        if self.valuation:
-            mix = task.evaluate(result.dynamic or result.weights).projection
-            sheet = balance_sheet(mix, self.task().market(self.valuation))
-            outcome.figures[""] |= sheet.figures
-            outcome.add("balance_sheet", sheet.summary())
-            outcome.add("run_off", sheet.run_off())
-            outcome.notes += sheet.notes
+        if task.appraiser is None:
+            return
+        sheet = task.balance_sheet(result.dynamic or result.weights)
+        outcome.figures = {"": sheet.figures | outcome.figures[""]} | sheet.stressed
+        outcome.add("balance_sheet", sheet.summary())
+        outcome.add("run_off", sheet.run_off())
+        if self.capital:
+            outcome.add("capital", sheet.capital())
+            outcome.add("losses", sheet.losses())
+            outcome.add("contributions", sheet.contributions())
+            outcome.add("stresses", sheet.stresses())
+        outcome.notes += sheet.notes
+
+    def _add_comparisons(self, outcome: Outcome, task: Task, result: Result, keep: Any) -> None:
+        """The mix beside today's and the unlimited one; and the way here from the base's regime."""
+        assert self.capital is not None
+        today = self.portfolio.current and Result(task.evaluate(self.portfolio.current))
+        mixes = {
+            "today": today,
+            "best" if self.optimises else "given": result,
+            "without the solvency limit": result.without_solvency_limit,
+        }
+        if sum(map(bool, mixes.values())) > 1:
+            outcome.add("mixes", (_beside(name, x, result) for name, x in mixes.items() if x))
+        figures, curve = outcome.figures[""] | result.figures, self._curve
+        outcome.choice["standing"] = standing(self.capital, curve, figures)
+        base = keep and keep.get("standing")
+        if (
+            base
+            and base["capital"]["regime"] != self.capital.regime
+            and _evaluate(task, keep["held"])
+        ):
+            held = partial(self._figures_under, keep["held"])
+            outcome.add("regime_steps", regime_steps(base, self.capital, curve, held, figures))
+
+    @property
+    def _curve(self) -> Curve | None:
+        return self.scenarios.curve if isinstance(self.scenarios, HullWhite) else None
+
+    def _figures_under(
+        self, choice: Any, capital: Capital, curve: Curve | None
+    ) -> dict[str, Estimate]:
+        """The return and the capital of a mix, with other rules and another curve."""
+        scenarios = self.scenarios.model_copy(update={"curve": curve} if curve else {})
+        task = self.model_copy(update={"capital": capital, "scenarios": scenarios}).task()
+        assert task.appraiser is not None
+        mix = task.project(_mix(choice))
+        assessed = task.appraiser.assessment(mix.model).assess(mix.decisions)
+        return assessed.figures | {"ce_annual": mix.ce_annual}
 
     def _add_validation(self, outcome: Outcome, checked: ValidationResult, count: int) -> None:
         figures = {"ce_in_sample": checked.fitted.ce_annual} | checked.fresh.figures
@@ -208,19 +285,29 @@ class WithProfitsStudy(ScenarioStudy):
     def cautions(self) -> Iterator[str]:
         yield from super().cautions()
         yield from in_fund(
-            self.fund, self.objective, self.stream().cut(None, 1).steps, bool(self.valuation)
+            self.fund,
+            self.objective,
+            self.stream().cut(None, 1).steps,
+            bool(self.valuation or self.capital),
         )
+        yield from cautions.opening(
+            self.fund, run_off(self.fund, self.stream().cut(None, 1).steps).unit
+        )
+        if self.objective.wealth == "surplus" and (self.valuation or self.capital):
+            yield 'Under objective.wealth = "surplus" the best estimate has no terminal bonus.'
         if self.fund.book and isinstance(self.scenarios, Spec):
             why = "the horizon is the last maturity in fund.book"
             yield from idle(self.scenarios, "scenarios", ["years"], why)
         if self.valuation and self.valuation.scenarios is not None:
             why = "valuation.scenarios has its own"
             yield from idle(self.valuation, "valuation", ["count", "sampling"], why)
-        if self.valuation and not is_neutral(self.shocks):
+        if (self.valuation or self.capital) and not is_neutral(self.shocks):
             yield "The balance sheet is today's, with the mix held: the shocks do not reach it."
         if not self.fund.bonus.needs_benchmark and not self.fund.dynamic_lapse:
             yield from self.idle_rates(("benchmark",), "this fund.bonus does not follow a yield")
-        if not self.portfolio.rebalancing_cost:
+        if self.capital and (appraiser := self.task().appraiser):
+            yield from in_capital(self.capital, appraiser)
+        if not self.portfolio.rebalancing_cost and not self.capital:
             why = "trading is free until portfolio.rebalancing_cost is set"
             yield from idle(self.portfolio, "portfolio", ["current"], why)
         if not self.optimises and not self.validation:
@@ -248,12 +335,17 @@ class WithProfitsStudy(ScenarioStudy):
             )
 
     def contrasts(self, first: Self) -> Iterator[str]:
-        curves = {getattr(study.scenarios, "curve", None) for study in (self, first)}
-        assets = self.fund.opening.assets
-        if len(curves - {None}) > 1 and assets and assets == first.fund.opening.assets:
+        curves = [getattr(study.scenarios, "curve", None) for study in (self, first)]
+        rates = [curve.zero_rate([1, 5, 10]) for curve in curves if curve]  # not its extrapolation
+        moves, assets = (
+            len(rates) == 2 and abs(rates[0] - rates[1]).max() > 1e-4,
+            self.fund.opening.assets,
+        )
+        valued_apart = self.valuation and self.valuation.scenarios is not None
+        if moves and not valued_apart and assets and assets == first.fund.opening.assets:
             yield (
                 "The curve changes but fund.opening.assets does not, so the fund's bonds neither "
-                "gain nor lose. To study a move in rates, also give the assets' value after it."
+                "gain nor lose. For a move in rates, use capital.stresses, or give the assets' new value."
             )
 
 
@@ -263,13 +355,27 @@ def _figures(result: Result) -> dict[str, Estimate]:
     }
 
 
+def _beside(name: str, mix: Result, own: Result) -> dict[str, Any]:
+    figures = {column: mix.figures[column] for column in ("solvency_ratio", "ce_annual")}
+    figures["return_change"] = mix.ce_annual - own.ce_annual
+    return {"mix": name} | columns(figures) | weight_columns(mix.weights)
+
+
+@shelved
+def _chosen(study: WithProfitsStudy) -> Any:
+    return study.run(brief=True).choice["chosen"]
+
+
+def _mix(choice: Any) -> dict[str, float] | Dynamic:
+    return choice.get("weights") or Dynamic(**choice["dynamic"])
+
+
 def _evaluate(task: Task, choice: Any) -> Result | None:
     """The figures with another case's mix, provided that its assets still exist."""
     if choice is None:
         return None
-    mix = choice.get("weights") or Dynamic(**choice["dynamic"])
     if set(choice.get("weights") or choice["dynamic"]["safe"]) <= set(task.yearly.assets):
-        return Result(task.evaluate(mix))
+        return Result(task.evaluate(_mix(choice)))
     return None
 
 

@@ -4,32 +4,29 @@ One year's step is traced, and its reverse derivative taken. Both are printed as
 block of scenarios, which run forwards through the years and then back.
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import casadi
 import numpy as np
 
 from alm import machine
 from alm.arithmetic import Value
 from alm.compiler import trace
+from alm.scenarios.set import paths_of
 from alm.spec import Array
 from alm.with_profits import tracing
-from alm.with_profits.equations import Equations, Market, Outcomes, State
+from alm.with_profits.equations import Equations, Outcomes, State
 from alm.with_profits.projection import Model
+from alm.with_profits.tracing import LANES
 
-LANES = 128
 _OUTCOMES = len(Outcomes._fields)
 _SHARES = 8  # for each thread, so that one that starts late does not hold up the rest
 _ROOTS_KEPT = 16  # square roots are the slowest step, so the way back reads them from the way out
 _THREADED_FROM = 400_000  # scenario-years: below this, handing work to a thread costs more
 
-# A block of `data` has these rows of LANES scenarios: whether each is real or padding, each class's
-# opening bonus, the opening benchmark, and then for each year the returns, the risk-free rate and the
-# benchmark. A row of `points` holds the decisions, the CVaR threshold, the scale of wealth, the
-# smoothing, and the weights of the outcomes in the blend. `states` has a row for each year, and
-# two more in which the derivatives with respect to the state take turns.
+# A row of `data` is a tile. A row of `points` holds the decisions, the CVaR threshold, the scale of
+# wealth, the smoothing, and the weights of the outcomes in the blend. `states` has a row for each
+# year, and two more in which the derivatives with respect to the state take turns.
 _SOURCE = """
 def kernel(data, opening, calendars, parameters, points, states, sums, out):
     years = calendars.shape[0]
@@ -62,23 +59,16 @@ def _source(
     equations: Equations, loop: trace.Loop, smooth: bool, limited: bool, exits: bool
 ) -> str:
     """The kernel's source: smoothed with a gradient, or exact without one."""
-    assets = equations.assets
-    count = 2 * assets + 3 if equations.dynamic else assets
+    count = equations.decisions
     point = [loop.scalar("point", i) for i in range(count + 3 + _OUTCOMES)]
     decisions, (threshold, scale, smoothing, *blend) = point[:count], point[count:]
     smoothed = trace.SmoothSymbolic(smoothing)
     ops = smoothed if smooth else trace.Symbolic()
-    last_benchmark, *returns, risk_free, benchmark = (
-        loop.lane("market", row) for row in range(assets + 3)
-    )
-    market = Market(returns, risk_free, last_benchmark, benchmark)
+    market = tracing.market(equations, loop)
 
     def wanted(state: State) -> list[Value]:
         found = equations.outcomes(state, scale, threshold, ops)
         return list(found) if limited else [found.utility, *[0.0] * (_OUTCOMES - 1)]
-
-    def slopes(total: Value, inputs: Sequence[Value]) -> list[Value]:
-        return list(casadi.vertsplit(casadi.gradient(total, casadi.vertcat(*inputs))))
 
     rows = partial(tracing.rows, loop)
     opening, old, new, state, _ = tracing.trace_year(
@@ -87,17 +77,13 @@ def _source(
     roots = [root for root in smoothed.roots if trace.is_part_of(root, new)][:_ROOTS_KEPT]
     outcomes = [loop.lane("block", 0) * x for x in wanted(state)]
     horizon, reverse = rows("sums", outcomes), ""
-    layout = {
-        "first": (1 + equations.classes) * LANES,
-        "stride": (assets + 2) * LANES,
-        "lanes": LANES,
-    }
+    layout = tracing.layout(equations)
     if smooth:
         blended = sum(weight * x for weight, x in zip(blend, outcomes, strict=True))
-        found = slopes(blended, [*old, *decisions, threshold])
+        found = tracing.slopes(blended, [*old, *decisions, threshold])
         horizon |= rows("new", found[: len(old)]) | rows("sums", found[len(old) :], _OUTCOMES)
         carried = sum(loop.lane("later", row) * x for row, x in enumerate(new))
-        found = slopes(carried, [*old, *decisions])
+        found = tracing.slopes(carried, [*old, *decisions])
         totals = [loop.lane("sums", row) + x for row, x in enumerate(found[len(old) :], _OUTCOMES)]
         stores = rows("new", found[: len(old)]) | rows("sums", totals, _OUTCOMES)
         reverse = _REVERSE.format(
@@ -117,21 +103,9 @@ class Kernel:
 
     def __init__(self, model: Model) -> None:
         self._equations = model.equations
-        self._count = count = len(model.scenarios)
+        self._count = len(model.scenarios)
         self._opening, self._calendars, self._parameters, self._exits = tracing.arguments(model)
-        bonuses = (np.zeros(count) + each.bonus for each in model.opening().position.classes)
-        rows: list[Any] = [np.ones(count), *bonuses, model.benchmark[0]]
-        for year in range(model.scenarios.steps):
-            market = model.market(year)
-            rows += [*market.returns, market.risk_free, market.benchmark]
-        whole, rest = divmod(count, LANES)
-        data = np.empty((-(-count // LANES), len(rows), LANES))
-        for index, row in enumerate(rows):
-            data[:whole, index] = row[: whole * LANES].reshape(whole, LANES)
-            if rest:
-                data[-1, index, :rest] = row[-rest:]
-                data[-1, index, rest:] = row[0] if index else 0.0
-        self._data = data.reshape(len(data), -1)
+        self._data = tracing.tiles(model, paths_of(model.scenarios))
         self._compiled: dict[tuple[bool, bool], Any] = {}
 
     def utilities(self, decisions: Array, scale: float, most: int) -> Array:

@@ -13,7 +13,10 @@ from alm.with_profits.portfolio import Dynamic, Portfolio
 from alm.with_profits.result import Result
 from alm.with_profits.solving.search import Solver
 from alm.with_profits.solving.task import Task
-from alm.with_profits.valuation.balance_sheet import BalanceSheet, Valuation, balance_sheet
+from alm.with_profits.valuation.appraiser import Appraiser
+from alm.with_profits.valuation.balance_sheet import BalanceSheet
+from alm.with_profits.valuation.capital import Capital
+from alm.with_profits.valuation.market import Valuation
 
 if TYPE_CHECKING:
     from alm.with_profits.solving.full_program import FullProgram
@@ -33,6 +36,8 @@ class Problem:
     portfolio: Portfolio = field(default_factory=Portfolio)
     limits: Limits = field(default_factory=Limits)
     solver: Solver = field(default_factory=Solver)
+    valuation: Valuation = field(default_factory=Valuation)
+    capital: Capital | None = None
 
     def evaluate(self, mix: Mapping[str, float] | Dynamic) -> Result:
         """The figures for given weights, or for a dynamic strategy with every key given."""
@@ -42,12 +47,9 @@ class Problem:
         """The best mix; or if the portfolio leaves nothing to choose, its figures."""
         return Result(self._task.solve())
 
-    def balance_sheet(
-        self, mix: Mapping[str, float] | Dynamic, valuation: Valuation | None = None
-    ) -> BalanceSheet:
-        """The market-consistent balance sheet of the fund, if it keeps to a mix."""
-        market = self._task.market(valuation or Valuation())
-        return balance_sheet(self._task.evaluate(mix).projection, market)
+    def balance_sheet(self, mix: Mapping[str, float] | Dynamic) -> BalanceSheet:
+        """The market-consistent balance sheet of the fund if it keeps to a mix, with any capital."""
+        return self._task.balance_sheet(mix)
 
     def pyomo(self) -> "FullProgram":
         """The full program, started from the best screened mix, to extend, solve or write out."""
@@ -67,4 +69,5 @@ def task_of(problem: Problem) -> Task:
         problem.portfolio,
         problem.limits,
         problem.solver,
+        Appraiser(problem.fund, problem.scenarios, problem.valuation, problem.capital),
     )

@@ -15,6 +15,10 @@ from alm.with_profits.limits import TOLERANCE, Limit
 from alm.with_profits.portfolio import COEFFICIENT_RANGES, Dynamic
 
 
+class OutOfReachError(InfeasibleError):
+    """No mix was found with a high enough solvency ratio."""
+
+
 def conflict(names: Sequence[str], feasible: Callable[[set[str]], bool]) -> InfeasibleError:
     """An error naming limits that cannot all hold, although without any one of them they can."""
     needed = list(names)

@@ -61,7 +61,7 @@ class Search:
         from alm.with_profits.solving.compiled import refine
 
         most = self.solver.starts or _STARTS
-        climb = partial(refine, self._kernel, self.model, self.region, self.solver.max_iterations)
+        climb = partial(refine, self.kernel, self.model, self.region, self.solver.max_iterations)
         found: list[Local] = []
         climb_all = self.region.dynamic or len(self.model.scenarios) <= _FEW_SCENARIOS
         for start in self._starts(most, compiled=True):
@@ -108,19 +108,26 @@ class Search:
         )
         runs = [(project(local.decisions), local) for local in found]
         if formulation.keeps_objective:
-            return self._answer(runs, found[0].iterations)
+            return self.answer(runs, found[0].iterations)
         # Shadow prices and rivals are stated in `ce_annual`, which is not what was maximised.
-        return replace(self._answer(runs[:1], found[0].iterations), prices={})
+        return replace(self.answer(runs[:1], found[0].iterations), prices={})
 
     @cached_property
-    def _kernel(self) -> "Kernel":
+    def kernel(self) -> "Kernel":
+        """The compiled loop on these scenarios."""
         from alm.with_profits.solving.kernel import Kernel
 
         return Kernel(self.model)
 
     def _screen(self, points: Array) -> Array:
         """Each point's expected utility, from the compiled loop."""
-        return self._kernel.utilities(points, 1.0, SAMPLE)
+        return self.kernel.utilities(points, 1.0, SAMPLE)
+
+    def screened_returns(self, points: Array) -> Array:
+        """Each point's `ce_annual` on the first scenarios, less a penalty for passing a limit."""
+        if self.risks:
+            return self._screen_slowly(points)
+        return np.array([self.model.annual(utility, 1.0)[0] for utility in self._screen(points)])
 
     def _screen_slowly(self, points: Array) -> Array:
         """Each point's `ce_annual` from the projection, less a penalty for passing a limit."""
@@ -157,9 +164,9 @@ class Search:
             raise no_optimum(found[0].solution, self.solver.max_iterations, advice)
         sound.sort(key=lambda run: -run[0].ce_annual.value)
         unfinished = max(mix.ce_annual.value for mix, _ in within) - sound[0][0].ce_annual.value
-        return self._answer(sound, sum(local.iterations for local in found), unfinished)
+        return self.answer(sound, sum(local.iterations for local in found), unfinished)
 
-    def _answer(
+    def answer(
         self, sound: Sequence[tuple[Projection, Local]], iterations: int, unfinished: float = 0.0
     ) -> Answer:
         """The first of these optima, with the others as its rivals."""

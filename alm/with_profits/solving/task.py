@@ -1,25 +1,28 @@
 """Takes a problem from its keys to its answer: checks them, builds the model, and searches."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from alm import machine
 from alm.errors import InfeasibleError, InputError, SolverError
+from alm.files.reading import reading_once
 from alm.optimise.bounds import by_position
 from alm.scenarios.set import ScenarioSet
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.with_profits.fund import Fund
-from alm.with_profits.limits import Limit, Limits, linear_limits, risk_limits
+from alm.with_profits.limits import SOLVENCY_RATIO, Limit, Limits, linear_limits, risk_limits
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Portfolio, free_keys
 from alm.with_profits.projection import Model, Projection, check_rates
 from alm.with_profits.result import Answer
 from alm.with_profits.run_off import horizon, run_off
-from alm.with_profits.solving.region import Region, conflict
+from alm.with_profits.solving.region import OutOfReachError, Region, conflict
 from alm.with_profits.solving.search import Search, Solver
-from alm.with_profits.valuation.balance_sheet import Market, Valuation, market_for
+from alm.with_profits.valuation.appraiser import Appraiser
+from alm.with_profits.valuation.balance_sheet import BalanceSheet, balance_sheet
 
 if TYPE_CHECKING:
     from alm.with_profits.solving.full_program import FullProgram
@@ -37,13 +40,28 @@ class Task:
     portfolio: Portfolio
     limits: Limits
     solver: Solver
+    appraiser: Appraiser | None = None
+    """What values the fund, and finds its capital."""
 
     def check(self) -> None:
         """Raise what input errors can be found without drawing all the scenarios."""
         check_rates(self.fund, self._stream.block(0))
+        if self.appraiser:
+            self.appraiser.check()
 
+    @reading_once()
     def evaluate(self, mix: Mapping[str, float] | Dynamic) -> Answer:
         """Given weights, or a dynamic strategy with every key given."""
+        return self._with_ratio(Answer(self.project(mix), self._linear, self._risks))
+
+    @reading_once()
+    def balance_sheet(self, mix: Mapping[str, float] | Dynamic) -> BalanceSheet:
+        """What the fund is worth with a mix."""
+        assert self.appraiser is not None
+        return balance_sheet(self.project(mix), self.appraiser)
+
+    def project(self, mix: Mapping[str, float] | Dynamic) -> Projection:
+        """The model under a mix."""
         assets = self.yearly.assets
         if isinstance(mix, Dynamic):
             if free := free_keys(mix):
@@ -53,9 +71,9 @@ class Task:
         else:
             portfolio = self.portfolio.replace(dynamic=None, weights=mix)
             decisions = by_position(mix, assets, "portfolio.weights", "asset")
-        model = self.changed(portfolio=portfolio).model
-        return Answer(Projection(model, decisions), self._linear, self._risks)
+        return Projection(self.changed(portfolio=portfolio).model, decisions)
 
+    @reading_once()
     def solve(self) -> Answer:
         """The best mix, or the only one that the portfolio allows."""
         if self.portfolio.weights:
@@ -63,22 +81,16 @@ class Task:
         if self.portfolio.dynamic and not free_keys(self.portfolio.dynamic):
             return self.evaluate(self.portfolio.dynamic)
         try:
-            return self.search(self._linear, self._risks).optimum()
-        except InfeasibleError:
-            if not self._risks:
+            return self._with_ratio(self._optimum())
+        except InfeasibleError as error:
+            if not self._risks or isinstance(error, OutOfReachError):
                 raise
             raise self._conflict() from None
 
     def full_program(self) -> "FullProgram":
         """The Pyomo model, started from the best screened mix."""
-        _require_memory_for_pyomo(self._stream)
+        self._check_pyomo(self._stream)
         return self.search(self._linear, self._risks).program()
-
-    def market(self, valuation: Valuation) -> Market:
-        """The risk-neutral scenarios that a valuation of this fund runs on."""
-        return market_for(
-            valuation, self.scenarios, self.fund, self._stream.assets, self._stream.steps
-        )
 
     def changed(self, **parts: Any) -> "Task":
         """The task with other parts, on scenarios that are not drawn again."""
@@ -116,7 +128,11 @@ class Task:
         stream = stream_of(self.scenarios, horizon(self.fund)).cut(None, 1)
         stream.require_memory(copies=2.5)
         if self.solver.method == "pyomo":
-            _require_memory_for_pyomo(stream)
+            self._check_pyomo(stream)
+        if self.limits.solvency_ratio and not (self.appraiser and self.appraiser.capital):
+            raise InputError(
+                f'{SOLVENCY_RATIO} needs [capital], such as regime = "solvency-ii-2027".'
+            )
         for name in ("weights", "current"):
             given = getattr(self.portfolio, name) or {}
             by_position(given, stream.assets, f"portfolio.{name}", "asset")
@@ -132,6 +148,42 @@ class Task:
     @property
     def _risks(self) -> dict[str, float]:
         return risk_limits(self.limits)
+
+    def _optimum(self) -> Answer:
+        search = self.search(self._linear, self._risks)
+        if self.limits.solvency_ratio is None:
+            return search.optimum()
+        from alm.with_profits.solving.solvency import SolvencySearch
+
+        assert self.appraiser is not None
+        assessment = self.appraiser.assessment(self.model)
+        around = search.fixed_mix
+        if self.portfolio.dynamic:
+            with suppress(InfeasibleError):  # a dynamic strategy may reach what no fixed mix can
+                around = self.fixed.solve().projection.decisions
+        return SolvencySearch(search, assessment, self.limits.solvency_ratio, around).optimum()
+
+    def _with_ratio(self, answer: Answer) -> Answer:
+        if self.appraiser is None or self.appraiser.capital is None:
+            return answer
+        mix, unlimited = answer.projection, answer.unlimited and self._with_ratio(answer.unlimited)
+        ratio = self.appraiser.assessment(mix.model).assess(mix.decisions).figures["solvency_ratio"]
+        return replace(
+            answer,
+            solvency_ratio=ratio,
+            least_ratio=self.limits.solvency_ratio,
+            unlimited=unlimited,
+        )
+
+    def _check_pyomo(self, stream: Stream) -> None:
+        if self.limits.solvency_ratio:
+            raise InputError(
+                f"{SOLVENCY_RATIO}: the full program cannot take this limit. It would need a copy of the fund "
+                "for every shock and valuation scenario, and the SCR jumps where another shock "
+                'becomes the worst. Use solver.method = "compiled".'
+            )
+        what = f"solver.method: the full program for {stream.count:,} scenarios"
+        machine.require_memory(_PYOMO_BYTES * stream.count * stream.steps, what)
 
     def _conflict(self) -> InfeasibleError:
         """Find which limits are to blame, by leaving them out in turn."""
@@ -153,8 +205,3 @@ class Task:
                 'solver.points, or solver.method = "compiled".'
             )
         return conflict(names, feasible)
-
-
-def _require_memory_for_pyomo(stream: Stream) -> None:
-    what = f"solver.method: the full program for {stream.count:,} scenarios"
-    machine.require_memory(_PYOMO_BYTES * stream.count * stream.steps, what)

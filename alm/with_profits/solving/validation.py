@@ -83,7 +83,7 @@ def draw_samples(keys: Validation, task: Task, replications: int) -> Samples:
     if (others := fresh(source, 1, keys.count)) is not None:
         replicas = (fresh(source, 2 + k) for k in range(replications))
         drawn = [replica for replica in replicas if replica is not None]
-        return Samples(task, replace(task, scenarios=others), drawn)
+        return Samples(task, _testing(task, others), drawn)
     kept, held = hold_out(source, keys.holdout, None, 1)
     size = len(held) // (2 * keys.replications) * 2
     if replications and size < 2:
@@ -92,7 +92,13 @@ def draw_samples(keys: Validation, task: Task, replications: int) -> Samples:
             f"{keys.replications} replications."
         )
     parts: list[Source] = [held[k * size : (k + 1) * size] for k in range(replications)]
-    return Samples(replace(task, scenarios=kept), replace(task, scenarios=held), parts)
+    return Samples(replace(task, scenarios=kept), _testing(task, held), parts)
+
+
+def _testing(task: Task, scenarios: Source) -> Task:
+    """The task on other scenarios. Its capital is on others too, if they can be drawn."""
+    appraiser = task.appraiser and (task.appraiser.afresh() or task.appraiser)
+    return replace(task, scenarios=scenarios, appraiser=appraiser)
 
 
 def validate(keys: Validation, samples: Samples) -> ValidationResult:
@@ -109,6 +115,10 @@ def validate(keys: Validation, samples: Samples) -> ValidationResult:
     ]
     if isinstance(held := outside.scenarios, ScenarioSet):
         notes.append(f"The last {len(held):,} scenarios were held out of the optimisation.")
+    if tested.solvency_ratio is not None and outside.appraiser is task.appraiser:
+        notes.append(
+            "The solvency ratio is not tested afresh: valuation.scenarios has no more to draw."
+        )
     if chosen.dynamic:
         try:
             fixed = Result(outside.evaluate(task.fixed.solve().projection.weights))

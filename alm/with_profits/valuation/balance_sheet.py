@@ -1,46 +1,26 @@
 """Values a fund's policies, and its shareholders' interest, on risk-neutral scenarios."""
 
-from dataclasses import dataclass, replace
-from typing import Annotated, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from alm import machine
-from alm.arithmetic import Ops, Value
-from alm.errors import InputError, SolverError, require_known
-from alm.estimates import Estimate, Estimator, Sampling, batch_totals, columns
+from alm.errors import InputError, SolverError
+from alm.estimates import Estimate, Estimator, batch_totals, columns
 from alm.progress import track
-from alm.scenarios import HullWhite, ScenarioSet
-from alm.scenarios.hull_white import certain, risk_neutral
-from alm.scenarios.martingale import deflators, not_risk_neutral
-from alm.scenarios.paths import Paths
-from alm.scenarios.set import adopt, paths_of
-from alm.scenarios.shocks import without_shocks
-from alm.scenarios.sources import OptionalSourceKey
-from alm.scenarios.stream import Source, Stream, stream_of
-from alm.spec import Array, Count, Spec
-from alm.with_profits.fund import Fund
-from alm.with_profits.projection import Model, Projection, check_rates
-from alm.with_profits.rules import BonusRule, Year
+from alm.scenarios.stream import Stream
+from alm.spec import Array
+from alm.with_profits.projection import Model, Projection
+from alm.with_profits.shocks import no_shock
+from alm.with_profits.valuation import capital_tables, cautions
+from alm.with_profits.valuation.appraiser import Appraiser
+from alm.with_profits.valuation.guaranteed import promised
 
-_DRAW = 2**30
-"""Keeps the valuation's random numbers apart from those that choose and validate the mix."""
-_LEAK = 3.3
-"""So many standard errors are passed by chance about once in a thousand runs."""
-
-
-class Valuation(Spec):
-    """A market-consistent balance sheet for the mix."""
-
-    count: Annotated[Count, Field(ge=2)] = 10_000
-    """How many risk-neutral scenarios to draw from the study's Hull-White model."""
-    sampling: Sampling = "antithetic"
-    """How to draw them."""
-    scenarios: OptionalSourceKey = None
-    """In their place: any risk-neutral scenarios, such as `{ file = "vendor.csv" }`. They are
-    deflated by their own `risk_free`."""
+FIGURES = (
+    *("assets", "best_estimate", "guaranteed_benefits", "discretionary_benefits", "time_value"),
+    *("shareholder_value", "leakage", *capital_tables.HEADLINE),
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,7 +31,9 @@ class BalanceSheet:
     """Each figure, under its column's name."""
     notes: tuple[str, ...]
     """Warnings."""
-    _run_off: pd.DataFrame
+    stressed: dict[str, dict[str, Estimate]]
+    """The main figures after each of `Capital.stresses`."""
+    _tables: dict[str, pd.DataFrame]
 
     def summary(self) -> pd.DataFrame:
         """One row, with the standard errors."""
@@ -59,91 +41,31 @@ class BalanceSheet:
 
     def run_off(self) -> pd.DataFrame:
         """By year: the liability with no more bonuses, and the present value of the net outgo."""
-        return self._run_off.copy()
+        return self._table("run_off")
+
+    def capital(self) -> pd.DataFrame:
+        """The capital for each risk, gross and net of cuts in bonuses, down to the SCR."""
+        return self._table("capital")
+
+    def losses(self) -> pd.DataFrame:
+        """The gross and net loss under each of the formula's shocks. A gain is negative."""
+        return self._table("losses")
+
+    def contributions(self) -> pd.DataFrame:
+        """Each asset's contribution to market capital, and the policies'."""
+        return self._table("contributions")
+
+    def stresses(self) -> pd.DataFrame:
+        """`stressed` as a table."""
+        return pd.DataFrame({"stress": name} | columns(x) for name, x in self.stressed.items())
+
+    def _table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            raise InputError(f"There is no table {name!r}, because the problem has no capital.")
+        return self._tables[name].copy()
 
     def __repr__(self) -> str:
         return f"BalanceSheet\n{self.summary().iloc[0].to_string()}"
-
-
-class _NoBonus(BonusRule):
-    def regular_bonus(self, year: Year, ops: Ops) -> Value:
-        return 0.0
-
-    def exit_bonus(self, year: Year, bonus: Value) -> Value:
-        return 0.0
-
-
-class Market(NamedTuple):
-    """Risk-neutral scenarios in years, and the one path on which all earns the forward rate."""
-
-    stream: Stream
-    forward: ScenarioSet
-    deflators: Array | None
-    """Those of every scenario, if the curve is only known from them."""
-
-
-def market_for(
-    keys: Valuation, source: Source, fund: Fund, assets: tuple[str, ...], years: int
-) -> Market:
-    """The scenarios to value on, once they are known to be fit for it."""
-    place, source = "valuation", without_shocks(source)
-    if keys.scenarios is not None:
-        place, source = "valuation.scenarios", keys.scenarios
-    elif isinstance(source, HullWhite):
-        drawn = {"count": keys.count, "sampling": keys.sampling, "draw": source.draw + _DRAW}
-        source = risk_neutral(source).model_copy(update=drawn)
-    else:
-        raise InputError(
-            'valuation: only scenarios.model = "hull-white" can draw risk-neutral scenarios. Use '
-            "that, or give some as valuation.scenarios."
-        )
-    try:
-        stream = stream_of(source, years).cut(years, 1)
-        require_known("the fund needs every asset of [scenarios]", "asset", assets, stream.assets)
-        if stream.assets != assets:
-            order = [stream.assets.index(asset) for asset in assets]
-            stream = stream.then(lambda x: x._replace(returns=x.returns[:, order]), assets=assets)
-        if isinstance(source, HullWhite) and source.measure == "risk-neutral":
-            path = stream_of(certain(source, assets), years).cut(years, 1).collect()
-            return Market(stream, path[:1], None)
-        scenarios = stream.collect()
-        check_rates(fund, paths_of(scenarios))
-        if fault := not_risk_neutral(scenarios):
-            raise InputError(f"{fault} Real-world scenarios cannot value a guarantee.")
-    except InputError as error:
-        raise InputError(f"{place}: {str(error).removeprefix('scenarios: ')}") from None
-    discounts = deflators(scenarios)
-    return Market(stream_of(scenarios), _forward_path(scenarios, discounts), discounts)
-
-
-def _forward_path(scenarios: ScenarioSet, discounts: Array) -> ScenarioSet:
-    """The forward rates of the mean deflators, with the benchmark's mean under each date's measure."""
-    discounts = np.vstack([np.ones(len(scenarios)), discounts])
-    prices, yields = discounts.mean(axis=1, keepdims=True), paths_of(scenarios).benchmark
-    forward = prices[:-1] / prices[1:] - 1
-    benchmark = (
-        None if yields is None else (yields * discounts).mean(axis=1, keepdims=True) / prices
-    )
-    returns = np.repeat(forward[:, None], len(scenarios.assets), axis=1)
-    return adopt(Paths(returns, forward, benchmark), scenarios.assets, 1, "random")
-
-
-def _guaranteed(model: Model, decisions: Array) -> tuple[Array, Array]:
-    """With no bonus at all, on one path: each year's closing liability, and its net outgo's value.
-
-    The outgo has a row for the premiums, at the year's start, and one for the rest, at its end.
-    """
-    equations = model.equations
-    terms = equations.terms.replace(bonus=_NoBonus(), reserving="solvency", dynamic_lapse=None)
-    objective = equations.objective.replace(wealth="surplus")
-    bare = equations.replace(terms=terms, objective=objective, costly=False)
-    states = list(
-        replace(model, equations=bare, opening_mix=()).states(list(decisions), scenario=0)
-    )
-    liability = np.array([state.position.liability for state in states[1:]], dtype=float)
-    outgo = np.diff([[-state.received for state in states], [state.spent for state in states]])
-    outgo[1, -1] += liability[-1] / states[-1].cash
-    return np.append(liability[:-1], 0), outgo
 
 
 def _simulate(model: Model, decisions: Array, stream: Stream) -> tuple[Array, Array, Array]:
@@ -166,21 +88,40 @@ def _simulate(model: Model, decisions: Array, stream: Stream) -> tuple[Array, Ar
     return shareholders, outgo, np.diff(sum(block[2] for block in blocks), axis=0, prepend=0)
 
 
-def balance_sheet(mix: Projection, market: Market) -> BalanceSheet:
-    """Value a fund that keeps to this mix."""
-    equations = mix.model.equations.replace(valuing=True)
-    model = replace(mix.model, equations=equations, scenarios=market.forward)
+def balance_sheet(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
+    """Value a fund that keeps to this mix, with its capital if that is asked for."""
+    sheet = _valued(mix, appraiser)
+    if appraiser.capital is None:
+        return sheet
+    assessment = appraiser.assessment(mix.model)
+    assessed = assessment.assess(mix.decisions)
+    notes = tuple(cautions.of_capital(assessment, assessed, mix.decisions))
+    tables = {
+        "run_off": sheet.run_off(),
+        "capital": capital_tables.by_risk(assessed),
+        "losses": capital_tables.by_shock(assessed),
+        "contributions": capital_tables.contributions(
+            assessment, assessed, mix.weights, mix.decisions
+        ),
+    }
+    return BalanceSheet(
+        sheet.figures | {name: assessed.figures[name] for name in capital_tables.HEADLINE},
+        sheet.notes + notes,
+        capital_tables.after_stresses(assessment, mix.decisions),
+        tables,
+    )
+
+
+def _valued(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
+    market, model = appraiser.market, appraiser.on_forward_path(mix.model)
     unit, estimator = model.run_off.unit, Estimator(market.stream.sampling)
     shareholders, outgo, yearly = _simulate(model, mix.decisions, market.stream)
-    liability, promised = _guaranteed(model, mix.decisions)
-    guaranteed = Estimate(unit * float(promised.sum()))
-    if (discounts := market.deflators) is not None:  # the curve itself then has an error
-        ends = discounts / discounts.mean(axis=1, keepdims=True)
-        starts = np.vstack([np.ones(ends.shape[1]), ends[:-1]])
-        guaranteed = estimator.mean(unit * (promised[0] @ starts + promised[1] @ ends))
+    (flows,) = promised(model, [no_shock(model)])
+    guaranteed = market.guaranteed(flows)
+    guaranteed = guaranteed.through(unit * guaranteed.value, unit)
     assets = Estimate(unit * model.opening(0).position.assets)
     value = estimator.mean(unit * shareholders)
-    _, intrinsic = equations.values(model.final(list(mix.decisions)))
+    _, intrinsic = model.equations.values(model.final(list(mix.decisions)))
     figures = {
         "assets": assets,
         "best_estimate": assets - value,
@@ -191,19 +132,12 @@ def balance_sheet(mix: Projection, market: Market) -> BalanceSheet:
         "leakage": estimator.mean(assets.value - unit * (shareholders + outgo)),
     }
     rows = (
-        {"year": t + 1, "guaranteed_liability": unit * liability[t]}
-        | {"guaranteed_outgo": unit * promised[:, t].sum()}
+        {"year": t + 1, "guaranteed_liability": unit * flows.liability[t]}
+        | {"guaranteed_outgo": unit * (flows.at_start[t] + flows.at_end[t])}
         | columns({"outgo": estimator.mean_of_batches(unit * totals, len(outgo))})
         for t, totals in enumerate(yearly)
     )
-    return BalanceSheet(figures, _leak(figures["leakage"], assets.value), pd.DataFrame(rows))
-
-
-def _leak(leakage: Estimate, assets: float) -> tuple[str, ...]:
-    if abs(leakage.value) <= max(_LEAK * leakage.standard_error, 1e-9 * assets):
-        return ()
-    return (
-        f"The valuation leaks {leakage.value:,.4g} ±{leakage.standard_error:,.2g}, or "
-        f"{leakage.value / assets:.2%} of the assets, which is more than chance allows. The "
-        "scenarios may not be risk-neutral, or may be too few for their tails.",
-    )
+    notes = tuple(cautions.of_figures(figures, market))
+    if appraiser.valuation.scenarios is not None:
+        notes += tuple(cautions.of_scenarios(market, appraiser.source))
+    return BalanceSheet(figures, notes, {}, {"run_off": pd.DataFrame(rows)})

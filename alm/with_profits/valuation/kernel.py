@@ -37,8 +37,7 @@ def kernel(returns, rates, yields, all_bonuses, opening, calendars, parameters, 
 
 
 def _source(equations: Equations, loop: trace.Loop, exits: bool) -> str:
-    count = 2 * equations.assets + 3 if equations.dynamic else equations.assets
-    decisions, ops = [loop.scalar("point", i) for i in range(count)], trace.Symbolic()
+    decisions, ops = [loop.scalar("point", i) for i in range(equations.decisions)], trace.Symbolic()
     returns = [loop.lane("earned", asset * _TILES) for asset in range(equations.assets)]
     yields = loop.lane("benchmark"), loop.lane("benchmark", _TILES)
     market = Market(returns, loop.lane("risk_free"), *yields)

@@ -2,6 +2,7 @@
 
 from alm.report.kinds.with_profits.charts import charts
 from alm.report.kinds.with_profits.sentences import afterwords, sentences
+from alm.report.kinds.with_profits.solvency import focus
 from alm.report.kinds.with_profits.tables import ASSETS_BY_CASE, TABLES, arrange, words
 from alm.report.reader import Kind
 
@@ -9,10 +10,14 @@ KIND = Kind(
     TABLES,
     sentences,
     charts,
-    leading=("ce_annual", "guarantee_cost"),
+    leading=("ce_annual", "solvency_ratio", "guarantee_cost"),
     words=words,
     arrange=arrange,
     views=(ASSETS_BY_CASE,),
     afterwords=afterwords,
-    key_headings={"fund.equity_ratio": "Solvency margin"},
+    key_headings={
+        "fund.equity_ratio": "Solvency margin",
+        "limits.solvency_ratio": "Solvency limit",
+    },
+    focus=focus,
 )

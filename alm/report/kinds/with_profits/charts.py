@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from alm.report import drawing
+from alm.report.kinds.with_profits import solvency
 from alm.report.kinds.with_profits.tables import WEIGHT
 from alm.report.panels import (
     Panel,
@@ -30,12 +31,13 @@ def charts(reader: Reader) -> Charts:
     """Every chart that the study has the tables for."""
     if not len(table := reader.solved("optimum")):
         return
+    yield from solvency.charts(reader)
     if key := swept_number(reader):
         yield from _along_sweep(reader, key)
     else:
         rows, remark = first_rows(table)
         chart = drawing.chart("Asset mix", _WEIGHT, drawing.NO_AXIS, remark)
-        layers = weights(reader, rows, "optimum")
+        layers = weights(reader, rows, "optimum", "mixes")
         yield "allocation", drawing.add_stacked_rows(chart, places(reader, rows), layers)
     yield from _balance_sheet(reader, key)
     yield from _accounts(reader, key)
@@ -61,14 +63,14 @@ def _along_sweep(reader: Reader, key: str) -> Charts:
         chart = drawing.chart("Asset mix", axis(swept), _WEIGHT, place, remark)
         yield (
             f"allocation{ending}",
-            drawing.add_stack(chart, values, weights(reader, rows, "optimum")),
+            drawing.add_stack(chart, values, weights(reader, rows, "optimum", "mixes")),
         )
 
 
 def _mid_sweep(reader: Reader, name: str, key: str | None) -> Iterator[Panel]:
     """A table's panels. Along a swept key, only the middle point gets one."""
-    for panel in panels(reader, name, along=key):
-        if key:
+    for panel in panels(reader, name, along=None if key in reader.focus else key):
+        if key and key not in reader.focus:
             values = sorted(set(panel.rows[key]))
             rows = panel.rows[panel.rows[key] == values[(len(values) - 1) // 2]]
             place = f"{places(reader, rows.head(1))[0]}: the middle of the sweep"
@@ -77,7 +79,8 @@ def _mid_sweep(reader: Reader, name: str, key: str | None) -> Iterator[Panel]:
 
 
 def _accounts(reader: Reader, key: str | None) -> Charts:
-    drawn = list(_mid_sweep(reader, "accounts", key))
+    if not (drawn := list(_mid_sweep(reader, "accounts", key))):
+        return
     # All cases share one scale. What matters is the distance from 100%, so that is always in view.
     every = pd.concat(panel.rows for panel in drawn).query("account == 'solvency'")
     low, high = min(every["q05"].min(), 1.0), max(every["q95"].max(), 1.0)
@@ -127,10 +130,13 @@ def _balance_sheet(reader: Reader, key: str | None) -> Charts:
     for ending, place, remark, rows in _mid_sweep(reader, "run_off", key):
         outgo = drawing.Axis("Net outgo in the year (money today)")
         chart = drawing.chart("The run-off", _YEAR, outgo, place, remark)
-        years, guaranteed = rows["year"].tolist(), rows["guaranteed_outgo"]
-        chart.add_bar(x=years, y=guaranteed.tolist(), name="Guaranteed")
-        chart.add_bar(x=years, y=(rows["outgo"] - guaranteed).tolist(), name="Discretionary")
-        yield f"run_off{ending}", chart.update_layout(barmode="relative")
+        years, guaranteed = rows["year"].tolist(), rows["guaranteed_outgo"].tolist()
+        chart.add_bar(x=years, y=rows["outgo"].tolist(), name="Best estimate")
+        dot = {"color": drawing.COLOURS[1], "line": {"width": 1, "color": drawing.INK}}
+        chart.add_scatter(
+            x=years, y=guaranteed, mode="markers", marker=dot, name="With no more bonus"
+        )
+        yield f"run_off{ending}", chart
 
 
 def _limits(reader: Reader) -> Charts:

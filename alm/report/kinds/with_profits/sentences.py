@@ -5,22 +5,25 @@ from collections.abc import Iterator
 import pandas as pd
 
 from alm.report.figures import FORESEEN, FORESIGHT, HELD, Row
+from alm.report.kinds.with_profits import solvency
 from alm.report.reader import Reader, mix_in_words
 from alm.report.words import listed, missing, number, rounded
 
-_MOST_ASSETS = 8
+_MOST_ASSETS, _MOST_CASES = 8, 12
 
 
 def sentences(reader: Reader) -> Iterator[str]:
     """The mix, what it earns and costs, the limits that bind, and how it fares out of sample."""
-    if not (rows := reader.rows("optimum")):
+    if not (rows := reader.in_focus(reader.rows("optimum"))):
         return
+    yield from solvency.headline(reader)
     best = max(rows, key=lambda row: row["ce_annual"])
     earned = reader.span(rows, "ce_annual")
     if any(row.get(FORESIGHT.column) == HELD for row in rows):
         yield "These figures are for the mix that is best without the shocks, held through them."
     if earned.startswith("is"):
         yield f"The {_mix(reader, best)}"
+    yield from solvency.sentences(reader)
     yield (
         "Shareholders' excess return on equity, a year above cash and as a certainty equivalent, "
         f"{earned}."
@@ -59,7 +62,7 @@ def _balance_sheet(reader: Reader) -> Iterator[str]:
     )
     yield (
         f"At market value, the total of the assets {assets}. The policies' best estimate {estimate}, "
-        f"of which the time value of the guarantees {time}. The value to shareholders {value}."
+        f"of which the time value {time}. The value to shareholders {value}."
     )
     if any(row["status"] == "optimal" for row in reader.rows("optimum")):
         yield "The mix is chosen for its excess return, and not for that value."
@@ -99,14 +102,16 @@ def _assumptions(reader: Reader, lead: Row) -> Iterator[str]:
 
 def afterwords(reader: Reader) -> Iterator[str]:
     """What the changes in the excess return and the cost leave out: value, deficits and cash itself."""
+    yield from solvency.step_sentences(reader)
     changes = reader.solved("changes").to_dict("records")
     values = [row for row in changes if row["figure"] == "shareholder_value" and row["change"]]
-    if largest := {
-        row["case"]: row["change"] for row in sorted(values, key=lambda x: abs(x["change"]))
-    }:
-        most = "up to " if reader.swept else ""
-        parts = [f"{most}{rounded(x, sign=True)} in “{case}”" for case, x in largest.items()]
-        yield f"The value to shareholders changes by {listed(parts)}."
+    largest = {row["case"]: row for row in sorted(values, key=lambda row: abs(row["change"]))}
+    for case, row in list(largest.items())[:_MOST_CASES]:
+        change, low, high = (rounded(row[f"change{x}"], sign=True) for x in ("", "_low", "_high"))
+        text = f"“{case}” changes the value to shareholders by {change} ({low} to {high})"
+        if not missing(row.get("old_mix")) and row["won_back"] and row["old_mix_allowed"]:
+            text += f". With the old mix, that would be {rounded(row['old_mix'], sign=True)}"
+        yield f"{text}{reader.at(row)}."
     if deficits := _largest_changes(reader, "deficit_value"):
         yield (
             f"The value of a final deficit, which comes on top of the cost, changes by {deficits}."
@@ -136,12 +141,13 @@ def _largest_changes(reader: Reader, column: str) -> str:
 
 
 def _limits(reader: Reader) -> Iterator[str]:
-    binding = [row for row in reader.rows("limits") if row["binding"]]
+    binding = [row for row in reader.in_focus(reader.rows("limits")) if row["binding"]]
     binding.sort(key=lambda row: -abs(row["shadow_price"]))
     for row in binding[:3]:
+        price = abs(row["shadow_price"])
         yield (
             f"The limit “{row['limit']}” binds: at the margin, easing it by 0.01 adds "
-            f"{abs(row['shadow_price']):.3f} points to the excess return."
+            f"{price:.{3 if price >= 0.01 else 4}f} points to the excess return."
         )
     if len(binding) > 3:
         yield f"In all, {len(binding)} limits bind: see the table “limits”."
@@ -151,6 +157,8 @@ def _out_of_sample(reader: Reader) -> Iterator[str]:
     for row in reader.first_point("validation"):
         earned = f"{row['ce_annual']:.2%} a year above cash"
         text = f"On {row['scenarios']:,} fresh scenarios the mix earns {earned}"
+        if not missing(row.get("solvency_ratio")):
+            text += f", at a solvency ratio of {row['solvency_ratio']:.0%}"
         if not missing(row.get("gap_bound")):
             level, gap = number(row["gap_confidence"], percent=True), 100 * row["gap_bound"]
             text += f"; with {level} confidence it is within {gap:.3f} points of the best"

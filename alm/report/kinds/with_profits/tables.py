@@ -20,6 +20,8 @@ from alm.report.figures import (
     Unit,
     held,
 )
+from alm.report.kinds.with_profits import capital_tables
+from alm.report.kinds.with_profits.capital_tables import HEADLINE, RATIO, TODAY
 from alm.report.reader import Tables, levels_in
 from alm.studies.record import Record
 
@@ -29,7 +31,6 @@ _OF_LIABILITY = Unit("% of opening liability", percent=True)
 _PAYOUT = Unit("times the opening liability", places=3)
 _AS_LIMIT = Unit("that of the limit", like="limit")
 _AS_ACCOUNT = Unit("that of the account", places=3)
-_TODAY = Unit("money today")
 WEIGHT = Unit("% of the assets", percent=True, places=1)
 
 _ASSET = Figure("asset", "Asset", TEXT, "The asset's name.", labels_row=True)
@@ -107,8 +108,9 @@ _FIGURES = (
         A_YEAR,
         "The mean risk-free return, above which the excess return is measured.",
     ),
+    RATIO,
 )
-_MAIN = ("ce_annual", "guarantee_cost", "weight")
+_MAIN = ("ce_annual", "guarantee_cost", "solvency_ratio", "weight")
 
 OPTIMUM = Table(
     "optimum",
@@ -224,7 +226,15 @@ VALIDATION = Table(
         Figure("gap_bound", "Gap, upper limit", _SMALL_RETURN, "An upper confidence limit on it."),
         Figure("gap_confidence", "Confidence in that limit", LEVEL, "The level of that limit."),
     ),
-    main=("scenarios", "ce_in_sample", "ce_annual", "guarantee_cost", "gap", "gap_bound"),
+    main=(
+        "scenarios",
+        "ce_in_sample",
+        "ce_annual",
+        "guarantee_cost",
+        "solvency_ratio",
+        "gap",
+        "gap_bound",
+    ),
     main_errors=_MAIN,
     chosen=True,
 )
@@ -258,51 +268,55 @@ ACCOUNTS = Table(
         Figure("q<level>", "<level>% point", _AS_ACCOUNT, "What <level>% of scenarios fall below."),
     ),
     bulky=True,
+    focused=True,
 )
+_VALUES = ("best_estimate", "time_value", "shareholder_value", "leakage", "own_funds", "scr")
 BALANCE_SHEET = Table(
     "balance_sheet",
     "The market-consistent balance sheet",
     (
-        Figure("assets", "Assets", _TODAY, "The assets at market value."),
+        Figure("assets", "Assets", TODAY, "The assets at market value."),
         Figure(
             "best_estimate",
             "Best estimate",
-            _TODAY,
+            TODAY,
             "What the policies are worth: the assets, less the value to shareholders.",
         ),
         Figure(
             "guaranteed_benefits",
             "Guaranteed benefits",
-            _TODAY,
+            TODAY,
             "Benefits and expenses less premiums with no more bonus at all, on today's curve.",
         ),
         Figure(
             "discretionary_benefits",
             "Discretionary benefits",
-            _TODAY,
-            "The rest of the best estimate: future bonuses, and what dynamic lapses and trading cost.",
+            TODAY,
+            "The rest of the best estimate: future bonuses, the time value and trading costs.",
         ),
         Figure(
             "time_value",
             "Time value",
-            _TODAY,
-            "The part of the best estimate that is not there if everything earns the forward rate.",
+            TODAY,
+            "What uncertainty adds to the best estimate: options and guarantees, less cuts in bonuses.",
         ),
         Figure(
             "shareholder_value",
             "Value to shareholders",
-            _TODAY,
+            TODAY,
             "What they will get, their present equity included, less what they will put in. Before tax.",
         ),
         Figure(
             "leakage",
             "Leakage",
-            _TODAY,
+            TODAY,
             "The best estimate, less the direct value of the net outgo. It is zero but for noise.",
         ),
+        *HEADLINE,
     ),
-    main=("best_estimate", "time_value", "shareholder_value", "leakage"),
-    main_errors=("best_estimate", "time_value", "shareholder_value", "leakage"),
+    main=_VALUES,
+    main_errors=_VALUES,
+    focused=True,
 )
 RUN_OFF = Table(
     "run_off",
@@ -318,22 +332,24 @@ RUN_OFF = Table(
         Figure(
             "guaranteed_outgo",
             "Guaranteed outgo",
-            _TODAY,
+            TODAY,
             "That year's part of the guaranteed benefits.",
         ),
         Figure(
             "outgo",
             "Net outgo",
-            _TODAY,
+            TODAY,
             "The value of that year's benefits, expenses and trading costs, less its premiums.",
         ),
     ),
     bulky=True,
+    focused=True,
 )
 TABLES = (
     OPTIMUM,
     BALANCE_SHEET,
     RUN_OFF,
+    *capital_tables.tables(BALANCE_SHEET, OPTIMUM),
     ASSETS,
     LIMITS,
     RIVALS,

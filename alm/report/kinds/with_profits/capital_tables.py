@@ -1,0 +1,124 @@
+"""The tables of a with-profits study under Solvency II."""
+
+from alm.report.figures import A_YEAR, TEXT, Figure, Table, Unit
+
+TODAY = Unit("money today")
+_OF_SCR = Unit("% of the SCR", percent=True, places=1)
+
+RATIO = Figure("solvency_ratio", "Solvency ratio", _OF_SCR, "Own funds over the SCR.")
+_OWN_FUNDS = Figure(
+    "own_funds", "Own funds", TODAY, "The value to shareholders, less the risk margin."
+)
+_SCR = Figure("scr", "SCR", TODAY, "The solvency capital requirement, by the standard formula.")
+HEADLINE = (
+    Figure(
+        "risk_margin", "Risk margin", TODAY, "The cost of holding life and operational capital."
+    ),
+    _OWN_FUNDS,
+    _SCR,
+    Figure("mcr", "MCR", TODAY, "The minimum capital requirement, without its absolute floor."),
+    RATIO,
+)
+
+
+def _sides(gross: str, net: str) -> tuple[Figure, Figure]:
+    return Figure("gross", "Gross", TODAY, gross), Figure("net", "Net", TODAY, net)
+
+
+def tables(sheet: Table, optimum: Table) -> tuple[Table, ...]:
+    """The tables, which share some figures with those two."""
+    shared = {figure.column: figure for table in (sheet, optimum) for figure in table.figures}
+    weights, earned = shared["weight.<asset>"], shared["ce_annual"]
+    mix = "Today's mix, which is `portfolio.current`; this study's; or the best without the limit."
+    gain = "Its excess return, less that of this study's mix."
+    risk = (
+        "A risk or a module. The adjustment for cuts in bonuses, operational risk and the SCR have "
+        "one figure, which both columns show."
+    )
+    step = "What is changed, on top of the steps before. Until the last, the base's mix is kept."
+    return (
+        Table(
+            "mixes",
+            "The mixes side by side",
+            (
+                Figure("mix", "Mix", TEXT, mix, labels_row=True),
+                RATIO,
+                earned,
+                Figure("return_change", "Return against this mix", A_YEAR, gain, signed=True),
+                weights,
+            ),
+            main=("solvency_ratio", "ce_annual", "weight"),
+            main_errors=("solvency_ratio", "ce_annual"),
+            focused=True,
+        ),
+        Table(
+            "capital",
+            "Capital, risk by risk",
+            (
+                Figure("risk", "Risk", TEXT, risk, labels_row=True),
+                *_sides(
+                    "The capital if discretionary benefits kept their value.",
+                    "The capital once the bonus rules have reacted.",
+                ),
+            ),
+            focused=True,
+        ),
+        Table(
+            "losses",
+            "The loss under each shock",
+            (
+                Figure("shock", "Shock", TEXT, "One that can cost something.", labels_row=True),
+                *_sides(
+                    "The fall in the assets, less that in the guaranteed benefits.",
+                    "The fall in the value to shareholders. A gain is negative.",
+                ),
+            ),
+            focused=True,
+        ),
+        Table(
+            "contributions",
+            "Contributions to market capital",
+            (
+                Figure("asset", "Asset", TEXT, "An asset, or the policies.", labels_row=True),
+                Figure("weight", "Weight", weights.unit, "The asset's weight."),
+                *_sides("Its part of gross market capital.", "Its part of net market capital."),
+            ),
+            focused=True,
+        ),
+        Table(
+            "stresses",
+            "After each stress",
+            (
+                Figure(
+                    "stress", "Stress", TEXT, "Its name in `capital.stresses`.", labels_row=True
+                ),
+                shared["assets"],
+                shared["best_estimate"],
+                *HEADLINE,
+            ),
+            main=("own_funds", "scr", "solvency_ratio"),
+            main_errors=("own_funds", "scr", "solvency_ratio"),
+            focused=True,
+        ),
+        Table(
+            "regime_steps",
+            "From the base's regime to this case's",
+            (
+                Figure("step", "Step", TEXT, step, labels_row=True),
+                RATIO,
+                _OWN_FUNDS,
+                _SCR,
+                earned,
+                Figure(
+                    "ratio_change",
+                    "Change in the ratio",
+                    _OF_SCR,
+                    "That of this step.",
+                    signed=True,
+                ),
+            ),
+            main=("solvency_ratio", "ratio_change", "ce_annual"),
+            main_errors=("solvency_ratio", "ratio_change", "ce_annual"),
+            focused=True,
+        ),
+    )

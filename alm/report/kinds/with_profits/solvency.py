@@ -1,0 +1,187 @@
+"""What the report says and draws about Solvency II capital."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from alm.report import drawing
+from alm.report.figures import Row
+from alm.report.panels import along_sweep, axis, first_rows, panels, places, weights
+from alm.report.reader import Charts, Reader, mix_in_words
+from alm.report.words import listed, rounded
+from alm.studies.record import Record
+
+LIMIT = "limits.solvency_ratio"
+
+_RISKS = {
+    "market": ("interest", "equity", "property", "spread"),
+    "life": ("mortality", "longevity", "lapse", "expense", "catastrophe"),
+}
+_RATIO = drawing.Axis("Solvency ratio (% of the SCR)", percent=True)
+
+
+def focus(record: Record) -> Row:
+    """Along a frontier, the point that the study's own limit names."""
+    level = record.study.get("limits", {}).get("solvency_ratio")
+    swept = [case["labels"].get(LIMIT) for case in record.cases]
+    return {LIMIT: level} if level is not None and level in swept else {}
+
+
+def headline(reader: Reader) -> Iterator[str]:
+    """The ratio."""
+    rows = reader.rows("balance_sheet")
+    if not rows or "solvency_ratio" not in rows[0]:
+        return
+    if len(rows) > 1:
+        yield f"The solvency ratio {reader.span(rows, 'solvency_ratio')}."
+        return
+    (row,) = rows
+    yield (
+        f"The solvency ratio is {row['solvency_ratio']:.0%}, with a standard error of "
+        f"{100 * row['solvency_ratio_se']:.1f} points: own funds of {rounded(row['own_funds'])} "
+        f"against an SCR of {rounded(row['scr'])}."
+    )
+
+
+def sentences(reader: Reader) -> Iterator[str]:
+    """Today's mix, what the limit costs, the largest risks, the stresses and the frontier."""
+    if len(reader.rows("balance_sheet")) == 1:
+        yield from _mixes({row["mix"]: row for row in reader.rows("mixes")})
+        yield from _risks(reader)
+        if stresses := reader.rows("stresses"):
+            stresses.sort(key=lambda row: row["solvency_ratio"])
+            parts = [f"{row['solvency_ratio']:.0%} after “{row['stress']}”" for row in stresses[:5]]
+            yield f"Under the stresses, the ratio is {listed(parts)}."
+    if reader.focus and reader.swept == [LIMIT] and len(rows := reader.rows("optimum")) > 1:
+        low, high = (pick(rows, key=lambda row: row[LIMIT]) for pick in (min, max))
+        yield (
+            f"Along the frontier, the excess return is {low['ce_annual']:.2%} at a limit of "
+            f"{low[LIMIT]:.0%}, and {high['ce_annual']:.2%} at {high[LIMIT]:.0%}."
+        )
+
+
+def _mixes(mixes: dict[str, Row]) -> Iterator[str]:
+    if today := mixes.get("today"):
+        gap = 100 * today["return_change"]
+        yield (
+            f"Today's mix is {mix_in_words(today)}. Its ratio is {today['solvency_ratio']:.0%}, and "
+            f"its excess return is {abs(gap):.2f} points a year {'higher' if gap > 0 else 'lower'}."
+        )
+    if free := mixes.get("without the solvency limit"):
+        yield (
+            f"The solvency limit costs {100 * free['return_change']:.2f} points a year of excess "
+            f"return. Without it, the best mix would have a ratio of {free['solvency_ratio']:.0%}."
+        )
+
+
+def _risks(reader: Reader) -> Iterator[str]:
+    rows = [x for x in reader.rows("capital") if any(x["risk"] in each for each in _RISKS.values())]
+    rows.sort(key=lambda row: -row["net"])
+    if parts := [f"{x['risk']} ({rounded(x['net'])})" for x in rows[:3] if x["net"] > 1e-9]:
+        yield f"The largest risks, net of cuts in bonuses, are {listed(parts)}."
+
+
+def step_sentences(reader: Reader) -> Iterator[str]:
+    """Each change of regime, step by step."""
+    for panel in panels(reader, "regime_steps"):
+        base, *steps, last = panel.rows.to_dict("records")
+        parts = [f"{100 * row['ratio_change']:+z.1f} from the {row['step']}" for row in steps]
+        yield (
+            f"With the base's mix, “{panel.place}” moves the solvency ratio from "
+            f"{base['solvency_ratio']:.0%} to {steps[-1]['solvency_ratio']:.0%}. In points, and in "
+            f"this order, that is {listed(parts)}."
+        )
+        if abs(last["ratio_change"]) > 1e-9:
+            yield (
+                f"Re-optimising then takes the ratio to {last['solvency_ratio']:.0%}, and the excess "
+                f"return from {steps[-1]['ce_annual']:.2%} to {last['ce_annual']:.2%}."
+            )
+
+
+def _waterfall(chart: Any, steps: Sequence[tuple[str, float, bool]]) -> Any:
+    """Level bars. Each step is a name, an amount, and whether that is a total."""
+    starts, running = [], 0.0
+    for _, amount, is_total in steps:
+        starts.append(0.0 if is_total else running)
+        running = starts[-1] + amount
+    names, amounts, totals = zip(*steps, strict=True)
+    colours = [
+        drawing.COLOURS[0 if x else 1 if y > 0 else 2] for x, y in zip(totals, amounts, strict=True)
+    ]
+    chart.add_bar(
+        y=list(range(len(steps))), x=amounts, base=starts, orientation="h", marker_color=colours
+    )
+    return drawing.by_row(chart, names)
+
+
+def charts(reader: Reader) -> Charts:
+    """The waterfalls, the stresses, the frontier, and the mixes side by side."""
+    for ending, place, remark, rows in panels(reader, "regime_steps"):
+        base, *middle, last = rows.to_dict("records")
+        steps = [(row["step"], row["ratio_change"], False) for row in middle]
+        steps = [("base", base["solvency_ratio"], True), *steps]
+        steps += [("with the old mix", middle[-1]["solvency_ratio"], True)]
+        steps += [
+            (last["step"], last["ratio_change"], False),
+            ("new mix", last["solvency_ratio"], True),
+        ]
+        chart = drawing.chart(
+            "From one regime to the other", _RATIO, drawing.NO_AXIS, place, remark
+        )
+        yield f"regime_steps{ending}", _waterfall(chart, steps)
+    for ending, place, remark, rows in panels(reader, "capital"):
+        money = drawing.Axis("Capital (money today)")
+        chart = drawing.chart("From the risks to the SCR", money, drawing.NO_AXIS, place, remark)
+        yield (
+            f"capital{ending}",
+            _waterfall(chart, _capital_steps(dict(zip(rows["risk"], rows["gross"], strict=True)))),
+        )
+    yield from _stresses(reader)
+    if LIMIT in reader.swept and len(reader.solved("optimum")):
+        groups, remark = along_sweep(reader, "optimum", LIMIT)
+        earned, bars = axis(reader.glossary.figure("ce_annual")), "Bars are 95% intervals"
+        chart = drawing.chart("The frontier: return against solvency", _RATIO, earned, bars, remark)
+        drawing.add_lines(chart, groups, "solvency_ratio", "ce_annual", "ce_annual_se")
+        if today := [row for row in reader.rows("mixes") if row["mix"] == "today"][:1]:
+            mark = {"size": 11, "symbol": "diamond", "color": drawing.INK}
+            x, y = ([today[0][column]] for column in ("solvency_ratio", "ce_annual"))
+            chart.add_scatter(x=x, y=y, mode="markers", marker=mark, name="Today's mix")
+        yield "solvency_frontier", chart
+    if len(table := reader.solved("mixes")):
+        rows, remark = first_rows(table)
+        share = drawing.Axis("Weight (% of the assets)", percent=True)
+        chart = drawing.chart("The mixes side by side", share, drawing.NO_AXIS, remark)
+        layers = weights(reader, rows, "mixes", "optimum")
+        yield "mixes", drawing.add_stacked_rows(chart, _named(reader, rows, "mix"), layers)
+
+
+def _named(reader: Reader, rows: Any, column: str) -> list[str]:
+    """The rows' names, with their cases if there are several."""
+    if len(rows.drop_duplicates(reader.labels or [column])) == 1 or not reader.labels:
+        return list(rows[column])
+    return places(reader, rows, column)
+
+
+def _capital_steps(gross: dict[str, float]) -> list[tuple[str, float, bool]]:
+    risks = [
+        risk for each in _RISKS.values() for risk in each if gross[risk] > 1e-3 * gross["basic"]
+    ]
+    return [
+        *((risk, gross[risk], False) for risk in risks),
+        ("diversification", gross["basic"] - sum(gross[risk] for risk in risks), False),
+        ("basic SCR, gross", gross["basic"], True),
+        ("cuts in bonuses", gross["adjustment"], False),
+        ("operational", gross["operational"], False),
+        ("SCR", gross["scr"], True),
+    ]
+
+
+def _stresses(reader: Reader) -> Charts:
+    sheets = {panel.place: panel.rows for panel in panels(reader, "balance_sheet")}
+    for ending, place, remark, rows in panels(reader, "stresses"):
+        chart = drawing.chart(
+            "The solvency ratio after each stress", _RATIO, drawing.NO_AXIS, place, remark
+        )
+        ratios = [*sheets[place]["solvency_ratio"], *rows["solvency_ratio"]]
+        drawing.add_bars(chart, ["no stress", *rows["stress"]], {"": ratios})
+        chart.add_vline(x=1, line={"color": drawing.COLOURS[5], "dash": "dash", "width": 1})
+        yield f"stresses{ending}", chart

@@ -1,0 +1,106 @@
+"""A mix's capital as tables."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from alm.estimates import Estimate, columns, combined
+from alm.regulation.formula import EQUITY, LIFE, MARKET, matrix
+from alm.spec import Array
+
+if TYPE_CHECKING:
+    from alm.with_profits.valuation.assessment import Assessed, Assessment
+
+HEADLINE = ("risk_margin", "own_funds", "scr", "mcr", "solvency_ratio")
+POLICIES = "(the policies)"
+_STRESSED = ("assets", "best_estimate", *HEADLINE)
+_SIDES = ("gross", "net")
+
+
+def by_risk(assessed: "Assessed") -> pd.DataFrame:
+    """Each risk's capital. The last three rows have no gross and net, and show one figure twice."""
+    figures = assessed.figures
+    rows = [
+        {"risk": risk} | columns({side: figures[f"{side}.{risk}"] for side in _SIDES})
+        for risk in (*MARKET, "market", *LIFE, "life", "basic")
+    ]
+    rows += [
+        {"risk": risk} | columns(dict.fromkeys(_SIDES, figures[risk]))
+        for risk in ("adjustment", "operational", "scr")
+    ]
+    return pd.DataFrame(rows)
+
+
+def by_shock(assessed: "Assessed") -> pd.DataFrame:
+    """The loss under each shock, which is negative for a gain."""
+    figures, (_, *names) = assessed.figures, assessed.runs.shocks
+    return pd.DataFrame(
+        {"shock": name} | columns({side: figures[f"{side}_loss.{name}"] for side in _SIDES})
+        for name in names
+    )
+
+
+def _shares(assessment: "Assessment", assessed: "Assessed", held: Array, side: str) -> Array:
+    """Each asset's part of market capital, and last the policies', by Euler's rule.
+
+    A shock's part goes to the assets in proportion to what they lose. Under the interest shock, the
+    policies first take what the new curve would cost if no asset's price moved.
+    """
+    figures, interest = assessed.figures, assessed.worst.interest
+    capital = np.array([figures[f"{side}.{risk}"].value for risk in MARKET])
+    total, parts = figures[f"{side}.market"].value, np.zeros(len(held) + 1)
+    slopes = matrix(assessment.rules, (interest, *MARKET[1:])) @ capital / total
+    if capital[0] > 0:
+        lost, own = held * assessed.runs.shocks[interest].falls, figures[f"{side}.policies"].value
+        parts += slopes[0] * np.append((capital[0] - own) * lost / (lost.sum() or 1.0), own)
+    types = np.array([max(figures.get(f"{side}_loss.{x}", Estimate(0)).value, 0) for x in EQUITY])
+    within = (
+        types * (matrix(assessment.rules, ("listed", "other")) @ types) / max(capital[1], 1e-150)
+    )
+    amounts = [*(slopes[1] * within), *(slopes[2:] * capital[2:])]
+    for name, amount in zip((*EQUITY, *MARKET[2:]), amounts, strict=True):
+        if name in assessed.runs.shocks and (lost := held * assessed.runs.shocks[name].falls).any():
+            parts[:-1] += amount * lost / lost.sum()
+    return parts
+
+
+def contributions(
+    assessment: "Assessment", assessed: "Assessed", weights: Mapping[str, float], decisions: Array
+) -> pd.DataFrame:
+    """Each asset's contribution to market capital. With the policies', they add up to it."""
+    held = assessed.figures["assets"].value * np.array(list(weights.values()))
+    gross, net = assessment.policies_loss(assessed, decisions)
+    own = {"gross.policies": gross, "net.policies": net}
+    assessed = assessed._replace(figures=assessed.figures | own)
+    table: dict[str, list[Estimate]] = {}
+    for side in _SIDES:
+        names = [f"{side}.{risk}" for risk in (*MARKET, "market", "policies")]
+        names += [key for x in EQUITY if (key := f"{side}_loss.{x}") in assessed.figures]
+        inputs, here = (
+            [assessed.figures[x] for x in names],
+            _shares(assessment, assessed, held, side),
+        )
+        slopes = np.zeros((len(here), len(names)))
+        for column, (name, x) in enumerate(zip(names, inputs, strict=True)):
+            if step := 1e-3 * x.standard_error:
+                moved = assessed._replace(
+                    figures=assessed.figures | {name: Estimate(x.value + step)}
+                )
+                slopes[:, column] = (_shares(assessment, moved, held, side) - here) / step
+        table[side] = combined(here, slopes, inputs)
+    return pd.DataFrame(
+        {"asset": name, "weight": weights.get(name, np.nan)}
+        | columns({side: table[side][row] for side in _SIDES})
+        for row, name in enumerate((*weights, POLICIES))
+    )
+
+
+def after_stresses(assessment: "Assessment", decisions: Array) -> dict[str, dict[str, Estimate]]:
+    """The main figures after each of the user's stresses."""
+    found = {}
+    for name, stress in assessment.keys.stresses.items():
+        figures = assessment.after(stress, decisions).assess(decisions).figures
+        found[name] = {column: figures[column] for column in _STRESSED}
+    return found

@@ -1,0 +1,94 @@
+"""Warnings about a valuation, and about the capital that rests on it."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from alm.estimates import Estimate
+from alm.regulation.formula import INTEREST
+from alm.scenarios import HullWhite
+from alm.scenarios.martingale import martingale_test
+from alm.scenarios.set import paths_of
+from alm.spec import Array
+from alm.with_profits.valuation.market import Market
+
+if TYPE_CHECKING:
+    from alm.with_profits.valuation.assessment import Assessed, Assessment
+
+_SURELY, _PROBABLY = 3.3, 2.6
+"""So many standard errors are passed by chance once in a thousand runs, and once in a hundred."""
+_FEW = 500
+_CURVE_GAP = 0.002
+
+
+def of_figures(figures: Mapping[str, Estimate], market: Market) -> Iterator[str]:
+    """Leakage, and a time value that would puzzle."""
+    leakage, assets, time = figures["leakage"], figures["assets"].value, figures["time_value"]
+    allowed = (_SURELY if market.model else _PROBABLY) * leakage.standard_error
+    if abs(leakage.value) > max(allowed, 1e-9 * assets):
+        yield (
+            f"The valuation leaks {leakage.value / assets:.2%} ±{100 * leakage.standard_error / assets:.2f} "
+            "of the assets, which is more than chance allows. The scenarios may not be risk-neutral, "
+            "or may be too few for their tails."
+        )
+    if time.value < -max(_PROBABLY * time.standard_error, 1e-4 * assets):
+        yield (
+            "The time value is negative: what the bonus rule cuts after bad years is worth more than "
+            "the guarantees' chance of biting harder."
+        )
+
+
+def of_scenarios(market: Market, own: object) -> Iterator[str]:
+    """What to know of scenarios that were given for the valuation. `own` is the study's source."""
+    forward = paths_of(market.forward).risk_free
+    assert forward is not None
+    years = min(len(forward), 10)
+    rate = float((1 + forward[:years, 0]).prod() ** (1 / years) - 1)
+    said = (
+        "The balance sheet rests on valuation.scenarios, which the keys of [scenarios] do not "
+        f"move. Their {years}-year zero rate is {rate:.2%}."
+    )
+    if isinstance(own, HullWhite) and abs((ours := own.curve.zero_rate(years)) - rate) > _CURVE_GAP:
+        said += f" That of scenarios.curve is {ours:.2%}, so the two are not of one market."
+    yield said
+    if market.model:
+        return
+    test = martingale_test(market.stream.collect())["martingale"]
+    misses = ((test["deflated_value"] - 1).abs() - 1e-9) / test["deflated_value_se"].clip(
+        lower=1e-12
+    )
+    if misses.max() > 3:
+        worst = test.loc[misses.idxmax()]
+        yield (
+            f"valuation.scenarios may not be risk-neutral: 1 in {worst['asset']}, deflated from year "
+            f"{worst['year']}, is worth {worst['deflated_value']:.3f} ±{worst['deflated_value_se']:.3f}. "
+            "`alm scenarios` shows the whole martingale test."
+        )
+    if market.stream.count < _FEW:
+        yield (
+            f"valuation.scenarios: {market.stream.count} scenarios are too few to show that they "
+            "are risk-neutral. Real-world ones could pass."
+        )
+
+
+def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array) -> Iterator[str]:
+    """Where the standard formula may flatter this mix."""
+    figures, counted = assessed.figures, assessed.worst
+    ratio, (other,) = figures["solvency_ratio"], set(INTEREST) - {counted.interest}
+    lead = figures[f"net_loss.{counted.interest}"] - figures[f"net_loss.{other}"]
+    if lead.value < 3 * lead.standard_error + 1e-7 * figures["assets"].value:
+        flipped = assessment.assess(decisions, counted._replace(interest=other))
+        if (lower := flipped.figures["solvency_ratio"].value) < ratio.value - 0.01:
+            yield (
+                "The two interest shocks cost about the same, and the formula jumps where the "
+                f"other becomes the worse. The solvency ratio would then be {lower:.0%}, and not "
+                f"{ratio.value:.0%}."
+            )
+    gross, net = (figures[f"{side}.basic"].value for side in ("gross", "net"))
+    if net > 1.01 * gross:
+        yield (
+            f"The net basic SCR is {net / gross - 1:.0%} above the gross one, because the shocks "
+            "raise the time value of the guarantees, which the gross figure holds fixed. The SCR "
+            "counts only the gross one, and so understates the loss."
+        )
+    if figures["own_funds"].value < figures["mcr"].value:
+        yield "Own funds are below the MCR."
