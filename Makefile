@@ -7,6 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 
 demo: $(VENV)/installed
 	@$(BIN)/alm run with-profits --out results/with-profits
+	@$(BIN)/alm run solvency-ii --out results/solvency-ii
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
