@@ -20,6 +20,7 @@ LAPSE = ("lapse_up", "lapse_down", "mass_lapse")
 EQUITY = ("equity_listed", "equity_other")
 MARKET = ("interest", "equity", "property", "spread")
 LIFE = ("mortality", "longevity", "lapse", "expense", "catastrophe")
+LIFE_SHOCKS = ("mortality", "longevity", *LAPSE, "expense", "catastrophe")
 LEFT_OUT = (
     "currency, concentration and counterparty risk, deferred tax, the tiering of own funds, "
     "ring-fencing, transitional measures, the matching adjustment and the MCR's absolute floor"

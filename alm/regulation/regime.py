@@ -15,7 +15,7 @@ RegimeName = Literal["solvency-ii-2016", "solvency-ii-2027"]
 Rules = SimpleNamespace
 """A `Regime`, or one of its sections, with every figure filled in."""
 
-Correlation = Annotated[Number, decimal(-1, 1), unit("number")]
+Correlation = Annotated[Number, Field(ge=-1, le=1), unit("number")]
 Scale = Annotated[Number, Field(ge=0, le=5), unit("multiple")]
 Rise = Annotated[Number, decimal(0, 3), unit("share")]
 Term = Annotated[Number, Field(ge=0, le=200), unit("years")]
@@ -96,7 +96,7 @@ class LifeRules(Spec):
     """Their relative fall."""
     most_lapse_fall: Share | None = None
     """The most that it takes off a rate."""
-    mass_lapse: Annotated[Number, decimal(0, 0.99), unit("share")] | None = None
+    mass_lapse: Annotated[Number, decimal(0, 1), Field(le=0.99), unit("share")] | None = None
     """The share of the policies that leave at once."""
     expense: Rise | None = None
     """The relative rise in expenses."""

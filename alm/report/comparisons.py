@@ -171,7 +171,8 @@ def _change_sentence(reader: Reader, rows: Sequence[Row], lead: Row) -> str:
         kept, won = (_size(reader, lead, part, unit=False) for part in ("old_mix", "won_back"))
         text += f": {kept} with the old mix, and {won} from re-optimising"
     for row in here:
-        if row is not lead and not any(row is other for other in foreseen):
+        pinned = row["figure"] == "solvency_ratio" and abs(row["change"]) < 1e-5  # by its limit
+        if row is not lead and not pinned and not any(row is other for other in foreseen):
             value = reader.show(row["figure"], row["value"])
             text += f". The {_name(reader, row)} changes by {_size(reader, row)}, to {value}"
     if held and foreseen:

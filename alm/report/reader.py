@@ -1,7 +1,7 @@
 """Reads a record for the report: its tables as they are shown, and the words for them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import import_module
 from typing import Any
@@ -44,7 +44,7 @@ class Kind:
     """Sentences that qualify those on the changes."""
     views: tuple[Table, ...] = ()
     """Tables that `arrange` makes for reading, and that are not stored."""
-    key_headings: Mapping[str, str] = field(default_factory=dict)
+    key_heading: Callable[[str], str | None] = lambda key: None
     """Headings for the keys whose own names do not serve."""
     focus: Callable[[Record], Row] = lambda record: {}
     """The point of the sweep that the answer is about, if there is one."""
@@ -66,9 +66,7 @@ def glossary_of(name: str, record: Record | None = None) -> Glossary:
     def key(path: str) -> Figure:
         unit, meaning = describe_key(name, path)
         plain = path.partition(".")[2] or path
-        heading = kind.key_headings.get(
-            path, plain.replace("_", " ").replace(".", " ").capitalize()
-        )
+        heading = kind.key_heading(path) or plain.replace("_", " ").replace(".", " ").capitalize()
         shown = Unit(_PERCENT_UNITS.get(unit, unit), percent=unit in _PERCENT_UNITS, exact=True)
         return Figure(path, heading, shown, meaning, labels_row=True)
 

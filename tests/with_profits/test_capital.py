@@ -359,3 +359,25 @@ def test_the_steps_between_regimes_add_up_and_the_study_reruns(tmp_path):
     assert alm.run(results.files["resolved-study.toml"])["regime_steps"].equals(
         results["regime_steps"]
     )
+
+
+def test_near_the_highest_ratio_the_better_branch_is_still_found():
+    assets = ASSETS | {
+        "bonds": {"type": "bond", "maturity": 20},
+        "credit": ASSETS["credit"] | {"maturity": 5},
+    }
+    market = MARKET.replace(curve="eur-2025-12-31", term_premium=0.005, assets=assets, count=300)
+    points = [{"guarantee": g, "term": 20, "liability": 500} for g in (0.025, 0.026)]
+    fund = FUND.replace(book={"points": points}, mortality=0, lapse=0, expenses={"share": 0.002})
+    own = problem(
+        fund.replace(opening={"assets": 1100, "equity": 80}),
+        market,
+        valuation=Valuation(count=400),
+        ratio=3.1,
+    )
+    known = own.evaluate({"bonds": 0.846, "credit": 0.14, "shares": 0.014})
+    assert known.limits()["met"].all() and own.solve().ce_annual.value >= known.ce_annual.value
+
+
+def test_a_mix_that_only_the_edge_of_a_branch_holds_back_is_no_rival():
+    assert problem(ratio=1.5).solve().rivals == ()

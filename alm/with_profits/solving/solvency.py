@@ -8,6 +8,7 @@ edge of a branch goes on in the next.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,8 @@ _CORNERS = 1e-6  # the smoothing of the formula's own corners
 _LEAD = 1e-6  # by what share of the SCR a shock must be the worst, so that rounding cannot undo it
 _EDGE = 1e-4
 _PENALTY = 0.05  # in screening: the yearly return that a shortfall of 100 points counts as
-_STARTS, _ROUNDS = 2, 4
+_STARTS, _MOST_CLIMBS, _ROUNDS = 2, 40, 4
+_SAME = 1e-4
 
 
 class Summit(NamedTuple):
@@ -43,6 +45,8 @@ class Summit(NamedTuple):
     """Whether it meets every limit but that on the ratio."""
     beyond: list[Worst]
     """The branches on whose edge it stands."""
+    for_ratio: bool
+    """Whether it maximised the ratio, and not the return."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +68,9 @@ class SolvencySearch:
             return free
         points, returns, ratios, branches = self._screened(mix)
         scores = returns - _PENALTY * np.maximum(self.level - ratios, 0)
-        found = []
-        if ratios.max() >= self.level:
-            found = self._within(self._climbs(self._starts(points, scores, branches), False))
-        if not found:
-            safest = self._safest(self._starts(points, ratios, branches))
-            branch = self.assessment.assess(safest.local.decisions).worst
-            found = self._within(self._climbs([(safest.local.decisions, branch)], False))
-            found = found or [safest]
+        reached = ratios.max() >= self.level
+        starts = self._starts(points, scores if reached else ratios, branches)
+        found = self._local_optima(list(self._summits(starts, reached)))
         runs = [(Projection(self.search.model, x.local.decisions), x.local) for x in found]
         runs.sort(key=lambda run: -run[0].ce_annual.value)
         answer = self.search.answer(runs, free.iterations + sum(self._iterations))
@@ -81,22 +80,30 @@ class SolvencySearch:
     def _ratio(self, decisions: Array) -> float:
         return self.assessment.assess(decisions).figures["solvency_ratio"].value
 
-    def _within(self, summits: Iterator[Summit]) -> list[Summit]:
-        return [x for x in summits if x.allowed and x.ratio >= self.level - TOLERANCE]
+    def _meets(self, summit: Summit) -> bool:
+        return summit.allowed and summit.ratio >= self.level - TOLERANCE
 
-    def _safest(self, starts: list[tuple[Array, Worst]]) -> Summit:
-        """The mix with the highest ratio, provided that it reaches the limit."""
-        summits = [summit for summit in self._climbs(starts, True) if summit.allowed]
-        best = max(summits, key=lambda summit: summit.ratio, default=None)
-        if best is None:
-            raise OutOfReachError(
-                f"No mix was found that meets {SOLVENCY_RATIO} and the other limits."
-            )
-        if best.ratio >= self.level - TOLERANCE:
-            return best._replace(local=best.local._replace(prices={}))
+    def _local_optima(self, summits: list[Summit]) -> list[Summit]:
+        """Those within the limits, less any that only the edge of a branch holds back."""
+        if not (found := [summit for summit in summits if self._meets(summit)]):
+            raise self._out_of_reach([summit for summit in summits if summit.allowed])
+
+        def may_cross(summit: Summit) -> bool:
+            others = (self.assessment.assess(summit.local.decisions, x) for x in summit.beyond)
+            return any(x.figures["solvency_ratio"].value > self.level for x in others)
+
+        best = max(
+            found, key=lambda x: Projection(self.search.model, x.local.decisions).ce_annual.value
+        )
+        return [x for x in found if x is best or not (x.for_ratio or may_cross(x))]
+
+    def _out_of_reach(self, summits: list[Summit]) -> OutOfReachError:
+        if not summits:
+            return OutOfReachError(f"No mix was found that meets {SOLVENCY_RATIO} and the others.")
+        best = max(summits, key=lambda summit: summit.ratio)
         weights = Projection(self.search.model, best.local.decisions).weights
         held = sorted((x for x in weights.items() if x[1] >= 0.005), key=lambda x: -x[1])
-        raise OutOfReachError(
+        return OutOfReachError(
             f"{SOLVENCY_RATIO} = {self.level:g} is out of reach. The highest ratio that was found is "
             f"{best.ratio:.1%}, with {', '.join(f'{x:.0%} {name}' for name, x in held)}."
         )
@@ -128,15 +135,24 @@ class SolvencySearch:
             starts.append((tilted, self.assessment.assess(tilted).worst))
         return starts
 
-    def _climbs(self, starts: list[tuple[Array, Worst]], for_ratio: bool) -> Iterator[Summit]:
-        """Climb from each start, and on into any branch that has not been tried."""
-        tried = {branch for _, branch in starts}
-        for start, branch in starts:
-            yield (summit := self._climb(start, branch, for_ratio))
-            for other in summit.beyond:
-                if other not in tried:
-                    tried.add(other)
-                    starts.append((summit.local.decisions, other))
+    def _summits(self, starts: list[tuple[Array, Worst]], reached: bool) -> Iterator[Summit]:
+        """Climb from each start, and on from each edge.
+
+        Where a climb cannot meet the limit, or screening never `reached` it, the ratio is raised first.
+        """
+        known: list[tuple[Array, Worst]] = []
+        for start, branch in islice(starts, _MOST_CLIMBS):
+            if any(branch == other and abs(start - x).max() < _SAME for x, other in known):
+                continue
+            summit = self._climb(start, branch, for_ratio=False) if reached else None
+            if summit is None or not self._meets(summit):
+                summit = self._climb(start, branch, for_ratio=True)
+                if self._meets(summit):
+                    yield summit
+                    summit = self._climb(summit.local.decisions, branch, for_ratio=False)
+            yield summit
+            known += [(start, branch), (summit.local.decisions, branch)]
+            starts += [(summit.local.decisions, other) for other in summit.beyond]
 
     def _climb(self, start: Array, branch: Worst, for_ratio: bool) -> Summit:
         """Go on until the life shocks strike the same classes at the top as on the way."""
@@ -165,7 +181,8 @@ class SolvencySearch:
         local = Local(
             decisions, solution, solution.iterations, self._prices(solution, capital), scale
         )
-        return Summit(local, ratio, passed <= TOLERANCE, capital.edges(solution))
+        local = local._replace(prices={}) if for_ratio else local
+        return Summit(local, ratio, passed <= TOLERANCE, capital.edges(solution), for_ratio)
 
     def _prices(self, solution: Solution, capital: "_Capital") -> dict[str, float]:
         region = self.search.region

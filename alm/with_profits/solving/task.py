@@ -130,9 +130,7 @@ class Task:
         if self.solver.method == "pyomo":
             self._check_pyomo(stream)
         if self.limits.solvency_ratio and not (self.appraiser and self.appraiser.capital):
-            raise InputError(
-                f'{SOLVENCY_RATIO} needs [capital], such as regime = "solvency-ii-2027".'
-            )
+            raise InputError(f"{SOLVENCY_RATIO} needs [capital], with a regime.")
         for name in ("weights", "current"):
             given = getattr(self.portfolio, name) or {}
             by_position(given, stream.assets, f"portfolio.{name}", "asset")
@@ -178,9 +176,9 @@ class Task:
     def _check_pyomo(self, stream: Stream) -> None:
         if self.limits.solvency_ratio:
             raise InputError(
-                f"{SOLVENCY_RATIO}: the full program cannot take this limit. It would need a copy of the fund "
-                "for every shock and valuation scenario, and the SCR jumps where another shock "
-                'becomes the worst. Use solver.method = "compiled".'
+                f"{SOLVENCY_RATIO}: the full program cannot take this limit. It would need a copy "
+                "of the fund for every shock and valuation scenario, and the SCR jumps where another "
+                'shock becomes the worst. Use solver.method = "compiled".'
             )
         what = f"solver.method: the full program for {stream.count:,} scenarios"
         machine.require_memory(_PYOMO_BYTES * stream.count * stream.steps, what)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from alm.estimates import Estimate, columns, combined
-from alm.regulation.formula import EQUITY, LIFE, MARKET, matrix
+from alm.regulation.formula import EQUITY, INTEREST, LIFE, LIFE_SHOCKS, MARKET, matrix
 from alm.spec import Array
 
 if TYPE_CHECKING:
@@ -34,10 +34,15 @@ def by_risk(assessed: "Assessed") -> pd.DataFrame:
 
 
 def by_shock(assessed: "Assessed") -> pd.DataFrame:
-    """The loss under each shock, which is negative for a gain."""
-    figures, (_, *names) = assessed.figures, assessed.runs.shocks
+    """The loss under each shock. A life shock that costs no class anything has 0."""
+    figures, nothing = assessed.figures, Estimate(0.0)
+    names = [
+        *(x for x in (*INTEREST, *EQUITY, *MARKET[2:]) if x in assessed.runs.shocks),
+        *LIFE_SHOCKS,
+    ]
     return pd.DataFrame(
-        {"shock": name} | columns({side: figures[f"{side}_loss.{name}"] for side in _SIDES})
+        {"shock": name}
+        | columns({side: figures.get(f"{side}_loss.{name}", nothing) for side in _SIDES})
         for name in names
     )
 

@@ -37,12 +37,18 @@ def of_figures(figures: Mapping[str, Estimate], market: Market) -> Iterator[str]
         )
 
 
-def of_scenarios(market: Market, own: object) -> Iterator[str]:
-    """What to know of scenarios that were given for the valuation. `own` is the study's source."""
+def _zero_rate(market: Market) -> tuple[int, float]:
+    """A telling maturity, and the zero rate that the scenarios give it."""
     forward = paths_of(market.forward).risk_free
     assert forward is not None
     years = min(len(forward), 10)
     rate = float((1 + forward[:years, 0]).prod() ** (1 / years) - 1)
+    return years, rate
+
+
+def of_scenarios(market: Market, own: object) -> Iterator[str]:
+    """What to know of scenarios that were given for the valuation. `own` is the study's source."""
+    years, rate = _zero_rate(market)
     said = (
         "The balance sheet rests on valuation.scenarios, which the keys of [scenarios] do not "
         f"move. Their {years}-year zero rate is {rate:.2%}."
@@ -72,16 +78,22 @@ def of_scenarios(market: Market, own: object) -> Iterator[str]:
 
 def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array) -> Iterator[str]:
     """Where the standard formula may flatter this mix."""
-    figures, counted = assessed.figures, assessed.worst
+    figures, counted, market = assessed.figures, assessed.worst, assessment.market
+    years, rate = _zero_rate(market)
+    if abs((given := assessment.setting.curve.zero_rate(years)) - rate) > _CURVE_GAP:
+        yield (
+            f"The interest shocks are sized on capital.curve, whose {years}-year rate is {given:.2%}. "
+            f"But that of valuation.scenarios is {rate:.2%}."
+        )
     ratio, (other,) = figures["solvency_ratio"], set(INTEREST) - {counted.interest}
     lead = figures[f"net_loss.{counted.interest}"] - figures[f"net_loss.{other}"]
     if lead.value < 3 * lead.standard_error + 1e-7 * figures["assets"].value:
         flipped = assessment.assess(decisions, counted._replace(interest=other))
         if (lower := flipped.figures["solvency_ratio"].value) < ratio.value - 0.01:
             yield (
-                "The two interest shocks cost about the same, and the formula jumps where the "
-                f"other becomes the worse. The solvency ratio would then be {lower:.0%}, and not "
-                f"{ratio.value:.0%}."
+                f"The worse interest shock leads the other by only {lead.value:,.4g} "
+                f"±{lead.standard_error:,.2g}, and the formula jumps where they change places. The "
+                f"solvency ratio would then be {lower:.0%}, and not {ratio.value:.0%}."
             )
     gross, net = (figures[f"{side}.basic"].value for side in ("gross", "net"))
     if net > 1.01 * gross:
@@ -89,6 +101,12 @@ def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array)
             f"The net basic SCR is {net / gross - 1:.0%} above the gross one, because the shocks "
             "raise the time value of the guarantees, which the gross figure holds fixed. The SCR "
             "counts only the gross one, and so understates the loss."
+        )
+    elif figures["net.interest"].value > figures["gross.interest"].value + 0.05 * net:
+        yield (
+            "Interest capital is higher net than gross. The gross figure misses the rise in time "
+            "value, and its guaranteed benefits are shortened by any dynamic lapses that no bonus "
+            "would bring. The SCR counts the net figure, since the total is still below the gross."
         )
     if figures["own_funds"].value < figures["mcr"].value:
         yield "Own funds are below the MCR."

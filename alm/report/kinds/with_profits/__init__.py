@@ -2,7 +2,7 @@
 
 from alm.report.kinds.with_profits.charts import charts
 from alm.report.kinds.with_profits.sentences import afterwords, sentences
-from alm.report.kinds.with_profits.solvency import focus
+from alm.report.kinds.with_profits.solvency import focus, key_heading
 from alm.report.kinds.with_profits.tables import ASSETS_BY_CASE, TABLES, arrange, words
 from alm.report.reader import Kind
 
@@ -15,9 +15,6 @@ KIND = Kind(
     arrange=arrange,
     views=(ASSETS_BY_CASE,),
     afterwords=afterwords,
-    key_headings={
-        "fund.equity_ratio": "Solvency margin",
-        "limits.solvency_ratio": "Solvency limit",
-    },
+    key_heading=key_heading,
     focus=focus,
 )

@@ -67,7 +67,13 @@ def tables(sheet: Table, optimum: Table) -> tuple[Table, ...]:
             "losses",
             "The loss under each shock",
             (
-                Figure("shock", "Shock", TEXT, "One that can cost something.", labels_row=True),
+                Figure(
+                    "shock",
+                    "Shock",
+                    TEXT,
+                    "A life shock that costs no class anything shows 0.",
+                    labels_row=True,
+                ),
                 *_sides(
                     "The fall in the assets, less that in the guaranteed benefits.",
                     "The fall in the value to shareholders. A gain is negative.",

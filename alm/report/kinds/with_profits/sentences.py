@@ -16,6 +16,7 @@ def sentences(reader: Reader) -> Iterator[str]:
     """The mix, what it earns and costs, the limits that bind, and how it fares out of sample."""
     if not (rows := reader.in_focus(reader.rows("optimum"))):
         return
+    yield from solvency.step_sentences(reader)
     yield from solvency.headline(reader)
     best = max(rows, key=lambda row: row["ce_annual"])
     earned = reader.span(rows, "ce_annual")
@@ -102,14 +103,13 @@ def _assumptions(reader: Reader, lead: Row) -> Iterator[str]:
 
 def afterwords(reader: Reader) -> Iterator[str]:
     """What the changes in the excess return and the cost leave out: value, deficits and cash itself."""
-    yield from solvency.step_sentences(reader)
     changes = reader.solved("changes").to_dict("records")
     values = [row for row in changes if row["figure"] == "shareholder_value" and row["change"]]
     largest = {row["case"]: row for row in sorted(values, key=lambda row: abs(row["change"]))}
     for case, row in list(largest.items())[:_MOST_CASES]:
         change, low, high = (rounded(row[f"change{x}"], sign=True) for x in ("", "_low", "_high"))
         text = f"“{case}” changes the value to shareholders by {change} ({low} to {high})"
-        if not missing(row.get("old_mix")) and row["won_back"] and row["old_mix_allowed"]:
+        if not missing(row.get("old_mix")) and row["won_back"]:
             text += f". With the old mix, that would be {rounded(row['old_mix'], sign=True)}"
         yield f"{text}{reader.at(row)}."
     if deficits := _largest_changes(reader, "deficit_value"):

@@ -8,6 +8,7 @@ from alm.report.figures import Row
 from alm.report.panels import along_sweep, axis, first_rows, panels, places, weights
 from alm.report.reader import Charts, Reader, mix_in_words
 from alm.report.words import listed, rounded
+from alm.studies.keys import split
 from alm.studies.record import Record
 
 LIMIT = "limits.solvency_ratio"
@@ -26,6 +27,20 @@ def focus(record: Record) -> Row:
     return {LIMIT: level} if level is not None and level in swept else {}
 
 
+def key_heading(key: str) -> str | None:
+    """Words for the keys whose own names do not serve."""
+    match split(key):
+        case ("capital", "stresses", name, "fall", asset):
+            return f"Fall in {asset} under “{name}”"
+        case ("capital", "stresses", name, "rates" | "spreads" as what):
+            return f"Move in {what} under “{name}”"
+        case ("capital", "equity", "listed" | "other" | "long_term" as which):
+            return f"Shock to {which.replace('_', '-')} equity"
+        case ("capital", "risk_margin", "cost_of_capital"):
+            return "Cost of capital"
+    return {"fund.equity_ratio": "Solvency margin", LIMIT: "Solvency limit"}.get(key)
+
+
 def headline(reader: Reader) -> Iterator[str]:
     """The ratio."""
     rows = reader.rows("balance_sheet")
@@ -34,9 +49,9 @@ def headline(reader: Reader) -> Iterator[str]:
     if len(rows) > 1:
         yield f"The solvency ratio {reader.span(rows, 'solvency_ratio')}."
         return
-    (row,) = rows
+    (row,), whose = rows, "The base's" if "regime_steps" in reader.tables else "The"
     yield (
-        f"The solvency ratio is {row['solvency_ratio']:.0%}, with a standard error of "
+        f"{whose} solvency ratio is {row['solvency_ratio']:.0%}, with a standard error of "
         f"{100 * row['solvency_ratio_se']:.1f} points: own funds of {rounded(row['own_funds'])} "
         f"against an SCR of {rounded(row['scr'])}."
     )
