@@ -41,11 +41,16 @@ def volatility(returns: Array, estimator: Estimator) -> Estimate:
     return variance.through(math.sqrt(variance.value), 0.5 / math.sqrt(variance.value))
 
 
+def _over_steps(returns: Array) -> Array:
+    """Each scenario's mean. NumPy's own would round differently for another layout in memory."""
+    return np.asarray(sum(returns) / len(returns))
+
+
 def cash_return(yearly: ScenarioSet) -> Estimate:
     """The mean risk-free return, or NaN if the scenarios have none."""
-    if yearly.risk_free is None:
+    if (risk_free := paths_of(yearly).risk_free) is None:
         return Estimate(math.nan, math.nan)
-    return Estimator(yearly.sampling).mean(yearly.risk_free.mean(axis=1))
+    return Estimator(yearly.sampling).mean(_over_steps(risk_free))
 
 
 def expectations(yearly: ScenarioSet) -> dict[str, Expectation]:
@@ -53,7 +58,7 @@ def expectations(yearly: ScenarioSet) -> dict[str, Expectation]:
     estimator, cash, found = Estimator(yearly.sampling), cash_return(yearly), {}
     for position, asset in enumerate(yearly.assets):
         returns = paths_of(yearly).returns[:, position]
-        mean = estimator.mean(returns.mean(axis=0))
+        mean = estimator.mean(_over_steps(returns))
         found[asset] = Expectation(mean, volatility(returns, estimator), mean - cash)
     return found
 

@@ -25,7 +25,7 @@ cases.margin.fund.equity_ratio = 0.08
 
 @pytest.fixture
 def study(write, tmp_path):
-    write_scenarios(Wilkie(count=100).generate(), tmp_path / "s.csv")
+    write_scenarios(Wilkie(count=200).generate(), tmp_path / "s.csv")
     write("q.csv", "duration,rate\n1,0.05\n")
     return write("study.toml", STUDY)
 
