@@ -139,6 +139,7 @@ class Formulation:
             self._name_of,
             points,
             max_iterations,
+            self._count,
         )
         best, *others = search.optima(most)
         best = self._tidy(search, best)

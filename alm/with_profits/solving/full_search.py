@@ -16,7 +16,7 @@ from alm.spec import Array
 from alm.with_profits.limits import TOLERANCE
 from alm.with_profits.solving.local import no_optimum
 from alm.with_profits.solving.region import Region, conflict
-from alm.with_profits.solving.starts import screened_starts
+from alm.with_profits.solving.starts import FEW_SCENARIOS, screened_starts
 
 _PENALTY = 1e4  # for passing a constraint, where it and the objective both have slopes near one
 _APPROACHES = 4  # from so many hills the constraints are approached before they are given up
@@ -44,6 +44,7 @@ class FullSearch:
     """What to call a constraint or a variable in a message."""
     points: int
     max_iterations: int
+    scenarios: int
 
     @cached_property
     def local(self) -> Continuation:
@@ -77,7 +78,7 @@ class FullSearch:
             starts.insert(0, self._allowed_point(starts[0]))
         found: list[Attempt] = []
         for start in track(starts, "Ipopt", len(starts)):
-            if not any(self._leads_to(start, attempt) for attempt in found):
+            if self.scenarios <= FEW_SCENARIOS or not any(self._leads_to(start, x) for x in found):
                 found.append(local.climb(start))
         sound = sorted(filter(self._is_sound, found), key=lambda attempt: attempt.objective)
         failed = [attempt for attempt in found if not self._is_sound(attempt)]

@@ -17,16 +17,13 @@ from alm.with_profits.projection import SAMPLE, Model, Projection
 from alm.with_profits.result import Answer, Result
 from alm.with_profits.solving.local import Local, no_optimum
 from alm.with_profits.solving.region import Region
-from alm.with_profits.solving.starts import screened_starts
+from alm.with_profits.solving.starts import FEW_SCENARIOS, screened_starts
 
 if TYPE_CHECKING:
     from alm.with_profits.solving.full_program import Formulation, FullProgram
     from alm.with_profits.solving.kernel import Kernel
 
 _STARTS = 4
-# On so few scenarios a ridge has several summits. A start beside it may climb to a higher one even
-# though the straight way to a known one is uphill, so no start is skipped.
-_FEW_SCENARIOS = 100
 
 
 class Solver(Spec):
@@ -63,7 +60,7 @@ class Search:
         most = self.solver.starts or _STARTS
         climb = partial(refine, self.kernel, self.model, self.region, self.solver.max_iterations)
         found: list[Local] = []
-        climb_all = self.region.dynamic or len(self.model.scenarios) <= _FEW_SCENARIOS
+        climb_all = self.region.dynamic or len(self.model.scenarios) <= FEW_SCENARIOS
         for start in self._starts(most, compiled=True):
             if climb_all or not any(self._leads_to(start, local) for local in found):
                 found.append(climb({}, start))

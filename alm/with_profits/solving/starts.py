@@ -8,6 +8,9 @@ from alm.optimise.search import evolve, peaks, ridge_tops
 from alm.spec import Array
 from alm.with_profits.solving.region import Region
 
+# On so few scenarios a ridge has several summits. A start beside it may climb to a higher one even
+# though the straight way to a known one is uphill, so no start is skipped.
+FEW_SCENARIOS = 100
 _ROUNDS = 10
 
 
