@@ -66,12 +66,13 @@ class Task:
         if isinstance(mix, Dynamic):
             if free := free_keys(mix):
                 raise InputError(f"To evaluate a dynamic strategy, give {', '.join(free)}.")
-            portfolio = self.portfolio.replace(dynamic=mix, weights=None)
+            model = self.changed(portfolio=self.portfolio.replace(dynamic=mix, weights=None)).model
             decisions = Region.build(assets, [], mix).lower
         else:
-            portfolio = self.portfolio.replace(dynamic=None, weights=mix)
+            self.portfolio.replace(dynamic=None, weights=mix)  # which checks them
+            model = (self.fixed if self.portfolio.dynamic else self).model
             decisions = by_position(mix, assets, "portfolio.weights", "asset")
-        return Projection(self.changed(portfolio=portfolio).model, decisions)
+        return Projection(model, decisions)
 
     @reading_once()
     def solve(self) -> Answer:

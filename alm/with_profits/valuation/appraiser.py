@@ -8,7 +8,9 @@ from alm.scenarios.stream import Source, fresh, stream_of
 from alm.with_profits.fund import Fund
 from alm.with_profits.projection import Model
 from alm.with_profits.run_off import horizon
+from alm.with_profits.shocks import no_shock
 from alm.with_profits.valuation.capital import Capital, Setting, setting_for
+from alm.with_profits.valuation.guaranteed import Promised, promised
 from alm.with_profits.valuation.market import Market, Valuation, market_for
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ class Appraiser:
     valuation: Valuation
     capital: Capital | None
     _assessments: dict[bool, "Assessment"] = field(default_factory=dict, init=False)
+    _promised: list[Promised] = field(default_factory=list, init=False)
 
     @cached_property
     def market(self) -> Market:
@@ -47,6 +50,12 @@ class Appraiser:
         """A model of the fund, set to value it."""
         equations = model.equations.replace(valuing=True)
         return replace(model, equations=equations, scenarios=self.market.forward)
+
+    def promised(self, model: Model) -> Promised:
+        """The guaranteed flows, which no mix changes. `model` is on the path of forward rates."""
+        if not self._promised:
+            self._promised.extend(promised(model, [no_shock(model)]))
+        return self._promised[0]
 
     def assessment(self, model: Model) -> "Assessment":
         """The standard formula. The fund's models differ only in whether their mix is dynamic."""

@@ -1,6 +1,8 @@
 """Values a fund's policies, and its shareholders' interest, on risk-neutral scenarios."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,13 +11,16 @@ from alm import machine
 from alm.errors import InputError, SolverError
 from alm.estimates import Estimate, Estimator, batch_totals, columns
 from alm.progress import track
+from alm.scenarios.paths import Paths
+from alm.scenarios.set import paths_of
 from alm.scenarios.stream import Stream
 from alm.spec import Array
-from alm.with_profits.projection import Model, Projection
-from alm.with_profits.shocks import no_shock
+from alm.with_profits.projection import Projection
 from alm.with_profits.valuation import capital_tables, cautions
 from alm.with_profits.valuation.appraiser import Appraiser
-from alm.with_profits.valuation.guaranteed import promised
+
+if TYPE_CHECKING:
+    from alm.with_profits.valuation.kernel import Values
 
 FIGURES = (
     *("assets", "best_estimate", "guaranteed_benefits", "discretionary_benefits", "time_value"),
@@ -68,12 +73,9 @@ class BalanceSheet:
         return f"BalanceSheet\n{self.summary().iloc[0].to_string()}"
 
 
-def _simulate(model: Model, decisions: Array, stream: Stream) -> tuple[Array, Array, Array]:
+def _simulate(value: "Callable[[Paths], Values]", stream: Stream) -> tuple[Array, Array, Array]:
     """Each scenario's value to shareholders and its net outgo; and batch totals of each year's outgo."""
-    from alm.with_profits.valuation.kernel import valuer
-
     machine.require_memory(100 * stream.count, f"valuation.count: {stream.count:,} scenarios")
-    value = valuer(model, decisions)
 
     def run(index: int) -> tuple[Array, Array, Array]:
         shareholders, outgo = value(stream.block(index))
@@ -113,15 +115,18 @@ def balance_sheet(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
 
 
 def _valued(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
+    from alm.with_profits.valuation.kernel import valuer
+
     market, model = appraiser.market, appraiser.on_forward_path(mix.model)
     unit, estimator = model.run_off.unit, Estimator(market.stream.sampling)
-    shareholders, outgo, yearly = _simulate(model, mix.decisions, market.stream)
-    (flows,) = promised(model, [no_shock(model)])
+    value_of = valuer(model, mix.decisions)
+    shareholders, outgo, yearly = _simulate(value_of, market.stream)
+    flows = appraiser.promised(model)
     guaranteed = market.guaranteed(flows)
     guaranteed = guaranteed.through(unit * guaranteed.value, unit)
     assets = Estimate(unit * model.opening(0).position.assets)
     value = estimator.mean(unit * shareholders)
-    _, intrinsic = model.equations.values(model.final(list(mix.decisions)))
+    intrinsic = value_of(paths_of(market.forward)).outgo[-1]
     figures = {
         "assets": assets,
         "best_estimate": assets - value,
