@@ -2,6 +2,7 @@
 
 import importlib.util
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,17 +27,17 @@ MARKET = HullWhite(
 MIX = {"bonds": 0.8, "shares": 0.2}
 TERMS = {"reserving": "solvency", "lapse": 0.03}
 TEN = [
-    {"guarantee": g / 400, "term": 40, "duration": 4 * g, "liability": 100, "count": 1}
+    {"guarantee": g / 400, "term": 40, "duration": g, "liability": 100, "count": 1}
     for g in range(10)
 ]
 
 
 def policies(count, premiums=True):
-    """Invented policies in ten classes, with up to 40 years to run."""
+    """Invented policies in ten classes, each of which has 40 years to run."""
     random = np.random.default_rng(0)
     term = random.integers(10, 41, count)
     duration = (term * random.random(count)).astype(int)
-    term[0], duration[0] = 40, 0
+    term[:10], duration[:10] = 40, 0
     premium = random.integers(5, 30, count) * 100.0 * premiums
     return pd.DataFrame(
         {
@@ -105,6 +106,13 @@ def valuing():
         seconds(ours, slow),
         f"{slow / ours:.1f}× faster",
         "5×",
+    )
+    first, slow = race(lambda: replace(problem).balance_sheet(MIX), plain)
+    yield (
+        "The same for a new problem, with its run-off and guaranteed benefits",
+        seconds(first, slow),
+        f"{slow / first:.1f}× faster",
+        "",
     )
     if importlib.util.find_spec("lifelib"):
         slow = lifelib_seconds()

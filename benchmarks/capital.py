@@ -1,5 +1,7 @@
 """Solvency II capital, and the best mix under it: ten classes, eight assets and 40 years."""
 
+import time
+from contextlib import suppress
 from itertools import cycle
 
 import numpy as np
@@ -60,6 +62,8 @@ FUND = Fund(
 )
 WEIGHTS = np.array([0.05, 0.1, 0.3, 0.15, 0.15, 0.05, 0.12, 0.08])
 LIMIT = 1.5
+PATIENCE = 7
+"""SLSQP is stopped once it has taken so many times as long as our solve."""
 
 
 def scr(count=10_000, stresses=0):
@@ -125,35 +129,40 @@ def one_scr():
 
 
 def solving():
-    def ours():
-        capital = Capital(regime="solvency-ii-2016")
-        return Problem(FUND, MARKET, limits=Limits(solvency_ratio=LIMIT), capital=capital).solve()
+    def ours(count):
+        keys = {"valuation": Valuation(count=count), "capital": Capital(regime="solvency-ii-2016")}
+        limits = Limits(solvency_ratio=LIMIT)
+        return Problem(FUND, MARKET.replace(count=count), limits=limits, **keys).solve()
 
-    real, neutral, found = paths_of(MARKET.generate()), neutral_paths(), []
+    real, neutral, finished = paths_of(MARKET.generate()), neutral_paths(), []
 
     def loss(weights):
         exits = KEYS["deaths"] + KEYS["lapses"]
         return -np.log(book_by_policy(POINTS, *real, weights, KEYS, lambda *_: exits)[0]).mean()
 
-    def plain():
-        conditions = [
-            {"type": "eq", "fun": lambda x: x.sum() - 1},
-            {"type": "ineq", "fun": lambda x: plain_ratio(neutral, x) - LIMIT},
-        ]
-        found.append(
-            minimize(loss, WEIGHTS, method="SLSQP", bounds=[(0, 1)] * 8, constraints=conditions)
-        )
+    def ratio(weights):
+        if time.perf_counter() > deadline:
+            raise TimeoutError
+        return plain_ratio(neutral, weights) - LIMIT
 
-    best = ours()
-    fast, slow = once(ours), once(plain)
+    def plain():
+        conditions = [{"type": "eq", "fun": lambda x: x.sum() - 1}, {"type": "ineq", "fun": ratio}]
+        with suppress(TimeoutError):
+            minimize(loss, WEIGHTS, method="SLSQP", bounds=[(0, 1)] * 8, constraints=conditions)
+            finished.append(True)
+
+    ours(200)  # which compiles
+    best = []
+    fast = once(lambda: best.append(ours(10_000)))
+    assert best[0].limits()["binding"].all()
+    deadline = time.perf_counter() + PATIENCE * fast
+    slow = once(plain)
     yield (
         "The global solve at 150%, against one start of SLSQP on NumPy",
-        seconds(fast, slow),
-        f"{slow / fast:.1f}× faster",
+        seconds(fast, slow) + ("" if finished else ", when SLSQP was stopped"),
+        f"{'' if finished else 'over '}{slow / fast:.1f}× faster",
         "5×",
     )
-    gain = best.ce_annual.value - np.expm1(-found[0].fun / 40)
-    yield "Its excess return, less SLSQP's", f"SLSQP took {found[0].nit} steps", f"{gain:+.1e}", ""
 
 
 def rows():
