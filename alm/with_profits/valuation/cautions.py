@@ -106,7 +106,7 @@ def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array)
         yield (
             "Interest capital is higher net than gross. The gross figure misses the rise in time "
             "value, and its guaranteed benefits are shortened by any dynamic lapses that no bonus "
-            "would bring. The SCR counts the net figure, since the total is still below the gross."
+            "would bring. The net figure is that of the full revaluation."
         )
     if figures["own_funds"].value < figures["mcr"].value:
         yield "Own funds are below the MCR."
