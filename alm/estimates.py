@@ -60,6 +60,10 @@ class Estimate:
         batches = tuple(slope * total for total in self._batches)
         return Estimate(value, abs(slope) * self.standard_error, batches)
 
+    def times(self, factor: float) -> "Estimate":
+        """This figure multiplied by a known number."""
+        return self.through(factor * self.value, factor)
+
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """A two-sided confidence interval, from Student's t."""
         freedom = len(self._batches) - 1 if len(self._batches) > 1 else 1e9

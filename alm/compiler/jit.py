@@ -5,11 +5,11 @@ import inspect
 import linecache
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.compiler import Compiler
@@ -21,6 +21,8 @@ from alm.compiler.cache import MachineCode
 # No loop allocates, so none needs Numba's runtime, whose reference counts make threads queue.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _LOADING = threading.Lock()
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Cached(CPUDispatcher):  # type: ignore[misc]
@@ -39,9 +41,20 @@ def _digest(source: bytes) -> str:
     return hashlib.sha256(source + helpers).hexdigest()[:24]
 
 
-def jit(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile on first use. With nowhere to keep the result, compile in every process."""
-    return _Cached(function, Path(inspect.getfile(function)).read_bytes(), **options)
+def jit(function: Callable[..., Any], uses: Sequence[ModuleType] = (), **options: Any) -> Any:
+    """Compile on first use. With nowhere to keep the result, compile in every process.
+
+    It is compiled again when its own file changes, or one of the modules whose code it `uses`.
+    """
+    files = [inspect.getfile(function), *map(inspect.getfile, uses)]
+    source = b"".join(Path(file).read_bytes() for file in files)
+    return _Cached(function, source, **options)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into its callers, so that their loops can use vector instructions."""
+    plain = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**_OPTIONS | plain)(function))
 
 
 class _Unaliased(Compiler):  # type: ignore[misc]

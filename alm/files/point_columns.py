@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from alm.files.cells import MISSING, words
 from alm.files.choosing import counts_rows, roles_of, toml_key
@@ -56,6 +56,11 @@ class PointKeys:
     """The defaults other than 0, in words."""
     rates: tuple[str, ...] = ()
     """The keys that are rates, and so have a unit."""
+    optional: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Keys whose absence needs no remark. They are looked for if they are wanted, if the first of them
+    has a column, or if `columns` names one."""
+    wants_optional: bool = False
+    needs_term: bool = True
 
     @property
     def every(self) -> dict[str, tuple[str, ...]]:
@@ -80,21 +85,24 @@ def places_of(table: Table, columns: Mapping[str, str], keys: PointKeys) -> dict
     unused = {i for name in dismissed if name != _THE_REST for i in table.matching(name)}
     mapped = {name: ours for name, ours in columns.items() if ours != _UNUSED}
     variants = (*_IN_MONTHS, *(role for role, _ in _FROM_TODAY.values()))
-    given = roles_of(table, mapped, (*keys.every, *variants, _UNUSED))
+    given = roles_of(table, mapped, (*keys.every, *keys.optional, *variants, _UNUSED))
     roles = {_key_of(role) if role in variants else role: role for role in given}
     if len(roles) < len(given):
         raise table.error("columns: an age, a duration or a term is given in two ways.")
     found = {name: given[role] for name, role in roles.items()}
-    for name, spellings in keys.every.items():
+    opened = any(table.all_named(*names) for names in list(keys.optional.values())[:1])
+    wanted = keys.wants_optional or opened or found.keys() & keys.optional
+    every = keys.every | (dict(keys.optional) if wanted else {})
+    for name, spellings in every.items():
         named = (set(table.all_named(each)) - unused - set(found.values()) for each in spellings)
         if name not in found and (free := next(filter(None, named), None)):
             found[name] = table.only(sorted(free), "columns")
     spare = [i for i in table.named if i not in unused and i not in found.values()]
-    missing = [name for name in keys.every if name not in found]
+    missing = [name for name in every if name not in found and (name != "term" or keys.needs_term)]
     _check_missing(table, missing, [] if _THE_REST in dismissed else spare, keys)
     return {
         name: _place(table, name, roles.get(name, name), found[name])
-        for name in keys.every
+        for name in every
         if name in found
     }
 
@@ -171,6 +179,7 @@ def _check_missing(table: Table, missing: list[str], spare: list[int], keys: Poi
             f"""columns = {{ {", ".join(pairs) or 'Length = "term"'} }}, """
             f'with "{_UNUSED}" for one that is not meant. The others are {table.choices(spare)}.'
         )
+    missing = [name for name in missing if name not in keys.optional]
     lacking = [name for name in missing if name != "sex"]
     if lacking and (figures := [i for i in spare if _holds_figures(table, i)]):
         raise table.error(

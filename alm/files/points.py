@@ -84,7 +84,7 @@ def read_points(
         if name == "premium":
             how += {1: " for a year", 12: " for a month", None: " at each date"}[per_year]
         meanings.append(f"{table.label(column)} as {name}{how}")
-    missing = [name for name in keys.every if name not in (*places, "sex")]
+    missing = [name for name in keys.every if name not in (*places, "sex", "term")]
     said_of = {"count": "1", **keys.defaults}
     defaults = [f"{name} is {said_of.get(name, '0')}" for name in missing]
     lacking = [f"with no column for them, {', '.join(defaults)}"] if missing else []

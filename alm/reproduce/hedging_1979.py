@@ -64,6 +64,7 @@ class _Run:
             guarantee_growth=keys["growth"],
             mortality=rates(400, 35),
         )
+        self.rate = keys["r"]
         self.basis = Basis(
             rate=keys["r"], volatility=math.sqrt(keys["variance"]), transaction_cost=keys["cost"]
         )
@@ -88,7 +89,7 @@ class _Run:
     def judge_profits(
         self, place: tuple[str, str], row: dict[str, str], profits: Array
     ) -> Iterator[Row]:
-        rolled_up = self.price.annuity * math.exp(self.basis.rate * self.contract.term)
+        rolled_up = self.price.annuity * math.exp(self.rate * self.contract.term)
         shift = (float(self.printed_premium) - self.price.premium) * rolled_up
         shift -= self.contract.investment * self.monthly
         reason = _AT_PRINTED + _ONE_MORE * self.monthly

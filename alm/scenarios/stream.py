@@ -12,6 +12,7 @@ from alm.estimates import Sampling
 from alm.progress import track
 from alm.scenarios.paths import Paths, first_steps, take
 from alm.scenarios.set import ScenarioSet, adopt, paths_of
+from alm.spec import Array
 
 BLOCK = 1024
 """Scenarios are drawn in blocks of this size, each from its own seed. Changing it changes them."""
@@ -89,6 +90,13 @@ class Stream:
                 if part is not None:
                     target[..., index * BLOCK : (index + 1) * BLOCK] = part
         return adopt(Paths(*whole), self.assets, self.steps_per_year, self.sampling)
+
+
+def full_block(values: Array) -> Array:
+    """One series of a block as compiled loops need it, (steps, BLOCK), with any spare paths at zero."""
+    if values.shape[1] < BLOCK:
+        values = np.pad(values, ((0, 0), (0, BLOCK - values.shape[1])))
+    return np.require(values, float, ["C_CONTIGUOUS", "WRITEABLE"])
 
 
 class Maker(Protocol):

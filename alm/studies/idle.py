@@ -13,8 +13,7 @@ from alm.regulation.interest import mismatch
 from alm.regulation.regime import InterestRegime
 from alm.scenarios import HullWhite
 from alm.spec import Spec
-from alm.unit_linked import Band, Basis, Book, Contract, Leland, Naive, Strategy
-from alm.unit_linked.hedging.strategies import label
+from alm.unit_linked import Contract
 from alm.with_profits import (
     Capital,
     Fund,
@@ -57,24 +56,25 @@ def without_file(spec: Spec, section: str, file_key: str) -> Iterator[str]:
         yield from idle(spec, section, names, f"it says how to read {section}.{file_key}")
 
 
-def _in_lives(lives: Fund | Contract, section: str) -> Iterator[str]:
+def in_lives(lives: Fund | Contract, section: str) -> Iterator[str]:
     """Notes for a section's age, sex and two decrements."""
     causes = {"mortality": lives.mortality, "lapse": lives.lapse}
     for cause, decrement in causes.items():
         place = f"{section}.{cause}"
         if not decrement.by_sex:
             yield from without_file(decrement, place, "table")
-        if not _has_rates(decrement):
+        if not has_rates(decrement):
             why = f"there are no rates to scale until {place}.rates or {place}.table gives some"
             yield from idle(decrement, place, ["multiplier"], why)
     neither = f"neither {section}.mortality nor {section}.lapse"
-    if not _goes_by_age(lives):
+    if not goes_by_age(lives):
         yield from idle(lives, section, ["age"], f"{neither} is a table by age")
     if lives.sex and _can_do_with(lives, lives.age, None):
         yield no_effect(f"{section}.sex", f"{neither} has rates for each sex")
 
 
-def _has_rates(decrement: Decrement) -> bool:
+def has_rates(decrement: Decrement) -> bool:
+    """Whether anybody leaves by this cause."""
     return bool(decrement.table or any(decrement.rates) or decrement.by_sex)
 
 
@@ -87,7 +87,8 @@ def _can_do_with(lives: Fund | Contract, age: int | None, sex: Sex | None) -> bo
     return True
 
 
-def _goes_by_age(lives: Fund | Contract) -> bool:
+def goes_by_age(lives: Fund | Contract) -> bool:
+    """Whether the rates need an age."""
     return not _can_do_with(lives, None, lives.sex)
 
 
@@ -95,13 +96,13 @@ def in_fund(fund: Fund, objective: Objective, years: int, valued: bool) -> Itera
     """Notes for a with-profits fund. Users' own rules may look at anything, and are not judged."""
     opening = fund.opening
     bonus, reserving = type(fund.bonus), type(fund.reserving)
-    yield from _in_lives(fund, "fund")
+    yield from in_lives(fund, "fund")
     classes = run_off(fund, years).years
     leaving = [any(each.exit_rate for each in year) for year in classes]
     if fund.book:
         yield from _in_with_profits_book(fund)
     else:
-        if opening.duration and not _goes_by_age(fund):
+        if opening.duration and not goes_by_age(fund):
             new = fund.model_copy(update={"opening": opening.replace(duration=0)})
             if classes == run_off(new, years).years:
                 why = "it only moves along the rates of exit, and the term left is scenarios.years"
@@ -142,50 +143,8 @@ def _in_with_profits_book(fund: Fund) -> Iterator[str]:
     kinds, why = fund.book.totals(), "each point of fund.book has its own"
     yield from without_file(fund.book, "fund.book", "file")
     yield from idle(fund.opening, "fund.opening", ["liability", "duration"], why)
-    own = ["guarantee", "age"] if _goes_by_age(fund) else ["guarantee"]
+    own = ["guarantee", "age"] if goes_by_age(fund) else ["guarantee"]
     yield from idle(fund, "fund", [name for name in own if kinds[name].notna().all()], why)
-
-
-def in_contract(contract: Contract) -> Iterator[str]:
-    """Notes for an equity-linked contract."""
-    yield from _in_lives(contract, "contract")
-    if not _has_rates(contract.mortality):
-        why = "nobody dies until contract.mortality is set"
-        yield from idle(contract, "contract", ["death_guarantee"], why)
-    if contract.guarantee_amount is not None:
-        why = "contract.guarantee_amount fixes the sum that is guaranteed"
-        yield from idle(contract, "contract", ["guarantee_share", "guarantee_growth"], why)
-
-
-def in_book(book: Book, contract: Contract) -> Iterator[str]:
-    """Notes for a book, and for the terms of the contract that its points have for themselves."""
-    points = book.read()
-    yield from without_file(book, "book", "file")
-    yield from idle(contract, "contract", ["term"], "each model point has its own term")
-    yield from idle(contract, "contract", ["investment"], "each model point has its own premium")
-    if _goes_by_age(contract) and all(x.age is not None for x in points):
-        yield from idle(contract, "contract", ["age"], "each model point has its own age")
-    if not any(point.premium for point in points):
-        why = "it applies to payments to come, and no model point has a premium"
-        yield from idle(contract, "contract", ["premium", "guarantee_share", "load"], why)
-
-
-def in_strategy(strategy: Strategy, basis: Basis) -> Iterator[str]:
-    """Notes for a hedging strategy."""
-    place = f"strategies.{label(strategy)}"
-    yield from idle(strategy, place, strategy.tune, f"it is chosen within {place}.tune")
-    if not strategy.tune:
-        yield from idle(
-            strategy, place, ["tune_lambda"], f"nothing is tuned until {place}.tune is set"
-        )
-    if type(strategy) is Naive:
-        why = 'this rule ignores the guarantee, and rule = "delta" does not'
-        yield from idle(strategy, place, ["volatility"], why)
-    if not basis.transaction_cost and type(strategy) in (Leland, Band):
-        name = "scale" if type(strategy) is Leland else "risk_aversion"
-        yield from idle(
-            strategy, place, [name], "it allows for basis.transaction_cost, which is zero"
-        )
 
 
 def in_curve(curve: Curve, section: str) -> Iterator[str]:

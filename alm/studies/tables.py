@@ -33,7 +33,7 @@ def labels(plan: Plan, case: Case) -> dict[str, Any]:
 
 def join(plan: Plan, outcomes: Sequence[Outcome]) -> dict[str, Columns]:
     """Each table with the rows of all cases. A case that failed has a row in the main table."""
-    main = plan.cases[0].study.main_table
+    main = plan.cases[0].study.first_table()
     parts: dict[str, list[Columns]] = {}
     for case, outcome in zip(plan.cases, outcomes, strict=True):
         tables = outcome.tables if main in outcome.tables else {main: {}} | outcome.tables

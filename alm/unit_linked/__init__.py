@@ -1,7 +1,7 @@
 """Equity-linked guarantees: pricing, hedging, risk premiums and reserves."""
 
 from alm.unit_linked.book import Book, ModelPoint
-from alm.unit_linked.contract import Basis, Contract
+from alm.unit_linked.contract import Basis, Contract, DynamicLapse, Expenses
 from alm.unit_linked.hedging.result import HedgingResult
 from alm.unit_linked.hedging.simulation import Hedging
 from alm.unit_linked.hedging.strategies import (
@@ -14,16 +14,23 @@ from alm.unit_linked.hedging.strategies import (
     Strategy,
 )
 from alm.unit_linked.hedging.tuning import Tuning
-from alm.unit_linked.pricing.price import Price, price
+from alm.unit_linked.pricing.price import price
+from alm.unit_linked.pricing.result import Price
+from alm.unit_linked.pricing.valuer import Simulation
+from alm.unit_linked.reserves.deficiency import DeficiencyResult
+from alm.unit_linked.reserves.keys import Reserves
 from alm.unit_linked.reserves.projection import ReserveBasis
-from alm.unit_linked.reserves.risk_premium import Reserves, ReservesResult
+from alm.unit_linked.reserves.risk_premium import ReservesResult
 
 __all__ = [
     "Band",
     "Basis",
     "Book",
     "Contract",
+    "DeficiencyResult",
     "Delta",
+    "DynamicLapse",
+    "Expenses",
     "Filter",
     "Hedging",
     "HedgingResult",
@@ -35,6 +42,7 @@ __all__ = [
     "ReserveBasis",
     "Reserves",
     "ReservesResult",
+    "Simulation",
     "Strategy",
     "Tuning",
     "price",

@@ -1,17 +1,27 @@
 """A book of policies, as model points."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
 from alm.errors import InputError
-from alm.files.options import Label, TableOptions
+from alm.files.options import Label, RateOptions
 from alm.files.points import PointKeys, read_points
 from alm.files.reading import reading_once, shelved
 from alm.files.sexes import SexKey
-from alm.spec import Age, FilePath, Money, Name, Number, Spec, Years, explain, unit
-from alm.unit_linked.contract import Contract, InForce, Schedule, payments_per_year, schedule_of
+from alm.spec import Age, FilePath, Money, Name, Number, Rate, Spec, Years, explain, unit
+from alm.unit_linked.contract import (
+    Contract,
+    Fee,
+    Ratchet,
+    Withdrawal,
+    newer_keys,
+    payments_per_year,
+)
+from alm.unit_linked.policy import InForce, Lives, Policy, first_year, lives_of, policy_of
 
 _KEYS = PointKeys(
     spellings={
@@ -22,9 +32,22 @@ _KEYS = PointKeys(
     hints={
         "fund": r"\bfund|\b(av|fv|nav|account|units?)\b",
         "guarantee": r"\bg(uar|tee)|assured|insured|\bgm[a-z]b\b|benefit|\b(face|sa)\b",
+        "guarantee_fee": r"\bfees?\b|\brider",
+        "withdrawal": r"withdr|\bwd\b",
+        "ratchet": r"ratchet|step ?up|\breset",
+        "guarantee_growth": r"roll ?up",
     },
     defaults={"age": "the contract's"},
+    rates=("guarantee_fee", "withdrawal", "guarantee_growth"),
+    optional={
+        "guarantee_fee": ("guarantee fee", "rider fee"),
+        "withdrawal": ("withdrawal", "withdrawal rate"),
+        "ratchet": ("ratchet",),
+        "guarantee_growth": ("guarantee growth",),
+    },
 )
+OWN_TERMS = tuple(_KEYS.optional)
+"""The keys of a contract that a model point may have for itself."""
 
 
 class ModelPoint(Spec):
@@ -32,32 +55,40 @@ class ModelPoint(Spec):
 
     age: Age | None = None
     """The age at issue. By default the contract's."""
-    term: Annotated[Years, Field(le=100)]
-    """The whole term, from issue."""
+    term: Annotated[Years, Field(le=100)] | None = None
+    """The whole term, from issue. Only a policy for life needs none."""
     duration: Annotated[Number, Field(ge=0), unit("years")] = 0.0
     """The time since issue, in whole steps of the scenarios."""
     fund: Money = 0.0
     """A policy's fund."""
     guarantee: Money = 0.0
-    """What is guaranteed so far. Each later payment adds the contract's `guarantee_share` of it."""
+    """What is guaranteed so far: the base. Each later payment adds the contract's `guarantee_share` of it."""
     premium: Money = 0.0
     """The payment for investment at each of the contract's premium dates: 0 if there are no more."""
     count: Annotated[Number, Field(gt=0), unit("count")] = 1.0
     """The number of policies."""
     sex: SexKey | None = None
     """The sex of the lives, for a table for each sex. By default the contract's."""
+    guarantee_fee: Fee | None = None
+    """Its own fee. By default the contract's, as for the next three."""
+    withdrawal: Withdrawal | None = None
+    """Its own yearly withdrawal, as a share of the base."""
+    ratchet: Ratchet | None = None
+    """Its own time between step-ups."""
+    guarantee_growth: Rate | None = None
+    """Its own rate of roll-up."""
 
     @model_validator(mode="after")
     def _check_standing(self) -> Self:
-        if self.duration >= self.term:
+        if self.term and self.duration >= self.term:
             raise ValueError(f"the duration ({self.duration:g}) has reached the term.")
-        if not self.fund and not self.premium:
+        if not (self.fund or self.premium or self.guarantee):
             raise ValueError("it has neither a fund nor a premium.")
         return self
 
 
-class Book(TableOptions):
-    """Policies that share a contract's other terms and one fund, and are hedged as one."""
+class Book(RateOptions):
+    """Policies that share a contract's other terms and one fund, and are hedged and reserved as one."""
 
     file: FilePath | None = None
     """A table with a column for each key of a model point. Only term must be there."""
@@ -82,25 +113,53 @@ class Book(TableOptions):
         return self.points or _read(self).points
 
 
-def policies_of(
-    book: Book, contract: Contract, steps_per_year: int
-) -> list[tuple[Schedule, float]]:
-    """Each model point's schedule, and its number of policies."""
+def points_of(book: Book, contract: Contract) -> tuple[ModelPoint, ...]:
+    """The model points, as they are read for a contract."""
+    return _points(book, contract).points
+
+
+def _points(book: Book, contract: Contract) -> "_Points":
+    if book.file:
+        return _read(book, bool(newer_keys(contract)), contract.for_life)
+    return _Points(book.points, [*range(1, len(book.points) + 1)])
+
+
+def policies_of(book: Book | None, contract: Contract) -> list[Policy]:
+    """The policies of each model point; or with no book, the one policy at issue."""
+    if book is None:
+        return [policy_of(contract)]
     if contract.guarantee_amount is not None:
         raise InputError("contract.guarantee_amount: in a book, each point has its own guarantee.")
-    found = _read(book) if book.file else _Points(book.points, [*range(1, len(book.points) + 1)])
+    found = _points(book, contract)
     if found.sex_fault:  # the contract's sex must not stand in for one that could not be read
         contract = contract.model_copy(update={"sex": None})
-    policies = []
+    policies, lives = [], dict[Any, Lives]()
+    with_fees = any(point.guarantee_fee is not None for point in found.points)
     with reading_once():
         for number, point in zip(found.numbers, found.points, strict=True):
             try:
-                paying = _at_each_date(point, found.premiums_per_year, contract)
-                policies.append((_schedule(paying, contract, steps_per_year), point.count))
+                own = _own_contract(
+                    _at_each_date(point, found.premiums_per_year, contract), contract
+                )
+                if with_fees and own.guarantee_fee is None:
+                    raise InputError(
+                        "it has no guarantee_fee, and others have. Give it one, or set "
+                        "contract.guarantee_fee."
+                    )
+                now = InForce(point.duration, point.fund, point.guarantee)
+                if (life := (own.age, own.sex, own.term, first_year(now))) not in lives:
+                    lives[life] = lives_of(own, first_year(now))
+                policy = policy_of(own, now, point.count, lives[life])
             except InputError as error:
                 fault = f" {found.sex_fault}" if found.sex_fault and "sex" in str(error) else ""
                 raise InputError(f"book, model point {number}: {error}{fault}") from None
+            policies.append(replace(policy, number=number))
     return policies
+
+
+def horizon(policies: Sequence[Policy]) -> int:
+    """The years to the last maturity, rounded up."""
+    return math.ceil(max(policy.term - policy.now.duration for policy in policies) - 1e-3)
 
 
 def _at_each_date(point: ModelPoint, per_year: int | None, contract: Contract) -> ModelPoint:
@@ -115,19 +174,20 @@ def _at_each_date(point: ModelPoint, per_year: int | None, contract: Contract) -
     return point.replace(premium=point.premium * per_year / payments_per_year(contract))
 
 
-def _schedule(point: ModelPoint, contract: Contract, steps_per_year: int) -> Schedule:
+def _own_contract(point: ModelPoint, contract: Contract) -> Contract:
     if contract.premium == "single" and point.premium and (point.duration or point.fund):
         raise InputError(
             "it has a premium, but contract.premium is single and has been paid. Put 0, or "
             "make contract.premium annual or monthly."
         )
-    age = contract.age if point.age is None else point.age
-    life = {"age": age, "sex": point.sex or contract.sex}
-    own = contract.model_copy(update=life | {"term": point.term, "investment": point.premium})
-    schedule = schedule_of(
-        own, steps_per_year, InForce(point.duration, point.fund, point.guarantee)
-    )
-    return schedule if point.premium else replace(schedule, due=0 * schedule.due)
+    if point.term is None and not contract.for_life:
+        raise InputError("term: this key is required, unless contract.for_life is set.")
+    own = {key: getattr(point, key) for key in ("age", "sex", "term", *OWN_TERMS)}
+    given = {key: value for key, value in own.items() if value is not None}
+    contract = contract.model_copy(update=given | {"investment": point.premium})
+    if not (point.fund or point.premium or contract.withdrawal):
+        raise InputError("it has neither a fund nor a premium.")
+    return contract
 
 
 @dataclass(frozen=True)
@@ -143,9 +203,10 @@ class _Points:
 
 
 @shelved
-def _read(book: Book) -> _Points:
+def _read(book: Book, own_terms: bool = False, for_life: bool = False) -> _Points:
     assert book.file is not None
-    rows = read_points(book.file, book, book.sex_codes or {}, _KEYS)
+    keys = replace(_KEYS, wants_optional=own_terms, needs_term=not for_life)
+    rows = read_points(book.file, book, book.sex_codes or {}, keys)
     points = []
     for row in range(len(rows.table)):
         try:

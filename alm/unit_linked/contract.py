@@ -1,87 +1,120 @@
-"""An equity-linked contract, the basis it is priced on, and its dates and amounts."""
+"""The keys of an equity-linked contract, and of the basis that it is priced on."""
 
-import math
-from dataclasses import dataclass
-from typing import Annotated, Literal, NamedTuple
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field, TypeAdapter, WrapValidator, model_validator
 
-from alm.decrements.decrement import Decrement, DecrementKey, exits
+from alm.curves.curve import Curve, expand_curve, fit
+from alm.decrements.decrement import Decrement, DecrementKey
 from alm.errors import InputError
 from alm.files.sexes import SexKey
-from alm.spec import Age, Array, Cost, Money, Number, Rate, Spec, Volatility, Years, decimal, unit
+from alm.spec import (
+    Age,
+    Array,
+    Cost,
+    Money,
+    Number,
+    Rate,
+    Spec,
+    Volatility,
+    Whole,
+    Years,
+    decimal,
+    unit,
+)
+
+HIGHEST_FEE = 0.4
+FAIR = "fair"
+
+
+def _rate_or_curve(given: Any, _: Any) -> Any:
+    is_name = isinstance(given, str) and any(map(str.isalpha, given))
+    if is_name or isinstance(given, dict | Curve):
+        return Curve.model_validate(expand_curve(given))
+    return TypeAdapter(Rate).validate_python(given)
+
+
+def _whole_months(years: float) -> float:
+    months = round(12 * years)
+    if abs(12 * years - months) > 0.01 or (years and not months):
+        raise ValueError(f"{years:g} years is not a whole number of months. A quarter is 0.25.")
+    return months / 12
+
+
+def _divides_year(count: int) -> int:
+    if 12 % count:
+        raise ValueError(f"should be 1, 2, 3, 4, 6 or 12, not {count}.")
+    return count
+
+
+RateOrCurve = Annotated[Rate | Curve, WrapValidator(_rate_or_curve)]
+Fee = Annotated[Number, decimal(0, HIGHEST_FEE), unit("a year")]
+Withdrawal = Annotated[Number, decimal(0, 0.9), unit("a year")]
+Ratchet = Annotated[Number, Field(ge=0, le=100), AfterValidator(_whole_months), unit("years")]
+Multiple = Annotated[Number, decimal(0, 10), unit("multiple")]
 
 
 class Basis(Spec):
     """What the insurer assumes, to price and to hedge."""
 
-    rate: Rate
-    """r, the continuous risk-free rate."""
+    rate: RateOrCurve
+    """r, the continuous risk-free rate. Or a curve: a calibration's name, a file, or a table of a
+    curve's keys, whose rates compound annually."""
     volatility: Volatility
     """σ, the fund's volatility."""
     transaction_cost: Cost = 0.0
     """ν, the cost of each purchase and sale of the fund, as a share of its value."""
 
 
-class InForce(NamedTuple):
-    """Where a policy stands, just before any payment that is due."""
+def log_growth(rate: float | Curve) -> Callable[[Array], Array]:
+    """The log of what 1 grows to, as a function of time, at a continuous rate or along a curve."""
+    if not isinstance(rate, Curve):
+        return lambda times: rate * times
+    try:
+        return fit(rate).shape
+    except InputError as error:
+        raise InputError(f"basis.rate: {error}") from None
 
-    duration: float = 0.0
-    fund: float = 0.0
-    guarantee: float = 0.0
 
+class DynamicLapse(Spec):
+    """Fewer lapses when the guarantee is valuable.
 
-AT_ISSUE = InForce()
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """A policy's dates, step by step from now to maturity, for each policy now in force.
-
-    At each date, leavers are paid first, and then those who stay pay their premium.
+    The yearly lapse rate is multiplied by 1 - slope·(guarantee/fund - threshold), within bounds. The
+    defaults are those of the American Academy of Actuaries' C-3 Phase II report, for death guarantees.
     """
 
-    steps_per_year: int
-    fund: float
-    """The policy's fund before the first date's payment."""
-    kept: float
-    """The share of the fund that the fund charge leaves after a step."""
-    due: Array
-    """1 where a premium is due, else 0."""
-    deposit: Array
-    """What a policy adds to its fund."""
-    guarantee: Array
-    """g(t), before the date's payment."""
-    raised_guarantee: Array
-    """The same after it."""
-    in_force: Array
-    """The share still in force, after the date's leavers."""
-    claims: Array
-    """The share that leave with the guarantee: α(0, t), if no one lapses."""
-    withdrawals: Array
-    """The share that leave with the fund alone."""
+    slope: Annotated[Number, Field(ge=0, le=100), unit("multiple")] = 1.25
+    """The fall in the multiplier for each unit of guarantee/fund."""
+    threshold: Multiple = 1.1
+    """The ratio of guarantee to fund at which the multiplier is 1."""
+    least: Multiple = 0.5
+    """The lowest multiplier."""
+    most: Multiple = 1.0
+    """The highest multiplier."""
 
-    @property
-    def steps(self) -> int:
-        """The number of steps to maturity."""
-        return len(self.due) - 1
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.least > self.most:
+            raise ValueError(f"least ({self.least:g}) is above most ({self.most:g}).")
+        return self
 
-    @property
-    def times(self) -> Array:
-        """The dates, in years from now."""
-        return np.arange(self.steps + 1) / self.steps_per_year
 
-    @property
-    def charge(self) -> float:
-        """The fund charge as a continuous rate."""
-        return -math.log(self.kept) * self.steps_per_year
+class Expenses(Spec):
+    """What it costs the insurer to run a policy. None of it comes out of the fund."""
+
+    share: Annotated[Number, decimal(0, 0.1), unit("a year")] = 0.0
+    """A continuous share of the fund."""
+    per_policy: Money = 0.0
+    """A yearly amount for each policy in force, paid in arrears on the dates of exit."""
+    inflation: Rate = 0.0
+    """The growth of that amount, from today."""
 
 
 class Contract(Spec):
-    """A policy that pays the greater of its fund and a guaranteed amount.
+    """A policy on a fund, with a guarantee: on death, at maturity, or of withdrawals.
 
-    Premiums are paid in advance while in force. Deaths and lapses fall at the ends of years.
+    Premiums are paid in advance while in force. The guaranteed amount is also called the base.
     """
 
     premium: Literal["single", "annual", "monthly"] = "single"
@@ -97,8 +130,8 @@ class Contract(Spec):
     guarantee_amount: Money | None = None
     """A fixed sum to guarantee, in place of a share of the payments."""
     death_guarantee: bool | None = None
-    """Whether the guarantee also applies on death. By default it does in pricing and hedging
-    (Brennan and Schwartz), and does not in reserves (Turner)."""
+    """Whether the guarantee also applies on death. By default it does, except with withdrawals and in
+    Turner's risk premium."""
     age: Age | None = None
     """The age at issue, which a table by age needs."""
     sex: SexKey | None = None
@@ -110,63 +143,55 @@ class Contract(Spec):
     load: Annotated[Number, decimal(0, 0.9), unit("share")] = 0.0
     """The share of each payment that is deducted before it is invested."""
     fund_charge: Annotated[Number, decimal(0, 0.2), unit("a year")] = 0.0
-    """The yearly charge on the fund."""
+    """The yearly charge on the fund. Beside a `guarantee_fee`, it is somebody else's."""
     asset: str | None = None
     """Which asset of the scenarios is the fund, if they have several."""
+    guarantee_fee: Fee | Literal["fair"] | None = None
+    """The continuous fee on the fund that pays for the guarantee, or "fair" for the one that breaks
+    even. Without it, the premium is reset to break even, as in the papers."""
+    maturity_guarantee: bool | None = None
+    """Whether the guarantee applies at maturity. By default it does, except with withdrawals."""
+    ratchet: Ratchet = 0.0
+    """The time between step-ups of the base to the fund, or 0 for none."""
+    withdrawal: Withdrawal = 0.0
+    """The share of the base that is paid each year, from the fund and then by the insurer."""
+    withdrawals_per_year: Annotated[
+        Whole, Field(ge=1), AfterValidator(_divides_year), unit("count")
+    ] = 1
+    """How often withdrawals are paid, in arrears."""
+    for_life: bool = False
+    """Whether the policy runs until death, in place of `term`."""
+    exits: Literal["yearly", "monthly"] = "yearly"
+    """Whether deaths and lapses fall at the ends of policy years, or of months."""
+    dynamic_lapse: DynamicLapse | None = None
+    """Lapses that follow the guarantee's value."""
+    expenses: Expenses | None = None
+    """The insurer's expenses."""
+
+
+_SINCE_THE_PAPERS = (
+    "guarantee_fee",
+    "ratchet",
+    "withdrawal",
+    "for_life",
+    "exits",
+    "dynamic_lapse",
+    "expenses",
+)
+
+
+def newer_keys(contract: Contract) -> list[str]:
+    """The keys that take a contract beyond those of the papers."""
+    fields = Contract.model_fields
+    keys = [key for key in _SINCE_THE_PAPERS if getattr(contract, key) != fields[key].default]
+    return [*keys, "maturity_guarantee"] if contract.maturity_guarantee is False else keys
+
+
+def is_papers(contract: Contract, basis: Basis) -> bool:
+    """Whether the papers' own methods apply: to their contract, at a constant rate."""
+    return not newer_keys(contract) and not isinstance(basis.rate, Curve)
 
 
 def payments_per_year(contract: Contract) -> int:
     """How many premium dates there can be in a year."""
     return 12 if contract.premium == "monthly" else 1
-
-
-def schedule_of(contract: Contract, steps_per_year: int = 0, now: InForce = AT_ISSUE) -> Schedule:
-    """The contract's schedule, in steps of the premium interval unless told otherwise."""
-    per_year = steps_per_year or payments_per_year(contract)
-    if per_year % payments_per_year(contract):
-        raise InputError(f"scenarios: monthly premiums need monthly steps, not {per_year} a year.")
-    first, last = round(now.duration * per_year), contract.term * per_year
-    if abs(first - now.duration * per_year) > 0.01 or not 0 <= first < last:
-        raise InputError(
-            f"a duration of {now.duration:g} years should be a whole number of steps "
-            f"({per_year} a year), and less than the term of {contract.term}."
-        )
-    step = np.arange(first, last + 1)
-    interval = last if contract.premium == "single" else per_year // payments_per_year(contract)
-    due = np.where((step % interval == 0) & (step < last), 1.0, 0.0)
-    growth = np.exp(contract.guarantee_growth * (step - first) / per_year)
-    added = contract.guarantee_share * contract.investment * due / growth
-    guarantee = (now.guarantee + added.cumsum() - added) * growth
-    raised_guarantee = guarantee + added * growth
-    if contract.guarantee_amount is not None:
-        guarantee = raised_guarantee = np.full(len(step), contract.guarantee_amount)
-
-    try:
-        yearly = exits(
-            contract.mortality,
-            contract.lapse,
-            contract.term,
-            contract.age,
-            first // per_year,
-            contract.sex,
-        )
-    except InputError as error:
-        raise InputError(f"contract.{error}") from None
-    deaths, lapses = rates = np.zeros((2, len(step)))
-    rates[:, (step % per_year == 0) & (step > first)] = yearly
-    in_force = (1 - deaths - lapses).cumprod()
-    exposed = np.append(1.0, in_force[:-1])
-    claims = np.zeros(len(step)) if contract.death_guarantee is False else exposed * deaths
-    claims[-1], in_force[-1] = claims[-1] + in_force[-1], 0.0
-    return Schedule(
-        steps_per_year=per_year,
-        fund=now.fund,
-        kept=(1 - contract.fund_charge) ** (1 / per_year),
-        due=due,
-        deposit=contract.investment * (1 - contract.load) * due,
-        guarantee=guarantee,
-        raised_guarantee=raised_guarantee,
-        in_force=in_force,
-        claims=claims,
-        withdrawals=(exposed - in_force - claims).clip(0),
-    )

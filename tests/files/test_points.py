@@ -46,7 +46,7 @@ def test_optional_columns_take_their_defaults_and_empty_points_are_left_off(writ
     assert "age is the contract's, duration is 0, premium is 0" in readings(shelf)[0]
     assert "2 model points with a count of 0" in warnings(shelf)[0]
     with pytest.raises(InputError, match=r"model point 2: .*age is required"):
-        policies_of(book, Contract(mortality="soa:400"), 1)
+        policies_of(book, Contract(mortality="soa:400"))
 
 
 def test_a_premium_headed_annual_is_spread_over_a_monthly_contract_s_dates(write):
@@ -54,13 +54,13 @@ def test_a_premium_headed_annual_is_spread_over_a_monthly_contract_s_dates(write
         file=write("b.csv", "term,ANNUAL_PREM\n5,120\n"), columns={"ANNUAL_PREM": "premium"}
     )
     for premium, payment in (("annual", 120), ("monthly", 10)):
-        assert policies_of(book, Contract(premium=premium), 12)[0][0].deposit[0] == payment
+        assert policies_of(book, Contract(premium=premium))[0].opening_fund == payment
     with pytest.raises(InputError, match=r"headed annual, but contract\.premium is single"):
-        policies_of(book, Contract(), 12)
+        policies_of(book, Contract())
 
 
 def first_deaths(book, **keys):
-    return [schedule.claims[1] for schedule, _ in policies_of(book, Contract(**keys), 1)]
+    return [policy.deaths[0] for policy in policies_of(book, Contract(**keys))]
 
 
 def test_each_point_dies_by_the_table_of_its_sex(write):
@@ -101,7 +101,7 @@ def test_times_and_amounts_are_measured_as_their_headings_say(write, text, colum
 )
 def test_the_period_of_a_premium_has_many_spellings(write, name, payment):
     book = Book(file=write("b.csv", f"term,{name}\n5,120\n"), columns={name: "premium"})
-    assert policies_of(book, Contract(premium="monthly"), 12)[0][0].deposit[0] == payment
+    assert policies_of(book, Contract(premium="monthly"))[0].opening_fund == payment
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,8 @@ CHARTS = {
     "dynamic-mix": {"growth_share"},
     "hedging-costs": {"distribution", "strategy_frontier", "strategy_weights"},
     "hedging-book": {"netting"},
+    "withdrawal-fee": {"fair_fee"},
+    "guarantee-book": {"deficiency", "surplus_1"},
     "tail-reserves": {"reserves", "premium_and_price"},
 }
 

@@ -66,7 +66,7 @@ EXEMPT_WITH_A_FILE = (
 )
 EXEMPT_WHEN_OPTIMISING = ("points", "starts", "max_iterations")
 
-# By key, or by class and key. The first value that differs from the study's own is tried.
+# By key, or by class and key. The values that differ from the study's own are tried until one tells.
 TRIALS = {
     **{"sheet": ["a"], "decimal": [","], "unit": ["percent"], "part": [1], "header_row": [1]},
     **{"column": ["a"], "columns": [{"a": "b"}], "where": [{"a": 1}]},
@@ -154,6 +154,15 @@ TRIALS = {
     **{"earlier_premiums": [0.01], "cost_of_capital": [0.03], "floor": [1]},
     "Capital.correlations": [{"market_life": 0.9}],
     **{"levels": [[0.8]], "fund": [60], "risk_premium": [0.2]},
+    **{"guarantee_fee": [0.01, 0.02], "maturity_guarantee": [False, True], "ratchet": [1, 0.5]},
+    **{"withdrawal": [0.3, 0.4], "withdrawals_per_year": [2], "for_life": [True, False]},
+    **{
+        "exits": ["monthly", "yearly"],
+        "least": [0.9],
+        "reserve_level": [0.6],
+        "capital_level": [0.9],
+    },
+    "cash": ["scenarios", "basis"],
 }
 
 WILKIE = {"model": "wilkie", "count": 30, "years": 4}
@@ -179,6 +188,8 @@ DYNAMIC |= {"intercept": 0, "solvency_slope": 1, "time_slope": 1}
 GROUP = {"groups": {"risky": {"assets": ["shares"], "max": 0.9}}}
 BASIS = {"rate": 0.04, "volatility": 0.2}
 SHARES = {"asset": "shares", "term": 2}
+SOLD = SHARES | {"guarantee_fee": 0.01, "lapse": 0.1, "exits": "monthly", "expenses": {}}
+SOLD |= {"dynamic_lapse": {"threshold": 0.9}}
 CHECKED = {"count": 20, "replications": 2}
 
 
@@ -241,6 +252,15 @@ STUDIES = {
         "basis": BASIS,
         "positions": {"funds": [100]},
     },
+    "a fee": {"kind": "pricing", "contract": SOLD, "basis": BASIS, "simulation": {"count": 64}},
+    "a book's price": {
+        "kind": "pricing",
+        "contract": {"guarantee_fee": 0.01, "withdrawal": 0.3},
+        "basis": BASIS,
+        "book": {"points": [{"term": 4, "fund": 9, "guarantee": 9}]},
+    },
+    "a deficiency": {"kind": "reserves", "scenarios": TWO_REGIME, "contract": SOLD},
+    "a hedged reserve": hedging("delta", kind="reserves", scenarios=MARKET, contract=SOLD),
     "hedging for free": hedging("naive", "filter", "leland", "band", tuning={}),
     "hedging with costs": hedging(
         "naive",
@@ -280,6 +300,8 @@ ONLY = {
     "hedging on a file": ("tuning", "scenarios"),
     "a book of points": ("book",),
     "capital": ("capital",),
+    "a deficiency": ("basis", "reserves"),
+    "a hedged reserve": ("basis", "reserves", "strategies"),
     "a book, valued": ("scenarios", "fund", "valuation"),
     "a risk-neutral market": ("scenarios", "valuation"),
 }
@@ -310,7 +332,7 @@ def keys_of(spec, path=()):
         elif name in ("groups", "assets", "stresses") and isinstance(value, dict):
             for own_name, keys in value.items():
                 yield from keys_of(keys, (*path, name, own_name))
-        elif not tables_in(type(spec).model_fields[name]):
+        elif name == "rate" or not tables_in(type(spec).model_fields[name]):
             yield (*path, name), spec, value
 
 
@@ -318,10 +340,10 @@ def is_exempt(cls, name):
     return bool({name, cls.__name__, f"{cls.__name__}.{name}"} & EXEMPT.keys())
 
 
-def trial(spec, name, value):
+def trials(spec, name, value):
     values = TRIALS.get(f"{type(spec).__name__}.{name}") or TRIALS[name]
     own = Path(value).name if isinstance(value, str) else json.loads(json.dumps(value, default=str))
-    return next(x for x in values if x != own)
+    return [x for x in values if x != own]
 
 
 def outcome(study, changes):
@@ -345,15 +367,18 @@ def test_each_key_changes_a_result_or_says_that_it_does_not(name):
             or path[0] not in ONLY.get(name, path)
         ):
             continue
-        try:
-            after, notes = outcome(study, {key: trial(spec, last, value)})
-        except (alm.InputError, alm.InfeasibleError):
-            continue
-        noted = any(note.startswith(key) and "has no effect" in note for note in notes)
-        if after == before and not noted:
+        for other in trials(spec, last, value):  # the first may be what a default stands for
+            try:
+                after, notes = outcome(study, {key: other})
+            except (alm.InputError, alm.InfeasibleError):
+                break
+            noted = any(note.startswith(key) and "has no effect" in note for note in notes)
+            if after != before and noted:
+                slandered.append(key)
+            if after != before or noted:
+                break
+        else:
             silent.append(key)
-        elif after != before and noted:
-            slandered.append(key)
     assert (silent, slandered) == ([], [])
 
 

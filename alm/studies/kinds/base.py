@@ -14,7 +14,6 @@ class Study(Choice):
 
     tag: ClassVar[str] = "kind"
     main_table: ClassVar[str]
-    """The table in which a case that fails gets its row."""
     compared: ClassVar[tuple[str, ...]]
     """The columns whose change from the base case is reported."""
     following: ClassVar[tuple[str, ...]] = ()
@@ -34,6 +33,10 @@ class Study(Choice):
     @abstractmethod
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         """Run the case. `keep` is the base case's choice; if `brief`, only `figures` is needed."""
+
+    def first_table(self) -> str:
+        """The table in which a case that fails gets its row."""
+        return self.main_table
 
     def cautions(self) -> Iterator[str]:
         """Warnings that follow from the keys alone, such as of those that have no effect."""

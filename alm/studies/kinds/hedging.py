@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, Field, SerializeAsAny
+from pydantic import Field
 
 from alm.errors import require_known
 from alm.estimates import columns, weight_columns
@@ -13,10 +13,11 @@ from alm.optimise import Mix, MixResult
 from alm.optimise.mixing import Blend, blend_figures, strategy_bounds
 from alm.scenarios.stream import Stream, fresh, stream_of
 from alm.spec import Count, Money, Name, Spec
-from alm.studies.idle import idle, in_book, in_contract, in_strategy
+from alm.studies.idle import idle
+from alm.studies.idle_guarantees import in_contract, in_rate, in_strategy
+from alm.studies.kinds.guarantee_study import GuaranteeStudy, Strategies
 from alm.studies.kinds.mix import add_mix
 from alm.studies.kinds.pricing import add_premiums
-from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
 from alm.unit_linked import (
     Basis,
@@ -29,9 +30,13 @@ from alm.unit_linked import (
     Tuning,
     price,
 )
+from alm.unit_linked.book import horizon, policies_of
+from alm.unit_linked.contract import is_papers
 from alm.unit_linked.hedging.account import SATOR
-from alm.unit_linked.hedging.simulation import Convention, check_path, horizon, prepare
+from alm.unit_linked.hedging.simulation import Cash, Convention, cash_of, check_path, prepare
 from alm.unit_linked.hedging.strategies import label
+from alm.unit_linked.pricing.sold import BookPrice
+from alm.unit_linked.pricing.valuer import valuer_of
 
 
 class HedgingOptions(Spec):
@@ -47,6 +52,8 @@ class HedgingOptions(Spec):
     """Add the table `ledger` for this path, counting from 1."""
     profits: bool = False
     """Add the table `profits`, with a row for each path."""
+    cash: Cash | None = None
+    """Whose interest cash earns. By default a Hull-White model's, or else the basis's."""
 
 
 class StrategyMix(Mix):
@@ -56,21 +63,19 @@ class StrategyMix(Mix):
     """Compare the best mix of all the strategies with the best of these, at equal mean profit."""
 
 
-class HedgingStudy(ScenarioStudy):
+class HedgingStudy(GuaranteeStudy):
     """Hedging strategies for an equity-linked guarantee, and their best mix."""
 
     main_table: ClassVar[str] = "strategies"
     compared: ClassVar[tuple[str, ...]] = (
         "mean", "sd", "q01", "q05", "transaction_costs", "premium", "guarantee_value",
+        "present_value", "present_value_sd", "net_value",
     )  # fmt: skip
 
     kind: str = "hedging"
     contract: Contract
     basis: Basis
-    strategies: Annotated[
-        tuple[Annotated[SerializeAsAny[Strategy], BeforeValidator(Strategy.choose)], ...],
-        Field(min_length=1),
-    ]
+    strategies: Annotated[Strategies, Field(min_length=1)]
     hedging: HedgingOptions = HedgingOptions()
     book: Book | None = None
     mix: StrategyMix | None = None
@@ -80,10 +85,12 @@ class HedgingStudy(ScenarioStudy):
     def _hedging(self) -> Hedging:
         parts = self.contract, self.basis, self.source, self.strategies, self.book
         options = self.hedging
-        return Hedging(*parts, options.as_published, options.losses, options.premium_paid)
+        return Hedging(
+            *parts, options.as_published, options.losses, options.premium_paid, options.cash
+        )
 
     def stream(self) -> Stream:
-        return stream_of(self.source, horizon(self.contract, self.book), 12)
+        return stream_of(self.source, horizon(policies_of(self.book, self.contract)), 12)
 
     @property
     def uses_all_threads(self) -> bool:
@@ -112,7 +119,11 @@ class HedgingStudy(ScenarioStudy):
                 outcome.notes.append("The figures are from the paths that were held out of tuning.")
         result = hedging.simulate()
         if not self.book:
-            add_premiums(outcome, self._price())
+            add_premiums(outcome, self._price().figures)
+        elif (policies := policies_of(self.book, self.contract))[
+            0
+        ].contract.guarantee_fee is not None:
+            add_premiums(outcome, BookPrice(policies, valuer_of(self.basis)).values)
         outcome.add("strategies", result.summary())
         outcome.figures |= result.figures
         tuned = list(_tuned_keys(hedging.strategies))
@@ -174,14 +185,17 @@ class HedgingStudy(ScenarioStudy):
         outcome.held = held.figures
 
     def cautions(self) -> Iterator[str]:
-        horizon = "the book's terms" if self.book else "contract.term"
+        term = "the book's terms" if self.book else "contract.term"
         yield from super().cautions()
-        yield from self.idle_beside_fund(self.contract.asset, "basis.rate", horizon)
-        yield from in_contract(self.contract)
-        if self.book:
-            yield from in_book(self.book, self.contract)
+        yield from self.idle_beside_fund(self.contract.asset, term)
+        if cash_of(self.source, self.hedging.cash) == "scenarios":
+            yield from self.on_moving_interest(self.basis.rate)
+        else:
+            yield from self.on_fixed_interest("basis.rate")
+        yield from in_contract(self.contract, self.book)
+        yield from in_rate(self.basis.rate)
         for strategy in self.strategies:
-            yield from in_strategy(strategy, self.basis)
+            yield from in_strategy(strategy, self.basis.transaction_cost)
         if self.tuning and fresh(self.source, 1) is None:
             why = "a file has no more paths to draw, so tuning.holdout sets their number"
             yield from idle(self.tuning, "tuning", ["count"], why)
@@ -191,15 +205,19 @@ class HedgingStudy(ScenarioStudy):
             if not self._tunes and not self.mix:
                 why = "there is no [mix], and no strategy has a key under tune"
                 yield from idle(self.tuning, "tuning", ["count"], why)
-        if self.contract.fund_charge and self.hedging.premium_paid is None:
+        reset = policies_of(self.book, self.contract)[0].contract.guarantee_fee is None
+        if self.contract.fund_charge and reset and self.hedging.premium_paid is None:
             yield self._charge_caution()
 
     def _charge_caution(self) -> str:
         said = (
             "The premium is reset to break even, so contract.fund_charge earns the insurer nothing"
         )
-        if self.book:
-            return f"{said}, and the profits cannot show whether it pays for the guarantee."
+        if self.book or not is_papers(self.contract, self.basis):
+            return (
+                f"{said}. To see whether a fee pays for the guarantee, set contract.guarantee_fee."
+            )
+        assert isinstance(self.basis.rate, float)
         value, paid = self._price(), self.contract.investment
         gain = (
             (paid - value.premium) * value.annuity * math.exp(self.basis.rate * self.contract.term)

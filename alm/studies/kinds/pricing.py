@@ -1,5 +1,6 @@
 """kind = "pricing"."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
@@ -8,12 +9,16 @@ from pydantic import Field
 from alm.errors import InputError
 from alm.estimates import Estimate
 from alm.spec import Money, Number, Spec, decimal, unit
-from alm.studies.idle import idle, in_contract
+from alm.studies.idle import idle
+from alm.studies.idle_guarantees import in_contract, in_rate
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
-from alm.unit_linked import Basis, Contract, Price, price
-from alm.unit_linked.contract import schedule_of
-from alm.unit_linked.pricing.price import steady_fund
+from alm.unit_linked import Basis, Book, Contract, Price, Simulation, price
+from alm.unit_linked.book import policies_of
+from alm.unit_linked.contract import HIGHEST_FEE, is_papers, log_growth, newer_keys
+from alm.unit_linked.pricing.equilibrium import steady_fund
+from alm.unit_linked.pricing.result import row_of
+from alm.unit_linked.pricing.sold import check_positions
 
 
 class Positions(Spec):
@@ -27,11 +32,14 @@ class Positions(Spec):
     """Also the funds that result from these steady yearly returns."""
 
 
-def add_premiums(outcome: Outcome, value: Price) -> None:
-    """Put a contract's values at issue in an outcome."""
-    row = value.summary().to_dict()
-    outcome.add("premiums", [row])
-    outcome.figures[""] = {name: Estimate(x) for name, x in row.items()}
+def add_premiums(outcome: Outcome, figures: dict[str, Estimate]) -> None:
+    """Put today's values in an outcome."""
+    outcome.add("premiums", [row_of(figures)])
+    outcome.figures[""] = dict(figures)
+    if "fair_fee" in figures and math.isnan(figures["fair_fee"].value):
+        outcome.notes.append(
+            f"There is no fair fee: none up to {HIGHEST_FEE:.0%} a year is enough."
+        )
 
 
 class PricingStudy(Study):
@@ -39,6 +47,8 @@ class PricingStudy(Study):
 
     main_table: ClassVar[str] = "premiums"
     compared: ClassVar[tuple[str, ...]] = (
+        "fair_fee",
+        "net_value",
         "premium",
         "guarantee_value",
         "guarantee_charge",
@@ -49,34 +59,74 @@ class PricingStudy(Study):
     contract: Contract
     basis: Basis
     positions: Positions = Positions()
+    book: Book | None = None
+    simulation: Simulation | None = None
+
+    @property
+    def uses_all_threads(self) -> bool:
+        return bool(self.book or self.simulation)
 
     def check(self) -> None:
-        schedule_of(self.contract)
-        if late := [time for time in self.positions.times if time >= self.contract.term]:
+        policies, positions = policies_of(self.book, self.contract), self.positions
+        log_growth(self.basis.rate)
+        for policy in policies:
+            policy.check_steps(policy.steps_per_year)
+        if late := [time for time in positions.times if time >= policies[0].term and not self.book]:
             raise InputError(f"positions.times: {late[0]:g} is not before the end of the term.")
-        if self.positions.times and not (self.positions.funds or self.positions.growths):
-            raise InputError("positions: give funds or growths to go with the times.")
+        if not (positions.funds or positions.growths):
+            if positions.times:
+                raise InputError("positions: give funds or growths to go with the times.")
+        elif self.book:
+            raise InputError("positions are not supported for a book, whose points have rows.")
+        elif positions.growths and (newer := newer_keys(self.contract)):
+            raise InputError(
+                f"positions.growths is not supported with contract.{newer[0]}. Use positions.funds."
+            )
+        elif self.simulation or not is_papers(self.contract, self.basis):
+            check_positions(policies[0], self.basis.volatility)
 
     def cautions(self) -> Iterator[str]:
-        yield from in_contract(self.contract)
+        policies = policies_of(self.book, self.contract)
+        yield from in_contract(self.contract, self.book)
+        yield from in_rate(self.basis.rate)
         why = "a price needs no scenarios, and basis.volatility describes the fund"
         yield from idle(self.contract, "contract", ["asset"], why)
+        if self.book or policies[0].contract.guarantee_fee is not None:
+            why = (
+                'it only loads a premium that breaks even, and kind = "hedging" shows what it costs'
+            )
+            yield from idle(self.basis, "basis", ["transaction_cost"], why)
+        if not self.simulation and any(policy.has_two_states for policy in policies):
+            yield (
+                "A ratchet with premiums to come is priced by simulation, on "
+                f"{Simulation().count:,} paths. simulation.count sets their number."
+            )
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
-        value, outcome, rows = price(self.contract, self.basis), Outcome(), []
-        add_premiums(outcome, value)
-        for time in () if brief else self.positions.times or range(self.contract.term):
-            funds: list[tuple[float | None, float]] = [
-                (None, fund) for fund in self.positions.funds
-            ]
+        value, outcome = price(self.contract, self.basis, self.book, self.simulation), Outcome()
+        add_premiums(outcome, value.figures)
+        if brief:
+            return outcome
+        if not self.book:
+            outcome.add("positions", self._positions(value))
+            return outcome
+        outcome.add("points", points := value.points())
+        if "fair_fee" in points and (hopeless := int(points["fair_fee"].isna().sum())):
+            outcome.notes.append(
+                f"{hopeless:,} of the {len(points):,} model points have no fair fee: their funds are "
+                "too small for any fee to pay for what is guaranteed."
+            )
+        return outcome
+
+    def _positions(self, value: Price) -> Iterator[dict[str, Any]]:
+        for time in self.positions.times or range(policies_of(None, self.contract)[0].term):
+            funds: list[tuple[float | None, float]] = [(None, x) for x in self.positions.funds]
             funds += [(g, steady_fund(self.contract, time, g)) for g in self.positions.growths]
             for growth, fund in funds:
                 row = {"time": time} | ({"growth": growth} if self.positions.growths else {})
                 figures = ("put", "delta", "holding", "net_lending")
-                rows.append(
+                yield (
                     row
                     | {"fund": fund}
                     | {x: float(getattr(value, x)(time, fund)) for x in figures}
                 )
-        outcome.add("positions", rows)
-        return outcome

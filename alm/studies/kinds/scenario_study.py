@@ -9,21 +9,19 @@ import pandas as pd
 
 from alm.errors import InfeasibleError
 from alm.scenarios import (
-    Generator,
     HullWhite,
-    Lognormal,
     Resampled,
     Shocks,
     Wilkie,
 )
 from alm.scenarios.hull_white import market_cautions
-from alm.scenarios.paths import RATES, riskless_position
+from alm.scenarios.paths import riskless_position
 from alm.scenarios.shocks import has_crash, has_scale, is_neutral, shocked
 from alm.scenarios.sources import SourceKey
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.scenarios.wilkie import drifts
 from alm.spec import Spec
-from alm.studies.idle import idle, in_market, is_given, no_effect
+from alm.studies.idle import idle, in_market, no_effect
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 
@@ -83,7 +81,7 @@ class ScenarioStudy(Study):
             yield from market_cautions(source)
             yield from in_market(source)
         reinvests = isinstance(source, Resampled) and source.reinvest
-        if reinvests and self._same_with(source.replace(reinvest=False), slice(None)):
+        if reinvests and self.same_with(source.replace(reinvest=False), slice(None)):
             why = "it needs a scenarios.history with dividends, in steps shorter than the study's"
             yield no_effect("scenarios.reinvest", why)
         if has_scale(self.shocks):
@@ -120,39 +118,13 @@ class ScenarioStudy(Study):
             if isinstance(self.shocks.shift, dict) and self.shocks.shift.get(name):
                 yield no_effect(f"shocks.shift.{name}", why)
 
-    def idle_beside_fund(self, asset: str | None, rate: str, term: str) -> Iterator[str]:
-        """Notes for a study that takes one fund from its scenarios, and its `rate` from a basis."""
-        yield from self.idle_rates(RATES, f"this study takes its interest from {rate}")
-        source, stream = self.scenarios, self.stream()
-        position = stream.position(asset, "contract.asset")
-        why = f"the fund is {stream.assets[position]}, which contract.asset chooses"
-        if isinstance(source, HullWhite):
-            yield from idle(source, "scenarios", ["benchmark_maturity"], "only bonuses follow it")
-            yield (
-                f"Interest-rate risk is left out: cash and prices go by {rate}, and the model's "
-                "rates reach only the fund's returns. For comparison, the curve's rate to "
-                f"{stream.steps / stream.steps_per_year:g} years is "
-                f"{source.curve.zero_rate(stream.steps / stream.steps_per_year):.2%}."
-            )
-        by_asset = {f"shocks.{name}": x for name, x in self.shocks if isinstance(x, dict)}
-        if isinstance(source, Spec):
-            yield from idle(source, "scenarios", ["years"], f"the horizon follows {term}")
-            by_asset["scenarios.expected_returns"] = self.scenarios.expected_returns
-        for key, table in by_asset.items():
-            for name in table:
-                if name not in (stream.assets[position], *RATES):
-                    yield no_effect(f"{key}.{name}", why)
-        for key, other in _with_one_key_less(source):
-            if self._same_with(other, slice(position, position + 1)):
-                yield no_effect(key, why)
-
     def _riskless_asset(self) -> str | None:
         """The asset that is the risk-free return itself, if there is one among several."""
         stream = self.unshocked().stream()
         position = riskless_position(stream.block(0))
         return None if position is None or len(stream.assets) < 2 else stream.assets[position]
 
-    def _same_with(self, source: Source, assets: slice) -> bool:
+    def same_with(self, source: Source, assets: slice) -> bool:
         """Whether another source would give these assets the same returns."""
         other = self.model_copy(update={"scenarios": source})
         first, second = (study.stream().block(0).returns[:, assets] for study in (self, other))
@@ -166,20 +138,3 @@ def calibration_tables(source: Source) -> dict[str, pd.DataFrame]:
     fit = source.swaption_fit()
     row = source.parameters() | {"rms_error": float(np.sqrt(np.square(fit["error"]).mean()))}
     return {"calibration": pd.DataFrame([row]), "swaptions": fit}
-
-
-def _with_one_key_less(source: Any) -> Iterator[tuple[str, Generator]]:
-    """A model without each of the keys that may bear on only some of its assets."""
-    if isinstance(source, Lognormal) and source.correlations:
-        yield "scenarios.correlations", source.replace(correlations=None)
-    if not isinstance(source, Wilkie):
-        return
-    for name, _ in source.start:
-        if is_given(source.start, name):
-            start = source.start.model_copy(update={name: None})
-            with suppress(ValueError):  # without it, the others may not go together
-                yield f"scenarios.start.{name}", source.replace(start=start)
-    for name in source.parameters:
-        others = {other: x for other, x in source.parameters.items() if other != name}
-        with suppress(ValueError):
-            yield f"scenarios.parameters.{name}", source.replace(parameters=others)

@@ -23,22 +23,8 @@ class Account(NamedTuple):
     """The holding when costs were last charged, which only Sator's convention needs."""
 
 
-class Market(NamedTuple):
-    """What differs by path at one date."""
-
-    returns: Value
-    """The fund's return over the step just ended."""
-    benefit: Value
-    target: Value
-    gamma: Value
-    fund: Value
-    charges: Value
-    liability: Value
-    """The value of the benefits to come, less that of the premiums to come."""
-
-
-class Date(NamedTuple):
-    """What is the same on every path at one date. `Position` describes most of these."""
+class Moment(NamedTuple):
+    """What the account meets at one date. `Position` describes most of these."""
 
     premium: Value
     deposit: Value
@@ -53,23 +39,41 @@ class Date(NamedTuple):
     years_left: Value
     interest: Value
     """What 1 of cash has grown to over the step just ended."""
+    carry: Value
+    """By how much that exceeds the interest at which a holding is financed."""
     running: Value
     """1, or 0 at the horizon, when everything is sold."""
+    returns: Value = 0.0
+    """The fund's return over the step just ended."""
+    benefit: Value = 0.0
+    fees: Value = 0.0
+    target: Value = 0.0
+    gamma: Value = 0.0
+    released: Value = 0.0
+    fund: Value = 0.0
+    charges: Value = 0.0
+    liability: Value = 0.0
+    """The value of the outgo to come, less that of the income."""
+
+
+DATED = tuple(name for name in Moment._fields if name not in Moment._field_defaults)
+"""The fields that are the same on every path, unless a simulation gives them by path."""
+
+
+def before_trading(account: Account, date: Moment, ops: Ops) -> tuple[Value, Value, Value]:
+    """Earn the step's returns, pay the benefits and take the income: the holding, cash and profit."""
+    held = account.holding * (1 + date.returns)
+    earned = account.cash * date.interest + account.holding * date.carry
+    cash = earned + date.premium + date.fees - date.benefit
+    return held, cash, cash + held - date.cost * ops.absolute(held) - date.liability
 
 
 def advance(
-    strategy: Strategy,
-    account: Account,
-    market: Market,
-    date: Date,
-    convention: str | None,
-    ops: Ops,
+    strategy: Strategy, account: Account, date: Moment, convention: str | None, ops: Ops
 ) -> Account:
-    """Earn the step's returns, pay the benefits, take the premiums, and trade."""
-    held = account.holding * (1 + market.returns)
-    cash = account.cash * date.interest + date.premium - market.benefit
-    known = market._asdict() | date._asdict()
-    known |= {"holding": held, "profit": cash + held * (1 - date.cost) - market.liability}
+    """The account after a date, on which the strategy may trade."""
+    held, cash, profit = before_trading(account, date, ops)
+    known = date._asdict() | {"holding": held, "profit": profit}
     now = Position(*(known[name] for name in Position._fields))
     strategy = guarded(strategy, ops)
     revises = strategy.revises(now, ops)
@@ -110,8 +114,10 @@ def looks_at(strategy: Strategy) -> set[str]:
     now: Any = _Watcher()
     try:
         with np.errstate(all="ignore"):
-            for method in (strategy.revises, strategy.revised_holding, strategy.unrevised_holding):
-                method(now, EXACT)
+            never = strategy.revises(now, EXACT) is False and not now.seen
+            strategy.unrevised_holding(now, EXACT)
+            if not never:
+                strategy.revised_holding(now, EXACT)
     except Exception:  # it treats the position as a tuple; or has a fault, which is reported later
         return set(Position._fields)
     return set(now.seen)

@@ -10,7 +10,8 @@ from alm.compiler.jit import jit
 from alm.compiler.vector import from_bits, to_bits
 from alm.scenarios.stream import BLOCK
 from alm.spec import Array
-from alm.unit_linked.hedging.account import Account, Date, Market, advance
+from alm.unit_linked.hedging.account import DATED, Account, Moment, advance
+from alm.unit_linked.hedging.setting import Block
 from alm.unit_linked.hedging.strategies import Strategy
 
 
@@ -78,43 +79,46 @@ def look_up(table: Array, shift: int, first: int, funds: Array, totals: Array) -
 TILE = 256
 """So many paths' accounts fit in the fastest cache, and are taken through all dates together."""
 
-# Nothing is held before the first date, so any return serves for it.
+# Nothing is held before the first date, so any return and interest serve for it.
 _SOURCE = """
-def kernel(all_returns, {arguments}, dates, parameters, accounts):
+def kernel({arguments}, dates, parameters, accounts, slots, wealth):
     accounts[:] = 0.0
     for tile in range(len(accounts)):
         account, first = accounts[tile], tile * {tile}
         for i in range(len(dates)):
-            returns, date = all_returns[max(i - 1, 0)][first:], dates[i]
+            date, before = dates[i], max(i - 1, 0)
             {rows}
             {step}
+            if slots[i] >= 0:
+                for j in range({tile}):
+                    wealth[slots[i], first + j] = account[j] + account[{tile} + j]
 """
 
 
 def _source(
-    strategy: Strategy, loop: trace.Loop, convention: str | None, needs: tuple[str, ...]
+    strategy: Strategy, loop: trace.Loop, convention: str | None, lanes: tuple[str, ...]
 ) -> str:
     old = Account(*(loop.lane("account", row) for row in range(len(Account._fields))))
-    read = ("returns", "benefit", *needs)
-    market = Market(*(loop.lane(name) if name in read else 0.0 for name in Market._fields))
-    date = Date(*(loop.scalar("date", i) for i in range(len(Date._fields))))
-    new = advance(strategy, old, market, date, convention, trace.Symbolic())
+    dated = {name: loop.scalar("date", place) for place, name in enumerate(DATED)}
+    date = Moment(**dated | {name: loop.lane(name) for name in lanes})
+    new = advance(strategy, old, date, convention, trace.Symbolic())
     stores = {loop.cell("account", row): x for row, x in enumerate(new) if x is not old[row]}
+    rows = (f"{x} = all_{x}[{'before' if x in Block._fields else 'i'}][first:]" for x in lanes)
     return _SOURCE.format(
-        arguments=", ".join(f"all_{name}" for name in Market._fields[1:]),
-        rows="; ".join(f"{name} = all_{name}[i][first:]" for name in read[1:]),
+        arguments=", ".join(f"all_{name}" for name in lanes),
+        rows="; ".join(rows),
         step=loop.call(stores),
         tile=TILE,
     )
 
 
 def account_loop(
-    strategy: Strategy, convention: str | None, needs: tuple[str, ...]
+    strategy: Strategy, convention: str | None, lanes: tuple[str, ...]
 ) -> tuple[Any, Array]:
     """The loop that follows a strategy through all dates, and the parameters to pass to it.
 
-    Of `Market`, it reads the returns, the benefits and the figures in `needs`.
+    It takes an array by date and path for each of the fields of `Moment` in `lanes`.
     """
     bare = strategy.model_copy(update={"name": None, "tune": {}})
-    loop = trace.kernel(_source, bare, TILE, [convention, needs])
+    loop = trace.kernel(_source, bare, TILE, [convention, lanes])
     return loop, np.array(list(trace.parameters(bare)))

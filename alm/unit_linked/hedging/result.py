@@ -22,6 +22,8 @@ class Tally:
 
     profits: Array
     """(strategies, paths)."""
+    deflators: Array
+    """The value at the start of 1 at the horizon: on each path, or one for all."""
     batches: Any = 0.0
     """Batch totals of costs, revisions and squared revisions, (3, strategies, batches)."""
     exercised: np.ndarray | None = None
@@ -45,8 +47,13 @@ class HedgingResult:
         return pd.DataFrame(self._tally.profits.T, columns=list(self.names), copy=False)
 
     @property
+    def present_values(self) -> pd.DataFrame:
+        """The same in today's money, discounted at the interest that cash earned on each path."""
+        return self.profits.mul(np.broadcast_to(self._tally.deflators, len(self.profits)), axis=0)
+
+    @property
     def exercised(self) -> np.ndarray | None:
-        """Whether the fund ends below the guarantee on each path. None for a book."""
+        """Whether each path's fund ends below the guarantee, or runs out. None for a book, or for life."""
         return self._tally.exercised
 
     def _totals(self, tally: Tally, position: int) -> list[Estimate]:
@@ -73,6 +80,11 @@ class HedgingResult:
         estimator, found = Estimator(self.sampling), self.totals()
         for name, profits in zip(self.names, self._tally.profits, strict=True):
             found[name] = profit_figures(profits, estimator, self._losses) | found[name]
+            if len(deflators := self._tally.deflators) == 1:
+                mean, sd = (found[name][x].times(float(deflators[0])) for x in ("mean", "sd"))
+            else:
+                mean, sd = estimator.mean(profits * deflators), estimator.sd(profits * deflators)
+            found[name] |= {"present_value": mean, "present_value_sd": sd}
             if self.exercised is not None:  # Sator's disaster losses
                 found[name] |= {
                     "exercise_chance": estimator.mean(self.exercised),

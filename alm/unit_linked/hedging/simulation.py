@@ -2,24 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import pandas as pd
 
 from alm import machine
+from alm.curves import Curve
 from alm.errors import InputError, require_known
+from alm.scenarios import HullWhite
 from alm.scenarios.paths import first_steps
+from alm.scenarios.shocks import without_shocks
 from alm.scenarios.stream import Source, Stream, stream_of
-from alm.unit_linked.book import Book, policies_of
-from alm.unit_linked.contract import Basis, Contract, Schedule, schedule_of
+from alm.unit_linked.book import Book, horizon, policies_of
+from alm.unit_linked.contract import Basis, Contract, newer_keys
+from alm.unit_linked.hedging.account import looks_at
 from alm.unit_linked.hedging.result import HedgingResult
+from alm.unit_linked.hedging.setting import Setting
 from alm.unit_linked.hedging.strategies import Delta, Strategy, check_interval, label
+from alm.unit_linked.policy import TWO_STATES, Policy
+from alm.unit_linked.pricing.valuer import valuer_of
 
-if TYPE_CHECKING:
-    from alm.unit_linked.hedging.exposure import Setting
-
+Cash = Literal["basis", "scenarios"]
 Convention = Literal["brennan-schwartz-1979", "sator-1976"]
 
 
@@ -29,7 +34,9 @@ class Hedging:
 
     `basis` is what the insurer assumes, and `scenarios` is what happens. `as_published` repeats a
     work's slips. The results give the chance of losing more than each of `losses`. Each premium is
-    the one that breaks even, unless `premium_paid` says what the customer pays.
+    the one that breaks even, unless `premium_paid` says what the customer pays, or the contract has a
+    guarantee fee. `cash` says whose interest cash earns: by default a Hull-White model's, or else the
+    basis's.
     """
 
     contract: Contract
@@ -40,16 +47,14 @@ class Hedging:
     as_published: Convention | None = None
     losses: Sequence[float] = ()
     premium_paid: float | None = None
+    cash: Cash | None = None
 
     def simulate(self) -> HedgingResult:
         """Follow every strategy on every path."""
         from alm.unit_linked.hedging.simulator import simulate_book, simulate_contract
 
-        stream, policies, asset = self._prepared
-        if self.book:
-            tally = simulate_book(policies, stream, asset, self._setting())
-        else:
-            tally = simulate_contract(policies[0][0], stream, asset, self._setting())
+        stream, setting = self._settled
+        tally = (simulate_book if self.book else simulate_contract)(stream, setting)
         names = tuple(label(strategy) for strategy in self.strategies)
         return HedgingResult(names, stream.sampling, tally, self.losses)
 
@@ -57,63 +62,99 @@ class Hedging:
         """Each strategy's account at every date of one path, counting paths from 1."""
         from alm.unit_linked.hedging.simulator import ledger
 
-        stream, policies, asset = self._prepared
+        stream, setting = self._settled
         check_path(path, stream)
-        return ledger(policies, stream, asset, self._setting(), path - 1)
+        has_target = not any(policy.has_two_states for policy in setting.policies)
+        return ledger(stream, replace(setting, shows_target=has_target), path - 1)
 
     @cached_property
-    def _prepared(self) -> "Prepared":
-        return prepare(self)
-
-    def _setting(self) -> "Setting":
-        from alm.unit_linked.hedging.exposure import Setting
-
-        steps_per_year = self._prepared.stream.steps_per_year
-        parts = self.contract, self.basis, self.strategies, steps_per_year
-        return Setting(*parts, self.as_published, self.premium_paid)
+    def _settled(self) -> "Prepared":
+        stream, setting = prepare(self)
+        return Prepared(stream, setting.with_fees_settled())
 
 
 class Prepared(NamedTuple):
-    """The paths, each schedule with its number of policies, and the fund's place among the assets."""
+    """The paths, and all else that a simulation runs on."""
 
     stream: Stream
-    policies: list[tuple[Schedule, float]]
-    asset: int
+    setting: Setting
 
 
-def horizon(contract: Contract, book: Book | None) -> int:
-    """The years to the last maturity, rounded up."""
-    if book:
-        return math.ceil(max(point.term - point.duration for point in book.read()) - 1e-3)
-    return contract.term
+def cash_of(source: Source, given: Cash | None) -> Cash:
+    """Whose interest cash earns."""
+    return given or ("scenarios" if isinstance(without_shocks(source), HullWhite) else "basis")
 
 
-def prepare(hedging: Hedging) -> Prepared:
+def prepare(hedging: Hedging, policies: Sequence[Policy] | None = None) -> Prepared:
     """What a simulation runs on, once its parts are known to suit each other."""
-    contract, book = hedging.contract, hedging.book
     names = [label(strategy) for strategy in hedging.strategies]
     if not names:
         raise InputError("strategies: give at least one.")
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"strategies: two are named {repeated[0]!r}. Give each its own name.")
-    if hedging.as_published:
-        require_known("as_published", "work", [hedging.as_published], get_args(Convention))
-    if hedging.premium_paid is not None and (book or not 0 <= hedging.premium_paid < math.inf):
-        raise InputError("premium_paid should be an amount from 0, and is not for a book.")
-    stream = stream_of(hedging.scenarios, horizon(contract, book), 12)
+    policies = policies or policies_of(hedging.book, hedging.contract)
+    _check_options(hedging, policies)
+    stream = stream_of(hedging.scenarios, horizon(policies), 12)
     # The profits, a copy for the mix, and the working arrays of one strategy's figures.
     size = 8 * stream.count * (2 * len(names) + 8)
     machine.require_memory(size, f"scenarios.count: the profits on {stream.count:,} paths")
+    for policy in policies:
+        policy.check_steps(stream.steps_per_year)
     for strategy in hedging.strategies:
-        if isinstance(strategy, Delta):
-            check_interval(strategy, stream.steps_per_year)
-    if book:
-        policies = policies_of(book, contract, stream.steps_per_year)
-        steps = max(schedule.steps for schedule, _ in policies)
+        _check_strategy(strategy, policies, stream.steps_per_year)
+    if (steps := max(policy.steps(stream.steps_per_year) for policy in policies)) < stream.steps:
         stream = stream.then(lambda paths: first_steps(paths, steps), steps=steps)
-    else:
-        policies = [(schedule_of(contract, stream.steps_per_year), 1.0)]
-    return Prepared(stream, policies, stream.position(contract.asset, "contract.asset"))
+    by_path = cash_of(hedging.scenarios, hedging.cash) == "scenarios"
+    if by_path and hedging.cash and stream.block(0).risk_free is None:
+        raise InputError(
+            'cash = "scenarios", but they have no risk-free return. See scenarios.risk_free.'
+        )
+    setting = Setting(
+        policies=policies,
+        basis=hedging.basis,
+        valuer=valuer_of(hedging.basis),
+        strategies=hedging.strategies,
+        steps_per_year=stream.steps_per_year,
+        asset=stream.position(hedging.contract.asset, "contract.asset"),
+        cash_by_path=by_path,
+        convention=hedging.as_published,
+        premium_paid=hedging.premium_paid,
+    )
+    return Prepared(stream, setting)
+
+
+def _check_options(hedging: Hedging, policies: Sequence[Policy]) -> None:
+    if hedging.cash:
+        require_known("cash", "source of interest", [hedging.cash], get_args(Cash))
+    if hedging.as_published:
+        require_known("as_published", "work", [hedging.as_published], get_args(Convention))
+        newer = [f"contract.{key}" for policy in policies for key in newer_keys(policy.contract)]
+        if isinstance(hedging.basis.rate, Curve):
+            newer.append("a curve for basis.rate")
+        if newer:
+            raise InputError(
+                f"as_published is not supported with {newer[0]}, which neither work has."
+            )
+    if hedging.premium_paid is not None:
+        if hedging.book or not 0 <= hedging.premium_paid < math.inf:
+            raise InputError("premium_paid should be an amount from 0, and is not for a book.")
+        if hedging.contract.guarantee_fee is not None:
+            raise InputError(
+                "premium_paid is not supported with contract.guarantee_fee, where the customer "
+                "pays contract.investment and no more."
+            )
+
+
+def _check_strategy(strategy: Strategy, policies: Sequence[Policy], steps_per_year: int) -> None:
+    if isinstance(strategy, Delta):
+        check_interval(strategy, steps_per_year)
+    for policy in (x for x in policies if x.has_two_states):
+        if strategy.needs_gamma or looks_at(strategy) & {"target", "released", "profit"}:
+            raise policy.error(
+                f"strategy {label(strategy)!r} is not supported for {TWO_STATES} "
+                'The rule "naive" needs none.'
+            )
+        break
 
 
 def check_path(path: int, stream: Stream) -> None:

@@ -2,8 +2,9 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,138 +16,171 @@ from alm.estimates import batch_totals
 from alm.progress import track
 from alm.scenarios.stream import BLOCK, Stream
 from alm.spec import Array
-from alm.unit_linked.contract import Schedule
-from alm.unit_linked.hedging.account import Account, Date, Market, advance
-from alm.unit_linked.hedging.exposure import FLOWS, Exposure, Follower, Setting
+from alm.unit_linked.hedging.account import DATED, Account, Moment, advance
+from alm.unit_linked.hedging.exposure import Exposure
+from alm.unit_linked.hedging.follower import Follower
 from alm.unit_linked.hedging.result import Tally
+from alm.unit_linked.hedging.setting import Block, Known, Setting
 from alm.unit_linked.hedging.strategies import label
-
-Policies = Sequence[tuple[Schedule, float]]
+from alm.unit_linked.policy import Policy
 
 _POINTS_AT_ONCE = 10
 _WAVE_BYTES = 100_000_000
 
 
-def _returns(stream: Stream, asset: int, index: int) -> Array:
-    """A block's returns as the loops need them, (steps, BLOCK), with any spare paths at zero."""
-    returns = stream.block(index).returns[:, asset]
-    if returns.shape[1] < BLOCK:
-        returns = np.pad(returns, ((0, 0), (0, BLOCK - returns.shape[1])))
-    return np.require(returns, float, ["C_CONTIGUOUS", "WRITEABLE"])
+def exposure_of(policy: Policy, setting: Setting) -> Any:
+    """What a policy asks of its hedger: an `Exposure`, or beyond the papers a `GuaranteeExposure`."""
+    if setting.papers:
+        return Exposure(policy, setting)
+    from alm.unit_linked.hedging.guarantees import GuaranteeExposure
+
+    return GuaranteeExposure(policy, setting)
 
 
 def _new_tally(stream: Stream, setting: Setting) -> Tally:
-    return Tally(np.empty((len(setting.strategies), stream.count)))
+    profits = np.empty((len(setting.strategies), stream.count))
+    if setting.cash_by_path:
+        return Tally(profits, np.empty(stream.count))
+    return Tally(profits, setting.deflators(Block(np.empty((stream.steps, 0)), None))[-1])
 
 
-def _keep(tally: Tally, stream: Stream, index: int, finals: Array) -> Array:
-    """Store a block's profits. Gives its batch totals of costs, revisions and their squares."""
-    paths = tally.profits[:, index * BLOCK : (index + 1) * BLOCK]
-    cash, costs, revisions = finals[..., : paths.shape[1]].swapaxes(0, 1)
-    if not np.isfinite(cash).all():
-        path = index * BLOCK + np.argwhere(~np.isfinite(cash))[0, 1] + 1
+def check_finite(values: Array, index: int) -> None:
+    """Refuse a block's results, (strategies, paths), if a rule has made nonsense of one."""
+    if not np.isfinite(values).all():
+        path = index * BLOCK + np.argwhere(~np.isfinite(values))[0, 1] + 1
         raise SolverError(f"A strategy's profit is not finite on path {path}.")
-    paths[:] = cash
+
+
+def _keep(tally: Tally, stream: Stream, index: int, block: Block, finals: Array) -> Array:
+    """Store a block's profits. Gives its batch totals of costs, revisions and their squares."""
+    places = slice(index * BLOCK, min((index + 1) * BLOCK, stream.count))
+    cash, costs, revisions = finals[..., : places.stop - places.start].swapaxes(0, 1)
+    check_finite(cash, index)
+    tally.profits[:, places] = cash
+    if block.interest is not None:
+        tally.deflators[places] = 1 / block.interest[:, : cash.shape[1]].prod(axis=0)
     return batch_totals(np.stack([costs, revisions, revisions**2]), stream.sampling)
 
 
-def simulate_contract(schedule: Schedule, stream: Stream, asset: int, setting: Setting) -> Tally:
+def simulate_contract(stream: Stream, setting: Setting) -> Tally:
     """One policy. Each block goes from its random numbers to its profits while still in cache."""
-    exposure = Exposure(schedule, 1.0, setting)
-    follower, tally = Follower(setting, exposure.flows), _new_tally(stream, setting)
-    tally.exercised = exercised = np.empty(stream.count, dtype=bool)
-    scratch = threading.local()
+    exposure = exposure_of(setting.policies[0], setting)
+    follower, tally = Follower(setting, exposure.known), _new_tally(stream, setting)
+    exercised, scratch = np.empty(stream.count, dtype=bool), threading.local()
+    if not setting.policies[0].contract.for_life:
+        tally.exercised = exercised
 
     def run(index: int) -> Array:
         if not hasattr(scratch, "rows"):
             scratch.rows = exposure.blank()
-        returns, below = _returns(stream, asset, index), exercised[index * BLOCK :][:BLOCK]
-        exposure.fill(scratch.rows, returns)
-        below[:] = scratch.rows[0, -1, : len(below)] < schedule.guarantee[-1]
-        return _keep(tally, stream, index, follower.follow(returns, scratch.rows[1:]))
+        block, short = setting.block(stream, index), exercised[index * BLOCK :][:BLOCK]
+        short[:] = exposure.fill(scratch.rows, block.returns)[: len(short)]
+        return _keep(tally, stream, index, block, follower.follow(block, scratch.rows[1:])[0])
 
     blocks = machine.threaded(run, range(stream.blocks))
     tally.batches = sum(track(blocks, "Hedging", stream.blocks))
     return tally
 
 
-def simulate_book(policies: Policies, stream: Stream, asset: int, setting: Setting) -> Tally:
-    """A book hedged as one, and beside it the sum of its model points, each hedged alone.
+def waves(stream: Stream, setting: Setting) -> Iterator[dict[int, Block]]:
+    """The blocks by number, as many at a time as leave room for a book's rows on them.
 
     The points' tables of deltas would not all fit in memory. So each is made, used on a whole wave
     of paths, and dropped.
     """
+    size = max(_WAVE_BYTES // (8 * len(setting.rows) * (stream.steps + 1) * BLOCK), 1)
+    for first in range(0, stream.blocks, size):
+        indices = range(first, min(first + size, stream.blocks))
+        blocks = machine.threaded(partial(setting.block, stream), indices)
+        yield dict(zip(indices, blocks, strict=True))
+
+
+def summed(
+    work: Callable[[Sequence[Policy]], Sequence[Array]], setting: Setting
+) -> Sequence[Array]:
+    """The sums of the arrays that some work gives for each group of the book's policies."""
+    policies = setting.policies
+    size = max(_POINTS_AT_ONCE, math.ceil(len(policies) / 200))
+    groups = [policies[i : i + size] for i in range(0, len(policies), size)]
+    # A premium that is found by simulation wants the threads for itself.
+    simulates = not setting.for_fee and any(policy.has_two_states for policy in policies)
+    parts = track(
+        (map if simulates else machine.threaded)(work, groups), "Model points", len(groups)
+    )
+    sums = next(parts)
+    for part in parts:
+        for total, more in zip(sums, part, strict=True):
+            total += more
+    return sums
+
+
+def simulate_book(stream: Stream, setting: Setting) -> Tally:
+    """A book hedged as one, and beside it the sum of its model points, each hedged alone."""
     netted, apart = _new_tally(stream, setting), _new_tally(stream, setting)
     netted.apart = apart
-    shape = (1 + len(setting.rows), stream.steps + 1, BLOCK)
-    wave_blocks = max(_WAVE_BYTES // (8 * math.prod(shape)), 1)
-    groups = [policies[i : i + _POINTS_AT_ONCE] for i in range(0, len(policies), _POINTS_AT_ONCE)]
-    for first in range(0, stream.blocks, wave_blocks):
-        wave = range(first, min(first + wave_blocks, stream.blocks))
-        returns = np.array([_returns(stream, asset, index) for index in wave])
-        work = machine.threaded(partial(_run_points, returns, setting), groups)
-        parts = track(work, "Model points", len(groups))
-        totals, alone, flows = next(parts)
-        for more_totals, more_alone, more_flows in parts:
-            totals += more_totals
-            alone += more_alone
-            flows += more_flows
-        follower = Follower(setting, flows)
-        for at, index in enumerate(wave):
-            netted.batches += _keep(netted, stream, index, follower.follow(returns[at], totals[at]))
-            apart.batches += _keep(apart, stream, index, alone[at])
+    for wave in waves(stream, setting):
+        totals, alone, known = summed(partial(_run_points, [*wave.values()], setting), setting)
+        follower = Follower(setting, Known(*known))
+        for at, (index, block) in enumerate(wave.items()):
+            finals = follower.follow(block, totals[at])[0]
+            netted.batches += _keep(netted, stream, index, block, finals)
+            apart.batches += _keep(apart, stream, index, block, alone[at])
     return netted
 
 
-def _run_points(returns: Array, setting: Setting, policies: Policies) -> tuple[Array, Array, Array]:
-    """For some model points: their total exposure, their results if hedged alone, their flows."""
-    blocks, dates = len(returns), returns.shape[1] + 1
-    totals = np.zeros((blocks, 1 + len(setting.rows), dates, BLOCK))
-    alone, flows = np.zeros((blocks, len(setting.strategies), 3, BLOCK)), np.zeros((FLOWS, dates))
-    for schedule, count in policies:
-        exposure = Exposure(schedule, count, setting)
-        follower, own_dates = Follower(setting, exposure.flows), schedule.steps + 1
-        flows[:, :own_dates] += exposure.flows
-        interest = math.exp(setting.basis.rate * (dates - own_dates) / setting.steps_per_year)
+def _run_points(
+    blocks: Sequence[Block], setting: Setting, policies: Sequence[Policy]
+) -> tuple[Array, Array, Array]:
+    """For some model points: their total exposure, their results if hedged alone, and what is known."""
+    dates = len(blocks[0].returns) + 1
+    totals = np.zeros((len(blocks), len(setting.rows), dates, BLOCK))
+    alone = np.zeros((len(blocks), len(setting.strategies), 3, BLOCK))
+    known, deflators = np.zeros((len(Known._fields), dates)), list(map(setting.deflators, blocks))
+    for policy in policies:
+        exposure = exposure_of(policy, setting)
+        follower, own_dates = Follower(setting, exposure.known), exposure.steps + 1
+        known[:, :own_dates] += exposure.known
         own = exposure.blank()
-        for at in range(blocks):
-            exposure.fill(own, returns[at])
+        for at, block in enumerate(blocks):
+            exposure.fill(own, block.returns)
             totals[at, :, :own_dates] += own[1:]
-            alone[at] += follower.follow(returns[at], own[1:]) * np.array([[interest], [1], [1]])
-    return totals, alone, flows
+            finals = follower.follow(block, own[1:])[0]
+            finals[:, 0] *= deflators[at][own_dates - 1] / deflators[at][-1]
+            alone[at] += finals
+    return totals, alone, known
 
 
-def ledger(
-    policies: Policies, stream: Stream, asset: int, setting: Setting, path: int
-) -> pd.DataFrame:
+def ledger(stream: Stream, setting: Setting, path: int) -> pd.DataFrame:
     """Every date of one path, for each strategy, from the same equations run on plain numbers."""
     index, lane = divmod(path, BLOCK)
-    returns = _returns(stream, asset, index)
-    earned, fund = np.append(0.0, returns[:, lane]), np.zeros(stream.steps + 1)
-    totals, flows = np.zeros((1 + len(setting.rows), len(fund))), np.zeros((FLOWS, len(fund)))
-    for schedule, count in policies:
-        exposure, dates = Exposure(schedule, count, setting), schedule.steps + 1
-        exposure.fill(own := exposure.blank(), returns)
-        fund[:dates] += count * own[0, :, lane]
+    block, fund = setting.block(stream, index), np.zeros(stream.steps + 1)
+    totals, known = (np.zeros((len(x), len(fund))) for x in (setting.rows, Known._fields))
+    for policy in setting.policies:
+        exposure = exposure_of(policy, setting)
+        exposure.fill(own := exposure.blank(), block.returns)
+        dates = exposure.steps + 1
+        fund[:dates] += policy.count * own[0, :, lane]
         totals[:, :dates] += own[1:, :, lane]
-        flows[:, :dates] += exposure.flows
+        known[:, :dates] += exposure.known
+    market = {"returns": np.append(0.0, block.returns[:, lane]), "benefit": totals[0]}
+    if block.interest is not None:
+        market["interest"] = np.append(1.0, block.interest[:, lane])
     rows = []
     for strategy, needs in zip(setting.strategies, setting.needs, strict=True):
-        series = dict.fromkeys(Market._fields, np.zeros(len(fund)))
-        series |= {"returns": earned, "benefit": totals[0]}
-        series |= {name: totals[1 + setting.rows.index(row)] for name, row in needs.items()}
+        series = dict(zip(DATED, setting.dates(Known(*known), strategy).T, strict=True)) | market
+        series |= {name: totals[setting.rows.index(row)] for name, row in needs.items()}
         account = Account(0.0, 0.0, 0.0, 0.0, 0.0)
-        for step, date in enumerate(map(Date._make, setting.dates(flows, strategy))):
-            last, market = account, Market(*(values[step] for values in series.values()))
-            account = advance(strategy, last, market, date, setting.convention, EXACT)
+        for step in range(len(fund)):
+            last, now = account, Moment(**{name: values[step] for name, values in series.items()})
+            account = advance(strategy, last, now, setting.convention, EXACT)
             figures = {
                 "time": step / stream.steps_per_year,
-                "return": market.returns,
+                "return": now.returns,
                 "fund": fund[step],
-                "premium": date.premium,
-                "benefit": market.benefit,
-                "target": market.target,
-                "trade": account.holding - last.holding * (1 + market.returns),
+                **({"fees": now.fees} if setting.for_fee else {"premium": now.premium}),
+                "benefit": now.benefit,
+                "target": now.target if "target" in needs else math.nan,
+                "trade": account.holding - last.holding * (1 + now.returns),
                 "cost": account.costs - last.costs,
                 "holding": account.holding,
                 "cash": account.cash,

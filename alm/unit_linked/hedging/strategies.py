@@ -22,15 +22,16 @@ class Position(NamedTuple):
     holding: Value
     """The value of the fund held, before trading."""
     target: Value
-    """Ĥ, the holding of the riskless strategy: x·Σα·delta/(1 - ν)."""
+    """Ĥ, the holding of the riskless strategy: x·Σα·delta/(1 - ν). With a guarantee fee it is that of
+    the claims and expenses less the fees, and mostly short."""
     gamma: Value
     """x²·∂²V/∂x², in the same terms as the target. Zero unless the class sets `needs_gamma`."""
     benefit: Value
-    """The benefits that are paid now."""
+    """The benefits and expenses that are paid now. With a guarantee fee, only the insurer's part."""
     premium: Value
-    """The premiums that are received now."""
+    """The premiums that are received now. With a guarantee fee, none."""
     deposit: Value
-    """What policies add to their funds now."""
+    """What policies add to the funds that the insurer holds. With a guarantee fee, nothing."""
     maturing: Value
     """1 if a policy matures now, else 0."""
     step: Value
@@ -56,6 +57,10 @@ class Position(NamedTuple):
     cost of selling it, less the basis's value of the benefits to come net of premiums."""
     charges: Value = 0.0
     """The fund charges that the step just ended took out of policies' funds."""
+    fees: Value = 0.0
+    """The guarantee fees that are received now."""
+    released: Value = 0.0
+    """In a book with guarantee fees: the last target of the policies that end now, with its return."""
 
 
 class Strategy(Choice):
@@ -86,7 +91,9 @@ class Strategy(Choice):
     def unrevised_holding(self, now: Position, ops: Ops) -> Value:
         """The holding otherwise: towards the target, as far as a premium or a maturity goes."""
         most = now.holding + ops.maximum(now.premium, 0.0) / (1 + now.cost)
-        least = now.holding - now.maturing * now.benefit * now.loading
+        sold = ops.minimum(now.maturing * now.benefit * now.loading, ops.maximum(now.holding, 0.0))
+        most = most + ops.maximum(-now.released, 0.0)
+        least = now.holding - sold - ops.maximum(now.released, 0.0)
         return ops.minimum(ops.maximum(now.target, least), most)
 
     def hedge_volatility(self, basis: Basis, steps_per_year: int) -> float:
@@ -111,7 +118,10 @@ def label(strategy: Strategy) -> str:
 
 
 class Naive(Strategy):
-    """Ignore the guarantee: buy what policies deposit, and sell for their benefits and charges."""
+    """Ignore the guarantee: buy what policies deposit, and sell for their benefits and charges.
+
+    With a guarantee fee, it holds nothing.
+    """
 
     rule: str = "naive"
 
@@ -161,7 +171,7 @@ class Filter(Strategy):
     """The size of the filter."""
 
     def revises(self, now: Position, ops: Ops) -> Value:
-        return ops.absolute(now.holding - now.target) > self.threshold * now.target
+        return ops.absolute(now.holding - now.target) > self.threshold * ops.absolute(now.target)
 
 
 class Leland(Delta):

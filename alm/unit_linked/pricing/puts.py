@@ -16,7 +16,7 @@ from scipy import sparse, special
 
 from alm.errors import InputError
 from alm.spec import Array
-from alm.unit_linked.contract import Schedule
+from alm.unit_linked.schedule import Schedule
 
 _NODES_PER_SD = 4
 _KERNEL_SDS = 8.5

@@ -1,7 +1,8 @@
 """Turner's (1969) projection of a policy whose guarantee is not hedged."""
 
+import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,14 +11,16 @@ from alm.errors import InfeasibleError
 from alm.progress import track
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.spec import Array, Cost, Rate, Share, Spec, Volatility
-from alm.unit_linked.contract import Contract, InForce, Schedule, payments_per_year, schedule_of
+from alm.unit_linked.contract import Contract, RateOrCurve, payments_per_year
+from alm.unit_linked.policy import InForce
+from alm.unit_linked.schedule import Schedule, schedule_of
 
 _BLOCKS_AT_ONCE = 16
 _CELLS_KEPT = 20_000_000
 
 
 class ReserveBasis(Spec):
-    """Interest and tax for the risk premium, and the market on which to price it as an option."""
+    """Interest and tax for reserves, and the market on which options are priced."""
 
     reserve_interest: Rate = 0.045
     """j, the yearly interest on the risk fund and on reserves."""
@@ -27,13 +30,14 @@ class ReserveBasis(Spec):
     """Tᵇ, the tax on its dividends."""
     dividend_yield: Rate = 0.0
     """d, the part of its return that is taken to be dividend."""
-    rate: Rate | None = None
-    """The continuous risk-free rate for the option price. By default that of `reserve_interest`."""
+    rate: RateOrCurve | None = None
+    """The continuous risk-free rate for the option price; or the rate or curve for hedges and a fair
+    fee. By default that of `reserve_interest`, or the curve of a Hull-White model that cash follows."""
     volatility: Volatility | None = None
-    """The volatility for the option price. By default that of the scenarios' log returns, about each
+    """The volatility for those prices. By default that of the scenarios' log returns, about each
     step's own mean."""
     transaction_cost: Cost = 0.0
-    """ν: the option price is divided by 1 - ν."""
+    """ν, the cost of a hedge's trades. The option price is divided by 1 - ν."""
 
 
 def net_return(basis: ReserveBasis, gross: Array, charge: float, steps_per_year: int) -> Array:
@@ -45,9 +49,26 @@ def net_return(basis: ReserveBasis, gross: Array, charge: float, steps_per_year:
     )
 
 
+def log_moments(returns: Array) -> Array:
+    """For each step, the sums over paths of the powers 0 to 2 of the log return."""
+    logs = np.log1p(returns)
+    return np.column_stack([np.ones_like(logs).sum(1), logs.sum(1), np.square(logs).sum(1)])
+
+
+def volatility_of(moments: Any, steps_per_year: int) -> float:
+    """The volatility about each step's own mean, since a fall on every path adds no variance.
+
+    A single path has no such means, so all its steps share one.
+    """
+    if moments[0, 0] < 2:
+        moments = moments.sum(axis=0, keepdims=True)
+    count, total, squares = moments.T
+    variance = (squares - total**2 / count).sum() / max((count - 1).sum(), 1)
+    return min(round(math.sqrt(max(variance, 0) * steps_per_year), 6), 1.5)
+
+
 class _Block(NamedTuple):
-    """The fund on each date of claim, (dates, paths), and for each step, sums of the powers 0 to 2
-    of its log returns."""
+    """The fund on each date of claim, (dates, paths), and the `log_moments` of its returns."""
 
     funds: Array
     moments: Array
@@ -91,7 +112,6 @@ class Projection:
         indices = range(first, min(first + _BLOCKS_AT_ONCE, self.stream.blocks))
         gross = np.hstack([self.stream.block(index).returns[:, self._asset] for index in indices])
         fund, funds = np.full(gross.shape[1], self.schedule.fund), []
-        moments = np.empty((len(gross), 3))
         for step, earned in enumerate(gross):
             net = net_return(
                 self._basis, earned, self.contract.fund_charge, self.stream.steps_per_year
@@ -99,9 +119,7 @@ class Projection:
             fund = (fund + self.schedule.deposit[step]) * (1 + net)
             if self._dates[step + 1]:
                 funds.append(fund)
-            logs = np.log1p(earned)
-            moments[step] = len(logs), logs.sum(), np.square(logs).sum()
-        return _Block(np.array(funds).reshape(-1, len(fund)), moments)
+        return _Block(np.array(funds).reshape(-1, len(fund)), log_moments(gross))
 
     def shortfalls(self, funds: Array, premium: Array | float) -> Array:
         """The present value of each claim. A guarantee of the payments covers the risk premium too."""

@@ -2,26 +2,24 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
 
+from alm.curves import Curve
 from alm.errors import InputError
 from alm.estimates import Estimate, Estimator, columns
 from alm.scenarios.stream import Source
-from alm.spec import Array, Level, Money, Number, Spec, Whole, unit
-from alm.unit_linked.contract import (
-    AT_ISSUE,
-    Basis,
-    Contract,
-    InForce,
-    payments_per_year,
-    schedule_of,
-)
+from alm.spec import Array
+from alm.unit_linked.contract import Basis, Contract, newer_keys, payments_per_year
+from alm.unit_linked.policy import AT_ISSUE, InForce
 from alm.unit_linked.pricing.price import price
-from alm.unit_linked.reserves.projection import Projection, ReserveBasis
+from alm.unit_linked.reserves.projection import Projection, ReserveBasis, volatility_of
+from alm.unit_linked.schedule import schedule_of
+
+if TYPE_CHECKING:
+    from alm.unit_linked.reserves.keys import Reserves
 
 Tails = dict[tuple[int, float, float], dict[str, Estimate]]
 """The reserves, by duration, fund and level."""
@@ -66,31 +64,8 @@ class ReservesResult:
         return str(self.summary().to_html(index=False) + self.reserves().to_html(index=False))
 
 
-class Reserves(Spec):
-    """The net risk premium, and the quantile and CTE reserves at issue and at a later duration."""
-
-    levels: Annotated[tuple[Level, ...], Field(min_length=1)] = (0.9, 0.95, 0.99)
-    """The levels of the quantile and the CTE."""
-    duration: Annotated[Whole, Field(ge=1), unit("years")] | None = None
-    """Also find the reserves after this many years. The scenarios then start at that date."""
-    fund: Money | None = None
-    """A policy's fund at that duration, before any payment then due."""
-    risk_premium: Annotated[Number, Field(ge=0, le=1), unit("share")] | None = None
-    """The risk premium that is charged. By default the net risk premium."""
-
-    @model_validator(mode="after")
-    def _check_later_date(self) -> Self:
-        if (self.duration is None) != (self.fund is None):
-            raise ValueError("give duration and fund together.")
-        return self
-
-    def run(self, contract: Contract, basis: ReserveBasis, scenarios: Source) -> ReservesResult:
-        """Simulate the contract."""
-        return simulate(self, contract, basis, scenarios)[0]
-
-
 def simulate(
-    keys: Reserves, contract: Contract, basis: ReserveBasis, scenarios: Source
+    keys: "Reserves", contract: Contract, basis: ReserveBasis, scenarios: Source
 ) -> tuple[ReservesResult, Tails]:
     """The result, and its reserves as estimates that can be compared with another run's."""
     projections = projections_for(keys, contract, basis, scenarios)
@@ -130,7 +105,7 @@ def simulate(
                 "net_quantile": estimator.quantiles(net, [level])[0],
                 "net_cte": estimator.tail_mean(net, level),
             }
-    measured = _volatility(moments, issue.stream.steps_per_year)
+    measured = volatility_of(moments, issue.stream.steps_per_year)
     market = Basis(
         rate=math.log1p(basis.reserve_interest) if basis.rate is None else basis.rate,
         volatility=measured if basis.volatility is None else basis.volatility,
@@ -141,9 +116,18 @@ def simulate(
 
 
 def projections_for(
-    keys: Reserves, contract: Contract, basis: ReserveBasis, scenarios: Source
+    keys: "Reserves", contract: Contract, basis: ReserveBasis, scenarios: Source
 ) -> dict[int, Projection]:
     """The policy at issue, and at any later duration."""
+    if newer := newer_keys(contract):
+        raise InputError(
+            f"contract.{newer[0]} is not supported in Turner's risk premium. Use Reserves.deficiency."
+        )
+    if isinstance(basis.rate, Curve):
+        raise InputError(
+            "basis.rate: a curve is not supported beside Turner's risk premium. Give one rate, or "
+            "set contract.guarantee_fee for a deficiency reserve."
+        )
     contract = contract.replace(death_guarantee=bool(contract.death_guarantee))
     dates = {0: AT_ISSUE}
     if keys.duration is not None and keys.fund is not None:
@@ -152,18 +136,6 @@ def projections_for(
         guarantee = schedule_of(contract).guarantee[keys.duration * payments_per_year(contract)]
         dates[keys.duration] = InForce(keys.duration, keys.fund, guarantee)
     return {year: Projection(contract, basis, scenarios, now) for year, now in dates.items()}
-
-
-def _volatility(moments: Array, steps_per_year: int) -> float:
-    """The volatility about each step's own mean, since a fall on every path adds no variance.
-
-    A single path has no such means, so all its steps share one.
-    """
-    if moments[0, 0] < 2:
-        moments = moments.sum(axis=0, keepdims=True)
-    count, total, squares = moments.T
-    variance = (squares - total**2 / count).sum() / max((count - 1).sum(), 1)
-    return min(round(math.sqrt(max(variance, 0) * steps_per_year), 6), 1.5)
 
 
 def _option_price(contract: Contract, basis: Basis) -> float:

@@ -5,29 +5,38 @@ from collections.abc import Sequence
 import pandas as pd
 
 from alm.report.figures import CHANCE, COUNT, MONEY, NUMBER, TEXT, YEARS, Figure, Table, Unit, held
-from alm.report.kinds import mix
+from alm.report.kinds import mix, pricing
 from alm.report.kinds.mix import LAMBDA, MEAN, PROFIT, PROFIT_FIGURES, SD, WEIGHT
-from alm.report.kinds.pricing import PREMIUMS
+from alm.report.kinds.pricing import PREMIUMS, TODAY
 from alm.report.reader import Tables
 from alm.studies.record import Record
 
-_STRATEGY = Figure("strategy", "Strategy", TEXT, "The strategy's name.", labels_row=True)
+STRATEGY = Figure("strategy", "Strategy", TEXT, "The strategy's name.", labels_row=True)
 _COSTS = Unit("money, undiscounted")
 _OVER_TERM = Unit("a count, over the term")
 _AS_KEY = Unit("that of the key", exact=True)
 
+TRADING_COSTS = Figure(
+    "transaction_costs", "Trading costs", _COSTS, "The mean total cost of purchases and sales."
+)
+PRESENT_VALUE = Figure(
+    "present_value",
+    "Mean present value",
+    TODAY,
+    "The mean profit, discounted at the interest that cash earned on each path.",
+)
+PRESENT_VALUE_SD = Figure(
+    "present_value_sd", "SD of present value", TODAY, "That value's standard deviation."
+)
 STRATEGIES = Table(
     "strategies",
     "Profit by strategy",
     (
-        _STRATEGY,
+        STRATEGY,
         *PROFIT_FIGURES,
-        Figure(
-            "transaction_costs",
-            "Trading costs",
-            _COSTS,
-            "The mean total cost of purchases and sales.",
-        ),
+        TRADING_COSTS,
+        PRESENT_VALUE,
+        PRESENT_VALUE_SD,
         Figure(
             "revisions", "Revisions", _OVER_TERM, "The mean number of revisions of the holding."
         ),
@@ -36,19 +45,19 @@ STRATEGIES = Table(
             "exercise_chance",
             "Chance of exercise",
             CHANCE,
-            "How often the fund ends below the guarantee.",
+            "How often the fund ends below the guarantee, or runs out.",
         ),
         Figure("exercised_mean", "Mean if exercised", PROFIT, "The mean profit on those paths."),
         Figure("exercised_sd", "SD if exercised", PROFIT, "Its standard deviation on them."),
     ),
-    main=("mean", "sd", "q01", "q05", "transaction_costs"),
+    main=("mean", "sd", "q01", "q05", "transaction_costs", "present_value"),
     main_errors=("mean",),
 )
 TUNING = Table(
     "tuning",
     "Tuned keys",
     (
-        _STRATEGY,
+        STRATEGY,
         Figure("key", "Key", TEXT, "The key that was tuned.", labels_row=True),
         Figure("value", "Value", _AS_KEY, "The value chosen."),
         Figure("lowest", "Lowest", _AS_KEY, "The lowest value allowed."),
@@ -83,7 +92,7 @@ NETTING = Table(
     "netting",
     "Hedging the book as one, against each model point apart",
     (
-        _STRATEGY,
+        STRATEGY,
         Figure("costs_netted", "Costs netted", _COSTS, "Mean trading costs, hedged as one book."),
         Figure("costs_apart", "Costs apart", _COSTS, "The same, with each point hedged alone."),
         Figure("saving", "Saving", _COSTS, "The difference."),
@@ -104,7 +113,7 @@ CORRELATIONS = Table(
     "correlations",
     "Correlations",
     (
-        _STRATEGY,
+        STRATEGY,
         Figure("with", "With", TEXT, "The other strategy.", labels_row=True),
         Figure("correlation", "Correlation", NUMBER, "The correlation of their profits."),
     ),
@@ -113,7 +122,7 @@ DISTRIBUTION = Table(
     "distribution",
     "The distribution of profit",
     (
-        _STRATEGY,
+        STRATEGY,
         Figure("low", "From", PROFIT, "The bin's lower edge. The first bin takes in all below."),
         Figure("high", "To", PROFIT, "Its upper edge. The last bin takes in all above."),
         Figure("share", "Share of paths", CHANCE, "How often the profit is in the bin."),
@@ -124,13 +133,19 @@ LEDGER = Table(
     "ledger",
     "One path's ledger: its first and last dates. The table “ledger” has them all",
     (
-        _STRATEGY,
+        STRATEGY,
         Figure("step", "Step", COUNT, "The number of steps since the start.", labels_row=True),
         Figure("time", "Time", YEARS, "The time since the start."),
         Figure("return", "Return", Unit("% a step", percent=True), "The fund's latest return."),
         Figure("fund", "Fund", MONEY, "The policies' funds, as if none had left."),
         Figure("premium", "Premium", MONEY, "The premiums received."),
-        Figure("benefit", "Benefit", MONEY, "The benefits paid."),
+        Figure("fees", "Fees", MONEY, "The guarantee fees received."),
+        Figure(
+            "benefit",
+            "Benefit",
+            MONEY,
+            "The benefits and expenses paid. With a fee, the insurer's part.",
+        ),
         Figure("target", "Target", MONEY, "The holding of the riskless strategy."),
         Figure("trade", "Trade", MONEY, "The fund bought, or if negative, sold."),
         Figure("cost", "Cost", MONEY, "The cost of that trade."),
@@ -170,11 +185,8 @@ TABLES = (
 
 def words(record: Record | None) -> dict[str, str]:
     """Profit is for each policy sold, or for the whole book."""
-    if record is None:
-        whose = "per policy or for the book"
-    else:
-        whose = "for the book" if "netting" in record else "per policy"
-    return mix.words(record) | {"money": f"money {whose}, at the horizon"}
+    shared = pricing.words(record)
+    return mix.words(record) | shared | {"money": f"money {shared['whose']}, at the horizon"}
 
 
 def arrange(tables: Tables, labels: Sequence[str]) -> Tables:
@@ -183,4 +195,4 @@ def arrange(tables: Tables, labels: Sequence[str]) -> Tables:
         each = ledger.groupby([*labels, "strategy"], sort=False)
         ends = pd.concat([each.head(2), each.tail(1)])
         tables["ledger"] = ends[~ends.index.duplicated()].sort_index()
-    return tables
+    return pricing.arrange(tables, labels)

@@ -1,15 +1,16 @@
-"""kind = "reserves"."""
+"""Turner's risk premium, and the quantile and CTE reserves."""
 
 from collections.abc import Iterator
 
 from alm.report import drawing
 from alm.report.figures import A_YEAR, CHANCE, LEVEL, YEARS, Figure, Table, Unit
+from alm.report.kinds.hedging.tables import STRATEGY
 from alm.report.panels import against_sweep, first_rows, lines, panels, places, swept_number
-from alm.report.reader import Charts, Kind, Reader
+from alm.report.reader import Charts, Reader
 from alm.report.words import missing, number
 
 _OF_PAYMENT = Unit("% of each payment", percent=True)
-_RESERVE = Unit("money per policy in force")
+_RESERVE = Unit("money {held}")
 
 RISK_PREMIUM = Table(
     "risk_premium",
@@ -53,6 +54,7 @@ RESERVES = Table(
     "reserves",
     "Reserves",
     (
+        STRATEGY,
         Figure("duration", "Duration", YEARS, "The time since issue.", labels_row=True),
         Figure("fund", "Fund", _RESERVE, "The policy's fund then, before any payment due."),
         Figure("level", "Level", LEVEL, "The level of the quantile and the CTE.", labels_row=True),
@@ -60,7 +62,8 @@ RESERVES = Table(
             "quantile",
             "Quantile",
             _RESERVE,
-            "The quantile of the claims' present value, with no risk premium.",
+            "The quantile of the claims' present value, with no risk premium. In a deficiency "
+            "reserve, that of the greatest present value of accumulated deficiency.",
         ),
         Figure("cte", "CTE", _RESERVE, "The mean of that value beyond the quantile."),
         Figure(
@@ -106,13 +109,15 @@ def charts(reader: Reader) -> Charts:
     series = {figure.heading: rows[figure.column].tolist() for figure in figures}
     yield "premium_and_price", drawing.add_bars(chart, places(reader, rows), series)
     for ending, place, remark, rows in panels(reader, "reserves"):
-        axes = drawing.Axis("Level", percent=True), drawing.Axis(f"Reserve ({_RESERVE.words})")
+        if rows["duration"].isna().any():  # a case with a deficiency reserve
+            continue
+        axes = (
+            drawing.Axis("Level", percent=True),
+            drawing.Axis("Reserve (money per policy in force)"),
+        )
         chart = drawing.chart("Reserves", *axes, place, "Bars are 95% intervals", remark)
         groups, _ = lines(reader, rows, ["duration"], "reserves")
         for figure in map(reader.glossary.figure, ("quantile", "cte")):
             named = {f"{figure.heading}, {name}": part for name, part in groups.items()}
             drawing.add_lines(chart, named, "level", figure.column, figure.error_column)
         yield f"reserves{ending}", chart.update_yaxes(rangemode="tozero")
-
-
-KIND = Kind((RISK_PREMIUM, RESERVES), sentences, charts, ("net_risk_premium", "option_price"))

@@ -1,0 +1,91 @@
+"""What the studies of a guarantee on scenarios have in common: one fund, and the interest on cash."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, SerializeAsAny
+
+from alm.curves import Curve
+from alm.scenarios import Generator, HullWhite, Lognormal, Wilkie
+from alm.scenarios.paths import RATES
+from alm.spec import Spec
+from alm.studies.idle import idle, is_given, no_effect
+from alm.studies.kinds.scenario_study import ScenarioStudy
+from alm.unit_linked import Strategy
+from alm.unit_linked.contract import log_growth
+
+Strategies = tuple[Annotated[SerializeAsAny[Strategy], BeforeValidator(Strategy.choose)], ...]
+
+
+class GuaranteeStudy(ScenarioStudy):
+    """A study that takes one fund from its scenarios."""
+
+    @property
+    def _years(self) -> float:
+        stream = self.stream()
+        return stream.steps / stream.steps_per_year
+
+    def on_fixed_interest(self, rate: str) -> Iterator[str]:
+        """Notes for a study whose cash earns the `rate` of its basis."""
+        yield from self.idle_rates(RATES, f"this study takes its interest from {rate}")
+        if isinstance(source := self.scenarios, HullWhite):
+            yield (
+                f"Interest-rate risk is left out: cash and prices go by {rate}, and the model's "
+                "rates reach only the fund's returns. For comparison, the curve's rate to "
+                f"{self._years:g} years is {source.curve.zero_rate(self._years):.2%}."
+            )
+
+    def on_moving_interest(self, rate: float | Curve | None) -> Iterator[str]:
+        """Notes for a study whose cash earns the scenarios' return, with any prices at `rate`."""
+        yield from self.idle_rates(("benchmark",), "only bonuses follow it")
+        if rate is None or not isinstance(source := self.scenarios, HullWhite):
+            return
+        yield (
+            "Rates are not hedged: cash earns each path's own rate, while prices and deltas keep to "
+            "today's. A case with scenarios.rate_volatility = 0 shows what that costs."
+        )
+        years = np.array(self._years)
+        ours, theirs = (float(log_growth(x)(years) / years) for x in (rate, source.curve))
+        if abs(ours - theirs) > 0.0005:
+            yield (
+                f"basis.rate is {ours:.2%} to {self._years:g} years, and scenarios.curve is "
+                f"{theirs:.2%}, both continuous. To price on the model's curve, give it as basis.rate."
+            )
+
+    def idle_beside_fund(self, asset: str | None, term: str) -> Iterator[str]:
+        """Notes for the keys that bear on other assets than the fund, or on the horizon."""
+        source, stream = self.scenarios, self.stream()
+        position = stream.position(asset, "contract.asset")
+        why = f"the fund is {stream.assets[position]}, which contract.asset chooses"
+        if isinstance(source, HullWhite):
+            yield from idle(source, "scenarios", ["benchmark_maturity"], "only bonuses follow it")
+        by_asset = {f"shocks.{name}": x for name, x in self.shocks if isinstance(x, dict)}
+        if isinstance(source, Spec):
+            yield from idle(source, "scenarios", ["years"], f"the horizon follows {term}")
+            by_asset["scenarios.expected_returns"] = self.scenarios.expected_returns
+        for key, table in by_asset.items():
+            for name in table:
+                if name not in (stream.assets[position], *RATES):
+                    yield no_effect(f"{key}.{name}", why)
+        for key, other in _with_one_key_less(source):
+            if self.same_with(other, slice(position, position + 1)):
+                yield no_effect(key, why)
+
+
+def _with_one_key_less(source: Any) -> Iterator[tuple[str, Generator]]:
+    """A model without each of the keys that may bear on only some of its assets."""
+    if isinstance(source, Lognormal) and source.correlations:
+        yield "scenarios.correlations", source.replace(correlations=None)
+    if not isinstance(source, Wilkie):
+        return
+    for name, _ in source.start:
+        if is_given(source.start, name):
+            start = source.start.model_copy(update={name: None})
+            with suppress(ValueError):  # without it, the others may not go together
+                yield f"scenarios.start.{name}", source.replace(start=start)
+    for name in source.parameters:
+        others = {other: x for other, x in source.parameters.items() if other != name}
+        with suppress(ValueError):
+            yield f"scenarios.parameters.{name}", source.replace(parameters=others)

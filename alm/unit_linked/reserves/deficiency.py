@@ -1,0 +1,261 @@
+"""A reserve in the manner of VM-21: the CTE of the greatest present value of accumulated deficiency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from alm import machine
+from alm.estimates import (
+    FAN_LEVELS,
+    Estimate,
+    Estimator,
+    batch_totals,
+    columns,
+    value_at_risk,
+)
+from alm.progress import track
+from alm.scenarios.stream import BLOCK, Stream
+from alm.spec import Array
+from alm.unit_linked.contract import Basis
+from alm.unit_linked.hedging.setting import Block, Known, Setting
+from alm.unit_linked.hedging.strategies import label
+from alm.unit_linked.policy import Policy
+
+if TYPE_CHECKING:
+    from alm.unit_linked.hedging.guarantees import GuaranteeExposure
+
+Figures = dict[str, Estimate]
+_FAN_PATHS = 10 * BLOCK
+
+
+class Levels(NamedTuple):
+    """The levels of the CTEs: for the reserve, for capital, and any others to report."""
+
+    reserve: float
+    capital: float
+    others: Sequence[float]
+
+
+def greatest(surpluses: Array) -> Array:
+    """The greatest deficiency, and at least zero, from present values of surplus (..., years, paths)."""
+    return np.asarray(np.maximum(-surpluses.min(axis=-2), 0.0))
+
+
+def year_ends(stream: Stream) -> np.ndarray:
+    """The dates on which deficiencies are measured: each year from today, and the last."""
+    year = stream.steps_per_year
+    return np.append(np.arange(year, stream.steps, year), stream.steps)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What is kept of each path. The first strategy is to leave the guarantee unhedged."""
+
+    deficiencies: Array
+    """(strategies, paths): the greatest present value."""
+    profits: Array
+    """(strategies, paths): the present value of all that is left at the end."""
+    costs: Array
+    """(strategies, batches): totals of the trading costs."""
+    worst_years: np.ndarray
+    """(paths): where among the year ends the unhedged deficiency is greatest."""
+    surpluses: Array
+    """(strategies, year ends, the first paths): present values."""
+
+
+def project(stream: Stream, setting: Setting) -> Outcomes:
+    """Add up the whole book on each path, and follow each strategy's account."""
+    from alm.unit_linked.hedging.follower import Follower
+    from alm.unit_linked.hedging.simulator import check_finite, summed, waves
+
+    noted, parts = year_ends(stream), []
+    for wave in waves(stream, setting):
+        totals, known = summed(partial(_add_up, [*wave.values()], setting), setting)
+        follower = Follower(setting, Known(*known), noted)
+        for at, (index, block) in enumerate(wave.items()):
+            finals, wealth = follower.follow(block, totals[at])
+            paths = slice(stream.count - index * BLOCK)
+            surpluses = (wealth * setting.deflators(block)[noted])[..., paths]
+            check_finite(surpluses[:, -1], index)
+            parts.append(
+                (
+                    greatest(surpluses),
+                    surpluses[:, -1].copy(),
+                    batch_totals(finals[:, 1, paths], stream.sampling),
+                    surpluses[0].argmin(axis=0),
+                    surpluses[..., : max(_FAN_PATHS - index * BLOCK, 0)].copy(),
+                )
+            )
+    deficiencies, profits, costs, worst, first = zip(*parts, strict=True)
+    joined = (np.concatenate(part, axis=-1) for part in (deficiencies, profits, worst, first))
+    deficiency, profit, worst_years, fan = joined
+    return Outcomes(deficiency, profit, np.sum(costs, axis=0), worst_years, fan)
+
+
+def _exposure(policy: Policy, setting: Setting) -> "GuaranteeExposure":
+    from alm.unit_linked.hedging.guarantees import GuaranteeExposure
+
+    return GuaranteeExposure(policy, setting)
+
+
+def _add_up(
+    blocks: Sequence[Block], setting: Setting, policies: Sequence[Policy]
+) -> tuple[Array, Array]:
+    dates = len(blocks[0].returns) + 1
+    totals = np.zeros((len(blocks), len(setting.rows), dates, BLOCK))
+    known = np.zeros((len(Known._fields), dates))
+    for policy in policies:
+        exposure = _exposure(policy, setting)
+        known[:, : exposure.steps + 1] += exposure.known
+        for total, block in zip(totals, blocks, strict=True):
+            exposure.add_to(total, block.returns)
+    return totals, known
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DeficiencyResult:
+    """Reserves and capital for the whole business, in today's money: unhedged, and under each strategy."""
+
+    _stream: Stream
+    _setting: Setting
+    _outcomes: Outcomes
+    _levels: Levels
+
+    @property
+    def _names(self) -> list[str]:
+        return [label(strategy) for strategy in self._setting.strategies]
+
+    @property
+    def basis(self) -> Basis:
+        """The rate and volatility of any hedges and fair fee."""
+        return self._setting.basis
+
+    @property
+    def deficiencies(self) -> pd.DataFrame:
+        """The greatest present value of accumulated deficiency on every path, for each strategy."""
+        return pd.DataFrame(self._outcomes.deficiencies.T, columns=self._names)
+
+    @cached_property
+    def figures(self) -> dict[str, Figures]:
+        """Each strategy's figures, under their columns' names."""
+        estimator, outcomes = Estimator(self._stream.sampling), self._outcomes
+        found: dict[str, Figures] = {}
+        for place, name in enumerate(self._names):
+            deficiencies = outcomes.deficiencies[place]
+            reserve, required = (estimator.tail_mean(deficiencies, x) for x in self._levels[:2])
+            own = found[name] = {
+                "reserve": reserve,
+                "capital": required - reserve,
+                "total_required": required,
+                "deficiency_chance": estimator.mean(deficiencies > 0),
+                "present_value": estimator.mean(outcomes.profits[place]),
+                "present_value_sd": estimator.sd(outcomes.profits[place]),
+                "transaction_costs": estimator.mean_of_batches(
+                    outcomes.costs[place], self._stream.count
+                ),
+            }
+            if len(self._names) > 1:
+                unhedged = found[self._names[0]]
+                own |= {f"{x}_saving": unhedged[x] - own[x] for x in ("reserve", "capital")}
+                own["hedge_cost"] = unhedged["present_value"] - own["present_value"]
+        return found
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each strategy: its reserve and capital, and what it saves against what it costs."""
+        keys = {"reserve_level": self._levels.reserve, "capital_level": self._levels.capital}
+        if len(fees := {policy.fee for policy in self._setting.policies}) == 1:
+            keys["guarantee_fee"] = fees.pop()
+        rows = ({"strategy": name} | columns(row) | keys for name, row in self.figures.items())
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def tails(self) -> dict[tuple[str, float], Figures]:
+        """The quantile and the CTE, by strategy and level."""
+        estimator, found = Estimator(self._stream.sampling), {}
+        for name, values in zip(self._names, self._outcomes.deficiencies, strict=True):
+            quantiles = estimator.quantiles(values, self._levels.others)
+            for level, quantile in zip(self._levels.others, quantiles, strict=True):
+                found[name, level] = {
+                    "quantile": quantile,
+                    "cte": estimator.tail_mean(values, level),
+                }
+        return found
+
+    def reserves(self) -> pd.DataFrame:
+        """The same as a table."""
+        return pd.DataFrame(
+            {"strategy": name, "level": level} | columns(figures)
+            for (name, level), figures in self.tails.items()
+        )
+
+    def surplus(self) -> pd.DataFrame:
+        """Percentiles of the accumulated surplus's present value by year, on the first 10,240 paths."""
+        estimator, stream = Estimator(self._stream.sampling), self._stream
+        return pd.DataFrame(
+            {"strategy": name, "year": date / stream.steps_per_year}
+            | columns(estimator.percentiles(values, FAN_LEVELS))
+            for name, by_year in zip(self._names, self._outcomes.surpluses, strict=True)
+            for date, values in zip(year_ends(stream), by_year, strict=True)
+        )
+
+    def points(self) -> pd.DataFrame:
+        """Each model point unhedged: its reserve alone, and its share of the book's, which add up to it.
+
+        A share is the mean of the point's own deficiency on the paths and dates that set the reserve.
+        """
+        from alm.unit_linked.paths import Projector
+        from alm.unit_linked.timetable import NET_COST, timetable_of
+
+        stream, setting, level = self._stream, self._setting, self._levels.reserve
+        machine.require_memory(32 * stream.count * stream.steps, "scenarios.count: rows by point")
+        blocks = [setting.block(stream, index) for index in range(stream.blocks)]
+        deflators, noted = list(map(setting.deflators, blocks)), year_ends(stream)
+        estimator, worst = Estimator(stream.sampling), self._outcomes.worst_years[None]
+        in_tail, near_edge = _tail_weights(self._outcomes.deficiencies[0], level)
+
+        def row(policy: Policy) -> dict[str, float | None]:
+            projector = Projector(timetable_of(policy, setting.steps_per_year, policy.fee))
+            weights, parts = -policy.count * NET_COST, []
+            for block, values in zip(blocks, deflators, strict=True):
+                parts.append(projector.accumulated(block.returns, weights, values, noted))
+            surpluses = np.hstack(parts)[:, : stream.count]
+            own = -np.take_along_axis(surpluses, worst, axis=0)[0]
+            at_edge = (own * near_edge).sum()
+            figures = {
+                "reserve_alone": estimator.tail_mean(greatest(surpluses), level),
+                "reserve_share": estimator.linearised(
+                    (own * in_tail).mean(), (own - at_edge) * in_tail
+                ),
+                "present_value": estimator.mean(surpluses[-1]),
+            }
+            return policy.labels | {"guarantee_fee": policy.fee} | columns(figures)
+
+        rows = machine.threaded(row, setting.policies)
+        return pd.DataFrame(track(rows, "Rows by point", len(setting.policies)))
+
+    def __repr__(self) -> str:
+        shown = ["strategy", "reserve", "reserve_se", "capital", "present_value"]
+        return f"DeficiencyResult\n{self.summary()[shown].to_string(index=False)}"
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().to_html(index=False))
+
+
+def _tail_weights(losses: Array, level: float) -> tuple[Array, Array]:
+    """Weights whose mean product with the losses is their CTE; and weights for a mean at its edge.
+
+    Paths with no deficiency get none. The edge moves from sample to sample, which enters the errors.
+    """
+    count, edge = len(losses), value_at_risk(losses, level)
+    weights = (losses > edge) / (1 - level)
+    if not edge:
+        return weights, np.zeros(count)
+    tied = losses == edge
+    weights += tied * (count - weights.sum()) / tied.sum()
+    nearest = np.zeros(count)
+    nearest[np.argsort(abs(losses - edge))[: int(count**0.5)]] = 1 / int(count**0.5)
+    return weights, nearest

@@ -1,0 +1,190 @@
+"""Any contract as a timetable: for each date, the terms that `movements` applies on it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from alm.spec import Array
+from alm.unit_linked.contract import DynamicLapse, Expenses
+from alm.unit_linked.policy import Payments, Policy
+
+_STEADY_LAPSES = DynamicLapse.model_construct(slope=0.0, least=1.0, most=1.0)
+_NO_EXPENSES = Expenses.model_construct()
+
+
+class Terms(NamedTuple):
+    """What applies at one date, or as arrays, at all. Shares of the base are zero when nothing is due."""
+
+    kept: Any
+    """The share of the fund that the fee and the fund charge leave, over the step just ended."""
+    fee: Any
+    """The fee for that step, as a share of the fund before it is taken."""
+    charge: Any
+    """The fund charge, likewise."""
+    expense: Any
+    """The expenses that follow the fund, likewise."""
+    upkeep: Any
+    """The expenses for each policy."""
+    roll_up: Any
+    """What 1 of the base has grown to over the step."""
+    death_rate: Any
+    """The share of policies that end by death now."""
+    lapse_rate: Any
+    """The yearly lapse rate, if this is a date of exit."""
+    monthly: Any
+    """1 if exits are monthly, else 0."""
+    slope: Any
+    threshold: Any
+    least: Any
+    most: Any
+    at_stake: Any
+    """The guarantee that a lapse gives up, as a share of the base."""
+    on_death: Any
+    """What is guaranteed on death, as a share of the base."""
+    withdrawal: Any
+    """The withdrawal, as a share of the base."""
+    maturing: Any
+    """1 at the last date, else 0."""
+    at_maturity: Any
+    """What is guaranteed then, as a share of the base."""
+    ratchet: Any
+    """1 if the base steps up now, else 0."""
+    due: Any
+    """1 if a premium is due, else 0."""
+    deposit: Any
+    """What the premium adds to the fund."""
+    added: Any
+    """What it adds to the base."""
+
+
+_RECORD = np.dtype([(name, float) for name in Terms._fields], align=True)
+
+
+class Flows(NamedTuple):
+    """The amounts of one date. Their present values, and sums of them, take the same form."""
+
+    fees: Any = 0.0
+    charges: Any = 0.0
+    """The fund charges."""
+    expenses: Any = 0.0
+    """Those that follow the fund."""
+    upkeep: Any = 0.0
+    """Those for each policy."""
+    death: Any = 0.0
+    """Claims on death: what the insurer adds to the fund."""
+    maturity: Any = 0.0
+    withdrawal: Any = 0.0
+    fund_paid: Any = 0.0
+    """What policyholders get from their own funds."""
+    floor: Any = 0.0
+    """The guaranteed amounts, whoever pays them."""
+    paying: Any = 0.0
+    """The share of policies that pay a premium."""
+
+
+CLAIMS: Array = np.array(Flows(death=1, maturity=1, withdrawal=1))
+EXPENSES = np.array(Flows(expenses=1, upkeep=1))
+FEES = np.array(Flows(fees=1))
+FUND_PAID = np.array(Flows(fund_paid=1))
+PAYING = np.array(Flows(paying=1))
+NET_COST: Array = CLAIMS + EXPENSES - FEES
+"""Each of these weighs the flows, to give a sum of them."""
+
+BY_POLICY = np.array(Flows(upkeep=1, paying=1))
+"""The flows that go by the number of policies. All others double if the fund and the base both do."""
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """A policy's terms at each date from now to its last."""
+
+    steps_per_year: int
+    fund: float
+    """The fund before the first date's premium."""
+    payments: Payments
+    terms: Terms
+
+    @property
+    def steps(self) -> int:
+        """The number of steps to the last date."""
+        return len(self.payments.step) - 1
+
+    @property
+    def times(self) -> Array:
+        """The dates, in years from now."""
+        return np.arange(self.steps + 1) / self.steps_per_year
+
+    @property
+    def opening_fund(self) -> float:
+        """The fund after the first date's premium."""
+        return self.fund + float(self.payments.deposit[0])
+
+    def table(self) -> np.ndarray:
+        """The terms with a record for each date, as the compiled loops take them."""
+        table = np.empty(self.steps + 1, _RECORD)
+        for name, values in zip(Terms._fields, self.terms, strict=True):
+            table[name] = values
+        return table
+
+
+def timetable_of(policy: Policy, per_year: int, fee: float) -> Timetable:
+    """A policy's timetable at a fee. Today's exits, withdrawal and step-up have been made already."""
+    contract, payments = policy.contract, policy.payments(per_year)
+    step = payments.step
+    later, last = step > step[0], step == step[-1]
+
+    def every(years: float) -> Any:
+        return later & (step % round(years * per_year) == 0) if years else np.zeros_like(later)
+
+    # The fee and the fund charge come out together, and continuously.
+    charge = -math.log1p(-contract.fund_charge)
+    drag = (fee + charge) / per_year
+    exposure = later * (-math.expm1(-drag) / drag if drag else 1.0) / per_year
+
+    interval = 1 / 12 if contract.exits == "monthly" else 1.0
+    leaving, year = every(interval), ((step - 1) // per_year - policy.first_year).clip(0)
+    expenses, elapsed = contract.expenses or _NO_EXPENSES, (step - step[0]) / per_year
+    inflated = (1 + expenses.inflation) ** (elapsed - interval).clip(0)
+
+    paying_out = every(1 / contract.withdrawals_per_year if contract.withdrawal else 0)
+    each = contract.withdrawal / contract.withdrawals_per_year
+    withdrawn = each * (step * contract.withdrawals_per_year // per_year)
+    on_death, at_maturity = (
+        not contract.withdrawal if given is None else given
+        for given in (contract.death_guarantee, contract.maturity_guarantee)
+    )
+    left = (1 - withdrawn + each * paying_out).clip(0)  # of the base, before today's withdrawal
+    at_stake = np.ones(len(step))
+    if contract.withdrawal and not contract.for_life:
+        to_come = withdrawn[-1] - withdrawn + each * paying_out
+        at_stake = np.maximum(to_come, left * (on_death or at_maturity))
+
+    lapse = contract.dynamic_lapse or _STEADY_LAPSES
+    growth = 0.0 if contract.guarantee_amount is not None else contract.guarantee_growth
+    terms = Terms(
+        kept=np.exp(-drag * later),
+        fee=fee * exposure,
+        charge=charge * exposure,
+        expense=expenses.share * exposure,
+        upkeep=leaving * expenses.per_policy * np.minimum(elapsed, interval) * inflated,
+        roll_up=np.exp(growth / per_year * later),
+        death_rate=leaving * (1 - (1 - policy.deaths[year]) ** interval),
+        lapse_rate=leaving * policy.lapses[year],
+        monthly=interval < 1,
+        slope=lapse.slope,
+        threshold=lapse.threshold,
+        least=lapse.least,
+        most=lapse.most,
+        at_stake=at_stake,
+        on_death=leaving * left * on_death,
+        withdrawal=paying_out * each,
+        maturing=last,
+        at_maturity=last * (1 - withdrawn).clip(0) * at_maturity,
+        ratchet=every(contract.ratchet) & ~last,
+        due=payments.due,
+        deposit=payments.deposit,
+        added=payments.raised_guarantee - payments.guarantee,
+    )
+    return Timetable(per_year, policy.now.fund, payments, terms)
