@@ -5,7 +5,16 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("with_profits", "balance_sheet", "capital", "hedging", "pricing", "reading", "papers")
+NAMES = (
+    "with_profits",
+    "balance_sheet",
+    "capital",
+    "hedging",
+    "guarantees",
+    "pricing",
+    "reading",
+    "papers",
+)
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")

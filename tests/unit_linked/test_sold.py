@@ -193,6 +193,22 @@ def test_lifelib_s_guarantees(keys, death, maturity, error, fees):
     assert value["fee_value"] == pytest.approx(fees, rel=0.001)
 
 
+def test_the_gap_to_lifelib_s_death_claims_is_its_timing_within_the_month():
+    monthly = np.repeat((1 - np.array(LIFELIB["mortality"])) ** (1 / 12), 12)
+    deaths, fee = 100 * -np.diff([1, *monthly.cumprod()]), LIFELIB["guarantee_fee"]
+    ours = theirs = 0
+    for month, dying in enumerate(deaths, 1):
+        fund = 450_000 * math.exp(-fee * month / 12)
+        ours += dying * put(fund, 500_000, month / 12, 0.02, 0, 0.03)
+        # Half of a month's return has half its mean, and a quarter of its variance.
+        years = (month - 0.5) / 12
+        sigma = 0.03 * math.sqrt((month - 0.75) / 12 / years)
+        theirs += dying * put(fund, 500_000, years, 0.02, 0, sigma) * math.exp(0.02 / 24)
+    value = price(Contract(**LIFELIB), Basis(rate=0.02, volatility=0.03)).summary()
+    assert 100 * value["death_value"] == pytest.approx(ours, rel=1e-6)
+    assert theirs == pytest.approx(836_966, rel=1e-4)
+
+
 def test_a_ratchet_with_premiums_to_come_is_simulated():
     contract = Contract(premium="annual", term=2, ratchet=1, guarantee_fee=0)
     growths, weights = np.exp(0.01 + 0.2 * (z := np.linspace(-8, 8, 4001))), norm.pdf(z) * 0.004
