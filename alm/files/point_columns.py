@@ -60,6 +60,10 @@ class PointKeys:
     """Keys whose absence needs no remark. They are looked for if they are wanted, if the first of them
     has a column, or if `columns` names one."""
     wants_optional: bool = False
+    periods: tuple[str, ...] = ()
+    """Those of them that are in years, unless their headings say months."""
+    terms: str = "$^"
+    """Headings like this suggest a term of the contract, so that it is worth a warning not to read them."""
     needs_term: bool = True
 
     @property
@@ -93,18 +97,31 @@ def places_of(table: Table, columns: Mapping[str, str], keys: PointKeys) -> dict
     opened = any(table.all_named(*names) for names in list(keys.optional.values())[:1])
     wanted = keys.wants_optional or opened or found.keys() & keys.optional
     every = keys.every | (dict(keys.optional) if wanted else {})
+    if not keys.needs_term:
+        unused |= {found.get("term", -1), *table.all_named(*every.pop("term"))}
     for name, spellings in every.items():
         named = (set(table.all_named(each)) - unused - set(found.values()) for each in spellings)
         if name not in found and (free := next(filter(None, named), None)):
             found[name] = table.only(sorted(free), "columns")
     spare = [i for i in table.named if i not in unused and i not in found.values()]
-    missing = [name for name in every if name not in found and (name != "term" or keys.needs_term)]
+    missing = [name for name in every if name not in found]
     _check_missing(table, missing, [] if _THE_REST in dismissed else spare, keys)
+    if _THE_REST not in dismissed:
+        _note_unread(table, spare, keys)
     return {
-        name: _place(table, name, roles.get(name, name), found[name])
+        name: _place(table, name, roles.get(name, name), found[name], keys)
         for name in every
         if name in found
     }
+
+
+def _note_unread(table: Table, spare: list[int], keys: PointKeys) -> None:
+    spelt = {i: " ".join(words(table.headings[i].own)) for i in spare}
+    if unread := [i for i in spare if re.search(keys.terms, spelt[i])]:
+        table.doubt(
+            f"it has {table.choices(unread)}, which is not read: every point has the contract's. In "
+            f'columns, a heading can be mapped to {", ".join(keys.optional)} or "{_UNUSED}".'
+        )
 
 
 def _key_of(role: str) -> str:
@@ -120,8 +137,8 @@ def _role_of(table: Table, name: str, column: int) -> str:
     return name
 
 
-def _place(table: Table, name: str, role: str, column: int) -> Place:
-    if name not in ("age", "term", "duration"):
+def _place(table: Table, name: str, role: str, column: int, keys: PointKeys) -> Place:
+    if name not in ("age", "term", "duration", *keys.periods):
         return Place(column, False, False)
     heading, months = table.headings[column], role in _IN_MONTHS
     if not months:

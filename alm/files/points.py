@@ -1,5 +1,6 @@
 """Reads a table of model points: their values in our units, and which rows count."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -72,8 +73,11 @@ def read_points(
             values[name], sex_fault = _sexes(table, column, sex_codes)
         elif name in keys.rates:
             unit = table.unit(column, getattr(options, "unit", None))
-            values[name] = table.numbers(column, unit).tolist()
+            values[name] = table.numbers(column, unit, blanks=name in keys.optional).tolist()
             how = f" {table.written_as(column, unit)}"
+        elif name in keys.periods:
+            years = table.numbers(column, blanks=True) / (12 if place.in_months else 1)
+            values[name], how = years.tolist(), " in months" if place.in_months else " in years"
         elif name in times:
             values[name] = times[name].tolist()
             how = " in months" if place.in_months else "" if name == "age" else " in years"
@@ -81,6 +85,8 @@ def read_points(
                 how += ", less the duration" if name == "age" else " left, plus the duration"
         else:
             values[name], how = _amounts(table, name, column)
+        if name in keys.optional:
+            values[name] = [None if math.isnan(x) else x for x in values[name]]
         if name == "premium":
             how += {1: " for a year", 12: " for a month", None: " at each date"}[per_year]
         meanings.append(f"{table.label(column)} as {name}{how}")

@@ -67,7 +67,7 @@ def in_lives(lives: Fund | Contract, section: str) -> Iterator[str]:
             why = f"there are no rates to scale until {place}.rates or {place}.table gives some"
             yield from idle(decrement, place, ["multiplier"], why)
     neither = f"neither {section}.mortality nor {section}.lapse"
-    if not goes_by_age(lives):
+    if not goes_by_age(lives) and not getattr(lives, "for_life", False):
         yield from idle(lives, section, ["age"], f"{neither} is a table by age")
     if lives.sex and _can_do_with(lives, lives.age, None):
         yield no_effect(f"{section}.sex", f"{neither} has rates for each sex")

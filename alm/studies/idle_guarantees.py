@@ -75,7 +75,7 @@ def _in_book(book: Book, contract: Contract) -> Iterator[str]:
     if not contract.for_life:
         yield from idle(contract, "contract", ["term"], "each model point has its own term")
     yield from idle(contract, "contract", ["investment"], "each model point has its own premium")
-    for key in ("age", *OWN_TERMS) if goes_by_age(contract) else OWN_TERMS:
+    for key in ("age", *OWN_TERMS) if goes_by_age(contract) or contract.for_life else OWN_TERMS:
         if all(getattr(point, key) is not None for point in points):
             yield from idle(contract, "contract", [key], f"each model point has its own {key}")
     if not any(point.premium for point in points):

@@ -33,7 +33,7 @@ _KEYS = PointKeys(
         "fund": r"\bfund|\b(av|fv|nav|account|units?)\b",
         "guarantee": r"\bg(uar|tee)|assured|insured|\bgm[a-z]b\b|benefit|\b(face|sa)\b",
         "guarantee_fee": r"\bfees?\b|\brider",
-        "withdrawal": r"withdr|\bwd\b",
+        "withdrawal": r"withdr|\b(wd|g[ml]wb)\b",
         "ratchet": r"ratchet|step ?up|\breset",
         "guarantee_growth": r"roll ?up",
     },
@@ -42,9 +42,11 @@ _KEYS = PointKeys(
     optional={
         "guarantee_fee": ("guarantee fee", "rider fee"),
         "withdrawal": ("withdrawal", "withdrawal rate"),
-        "ratchet": ("ratchet",),
+        "ratchet": ("ratchet", "ratchet months"),
         "guarantee_growth": ("guarantee growth",),
     },
+    periods=("ratchet",),
+    terms=r"withdr|ratchet|step ?up|roll ?up|guarantee|\b(fees?|charge|load|life|lapse|gm[a-z]b|glwb)\b",
 )
 OWN_TERMS = tuple(_KEYS.optional)
 """The keys of a contract that a model point may have for itself."""
@@ -81,7 +83,9 @@ class ModelPoint(Spec):
     @model_validator(mode="after")
     def _check_standing(self) -> Self:
         if self.term and self.duration >= self.term:
-            raise ValueError(f"the duration ({self.duration:g}) has reached the term.")
+            raise ValueError(
+                f"the duration ({self.duration:g}) has reached the term. For life, give none."
+            )
         if not (self.fund or self.premium or self.guarantee):
             raise ValueError("it has neither a fund nor a premium.")
         return self

@@ -264,6 +264,36 @@ def test_a_file_gives_points_their_own_terms(write):
         price(Contract(guarantee_fee=0.02), BASIS, unclear)
 
 
+def test_a_file_s_ratchet_may_be_in_months_and_its_fee_blank(write):
+    text = "term,fund,guarantee,guarantee_fee,ratchet (months)\n5,90,100,,12\n5,90,100,0.02,\n"
+    point = {"term": 5, "fund": 90, "guarantee": 100}
+    points = [point | {"ratchet": 1}, point | {"guarantee_fee": 0.02}]
+    read, given = (
+        price(Contract(guarantee_fee=0.01), BASIS, book).points()
+        for book in (Book(file=write("b.csv", text)), Book(points=points))
+    )
+    assert read.equals(given)
+
+
+def test_a_file_s_term_is_not_read_for_life_and_other_unread_terms_are_named(write):
+    text = "age,term,duration,fund,guarantee,premium,count,fund_charge\n60,0,12,90,100,0,1,0.02\n"
+    contract = {"guarantee_fee": 0.01, "for_life": True, "mortality": 0.2}
+    study = {"kind": "pricing", "contract": contract, "basis": BASIS}
+    notes = alm.run(study | {"book": {"file": write("b.csv", text)}}).cases[0]["notes"]
+    assert "'fund_charge'], which is not read" in notes[0]
+    plain = write(
+        "c.csv", "age,term,duration,fund,guarantee,premium,count,ratchet\n60,5,1,9,9,0,1,1\n"
+    )
+    notes = alm.run(study | {"contract": {}, "book": {"file": plain}}).cases[0]["notes"]
+    assert "'ratchet'], which is not read" in notes[0]
+
+
+def test_the_answer_says_where_no_fee_is_enough():
+    changes = {"contract.guarantee_fee": 0.01, "basis.volatility": 0.15}
+    said = alm.run("withdrawal-fee", changes | {'sweep."basis.rate"': [-0.01, 0.03]}).summary()
+    assert "is 0.40% (rate 3%). No fee is enough to break even (rate -1%)." in said
+
+
 def test_a_life_ends_with_its_table_and_the_run_says_so(write):
     table = write("q.csv", "age,qx\n" + "".join(f"{age},0.1\n" for age in range(60, 71)))
     keys = {"guarantee_fee": 0, "withdrawal": 0.5, "for_life": True, "age": 65, "mortality": table}

@@ -262,6 +262,20 @@ def test_the_studies_share_one_fair_fee_and_the_mix_works():
     assert "fair fee" in hedged.summary() and "Hedging by “delta”" in reserved.summary()
 
 
+def test_a_shock_does_not_reprice_the_fair_fee_and_a_case_that_does_says_so():
+    cases = {"wild": {"shocks.scale": 1.5}, "low": {"basis.reserve_interest": 0.01}}
+    results = alm.run(STUDY | {"kind": "reserves", "basis": {}, "strategies": [], "cases": cases})
+    base, wild, low = results["deficiency"]["guarantee_fee"]
+    assert base == wild < low
+    repriced = ["found again" in " ".join(case["notes"]) for case in results.cases]
+    assert repriced == [False, False, True]
+
+
+def test_a_saving_within_its_error_is_not_stated_as_a_fact():
+    said = alm.run(STUDY | {"kind": "reserves"}, {"scenarios.log_mean": 0.01}).summary()
+    assert "It has no clear effect on that profit" in said
+
+
 @pytest.mark.parametrize(
     ("kind", "changes", "message"),
     [

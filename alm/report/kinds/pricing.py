@@ -192,8 +192,16 @@ def sentences(reader: Reader) -> Iterator[str]:
     rows, whose = reader.rows("premiums"), reader.glossary.words["whose"]
     whose = whose.replace("per policy", "for each policy")
     charged = [row for row in rows if not missing(row.get("net_value"))]
-    if fair := [row for row in charged if not missing(row.get("fair_fee"))]:
-        yield f"The fair fee, as a share of the fund each year, {reader.span(fair, 'fair_fee')}."
+    fair = [row for row in charged if not missing(row.get("fair_fee"))]
+    if charged and "fair_fee" in charged[0]:
+        book = ", if every model point paid it" if whose == "for the book" else ""
+        if fair:
+            only = reader.at(fair[0]) if len(fair) == 1 < len(charged) else ""
+            span = reader.span(fair, "fair_fee")
+            yield f"The fair fee, as a share of the fund each year{book}, {span}{only}."
+        if hopeless := [row for row in charged if missing(row["fair_fee"])]:
+            more = f", nor at {len(hopeless) - 1} more points" if len(hopeless) > 1 else ""
+            yield f"No fee is enough to break even{reader.at(hopeless[0])}{more}."
     elif rows and not charged and "premium" in rows[0]:
         yield f"The fair premium, for each payment, {reader.span(rows, 'premium')}."
     if rows:

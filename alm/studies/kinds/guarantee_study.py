@@ -1,8 +1,9 @@
 """What the studies of a guarantee on scenarios have in common: one fund, and the interest on cash."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
@@ -13,14 +14,28 @@ from alm.scenarios.paths import RATES
 from alm.spec import Spec
 from alm.studies.idle import idle, is_given, no_effect
 from alm.studies.kinds.scenario_study import ScenarioStudy
-from alm.unit_linked import Strategy
-from alm.unit_linked.contract import log_growth
+from alm.unit_linked import Contract, Strategy
+from alm.unit_linked.contract import FAIR, log_growth
 
 Strategies = tuple[Annotated[SerializeAsAny[Strategy], BeforeValidator(Strategy.choose)], ...]
 
 
 class GuaranteeStudy(ScenarioStudy):
     """A study that takes one fund from its scenarios."""
+
+    contract: Contract
+
+    def contrasts(self, first: Self) -> Iterator[str]:
+        fair = self.contract.guarantee_fee == first.contract.guarantee_fee == FAIR
+        if fair and self.fee_rests_on() != first.fee_rests_on():
+            yield (
+                "The fair fee is found again for this case, so it is not a stress of policies that "
+                "are already sold. For that, give contract.guarantee_fee as a number."
+            )
+
+    @abstractmethod
+    def fee_rests_on(self) -> object:
+        """The keys that a fair fee depends on."""
 
     @property
     def _years(self) -> float:
@@ -42,10 +57,11 @@ class GuaranteeStudy(ScenarioStudy):
         yield from self.idle_rates(("benchmark",), "only bonuses follow it")
         if rate is None or not isinstance(source := self.scenarios, HullWhite):
             return
-        yield (
-            "Rates are not hedged: cash earns each path's own rate, while prices and deltas keep to "
-            "today's. A case with scenarios.rate_volatility = 0 shows what that costs."
-        )
+        if source.rate_volatility != 0:
+            yield (
+                "Rates are not hedged: cash earns each path's own rate, while prices and deltas keep "
+                "to today's. A case with scenarios.rate_volatility = 0 shows what that costs."
+            )
         years = np.array(self._years)
         ours, theirs = (float(log_growth(x)(years) / years) for x in (rate, source.curve))
         if abs(ours - theirs) > 0.0005:

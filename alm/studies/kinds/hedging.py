@@ -22,7 +22,6 @@ from alm.studies.outcome import Outcome
 from alm.unit_linked import (
     Basis,
     Book,
-    Contract,
     Hedging,
     HedgingResult,
     Price,
@@ -73,7 +72,6 @@ class HedgingStudy(GuaranteeStudy):
     )  # fmt: skip
 
     kind: str = "hedging"
-    contract: Contract
     basis: Basis
     strategies: Annotated[Strategies, Field(min_length=1)]
     hedging: HedgingOptions = HedgingOptions()
@@ -88,6 +86,9 @@ class HedgingStudy(GuaranteeStudy):
         return Hedging(
             *parts, options.as_published, options.losses, options.premium_paid, options.cash
         )
+
+    def fee_rests_on(self) -> object:
+        return self.contract, self.book, self.basis.rate, self.basis.volatility
 
     def stream(self) -> Stream:
         return stream_of(self.source, horizon(policies_of(self.book, self.contract)), 12)
@@ -194,6 +195,12 @@ class HedgingStudy(GuaranteeStudy):
             yield from self.on_fixed_interest("basis.rate")
         yield from in_contract(self.contract, self.book)
         yield from in_rate(self.basis.rate)
+        if self.contract.for_life:
+            years = horizon(policies_of(self.book, self.contract))
+            yield (
+                f"Profits gather interest to the horizon, when the last life ends, {years} years from "
+                "now. That inflates their mean, sd and tail: read the present values."
+            )
         for strategy in self.strategies:
             yield from in_strategy(strategy, self.basis.transaction_cost)
         if self.tuning and fresh(self.source, 1) is None:

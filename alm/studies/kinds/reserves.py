@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 from alm.estimates import Estimate
 from alm.scenarios.shocks import has_crash
 from alm.scenarios.stream import Stream, stream_of
-from alm.studies.idle import idle
+from alm.studies.idle import idle, is_given
 from alm.studies.idle_guarantees import in_contract, in_rate, in_strategy
 from alm.studies.kinds.guarantee_study import GuaranteeStudy, Strategies
 from alm.studies.outcome import Outcome
-from alm.unit_linked import Book, Contract, ReserveBasis, Reserves
+from alm.unit_linked import Book, ReserveBasis, Reserves
 from alm.unit_linked.book import horizon, policies_of
 from alm.unit_linked.contract import newer_keys, payments_per_year
 from alm.unit_linked.reserves.business import Business
@@ -29,7 +29,6 @@ class ReservesStudy(GuaranteeStudy):
     )  # fmt: skip
 
     kind: str = "reserves"
-    contract: Contract
     basis: ReserveBasis = ReserveBasis()
     reserves: Reserves = Reserves()
     book: Book | None = None
@@ -43,6 +42,10 @@ class ReservesStudy(GuaranteeStudy):
     def _business(self) -> Business:
         parts = self.contract, self.basis, self.source, self.book, self.strategies
         return Business(self.reserves, *parts)
+
+    def fee_rests_on(self) -> object:
+        market = self.scenarios if self.basis.volatility is None else self.basis.volatility
+        return self.contract, self.book, self._business.rate, market
 
     def first_table(self) -> str:
         return self.main_table if self._is_turners else "deficiency"
@@ -116,12 +119,15 @@ class ReservesStudy(GuaranteeStudy):
 
     def _on_two_rates(self) -> Iterator[str]:
         rate, interest = self.basis.rate, self.basis.reserve_interest
+        prices = self._business.prices and rate is not None
         differs = not isinstance(rate, float) or abs(rate - math.log1p(interest)) > 0.001
-        if rate is not None and self._business.prices and differs:
-            yield (
-                f"Deficiencies accumulate and are discounted at basis.reserve_interest, {interest:.2%}. "
-                "basis.rate only prices and finances the hedges, and sets a fair fee."
-            )
+        said = (
+            f"Deficiencies accumulate and are discounted at basis.reserve_interest, {interest:.2%}."
+        )
+        if prices and differs:
+            yield f"{said} basis.rate only prices and finances the hedges, and sets a fair fee."
+        elif not prices and not is_given(self.basis, "reserve_interest"):
+            yield said
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         outcome = self._run_turners() if self._is_turners else self._run_deficiency(brief)
@@ -141,12 +147,13 @@ class ReservesStudy(GuaranteeStudy):
                 f"Prices and deltas assume a volatility of {result.basis.volatility:.1%}, measured "
                 "from the scenarios. basis.volatility sets another."
             )
-        if any(x.get("reserve_saving", Estimate(0.0)).value < 0 for x in result.figures.values()):
+        savings = (x.get("reserve_saving", Estimate(0.0)) for x in result.figures.values())
+        if any(saving.interval()[1] < 0 for saving in savings):
             outcome.notes.append(
                 "A hedge can raise the reserve: when the fund rises it loses cash at once, while the "
                 "higher fees and lower claims come later. It also gives up the fund's risk premium."
             )
-        beyond = round(len(result.deficiencies) * (1 - self.reserves.capital_level))
+        beyond = math.ceil(len(result.deficiencies) * (1 - self.reserves.capital_level) - 1e-9)
         if beyond < _FEW_PATHS:
             outcome.notes.append(
                 f"Capital rests on only {beyond} paths, which is too few. Use more."

@@ -74,8 +74,9 @@ class _FromFlows(Price):
     def _amounts(self, flows: Flows) -> Figures:
         claims = flows.death + flows.maturity + flows.withdrawal
         expenses = flows.expenses + flows.upkeep
-        figures = benefit_figures(claims, flows.fund_paid, flows.floor)
+        figures = {"guarantee_value": claims}
         figures |= {f"{x}_value": getattr(flows, x) for x in ("death", "maturity", "withdrawal")}
+        figures |= benefit_figures(claims, flows.fund_paid, flows.floor)
         figures["expense_value"] = expenses
         if self._for_fee:
             figures |= {"fee_value": flows.fees, "net_value": flows.fees - claims - expenses}

@@ -91,7 +91,9 @@ class Business:
         """Project it on every path."""
         stream, setting = self.prepared()
         if self.prices and self.basis.volatility is None:
-            blocks = map(stream.block, range(min(stream.blocks, _MEASURING_BLOCKS)))
+            # The insurer does not foresee any shocks.
+            calm = replace(self, scenarios=without_shocks(self.scenarios)).prepared().stream
+            blocks = map(calm.block, range(min(stream.blocks, _MEASURING_BLOCKS)))
             moments = sum(log_moments(paths.returns[:, setting.asset]) for paths in blocks)
             basis = setting.basis.replace(volatility=volatility_of(moments, stream.steps_per_year))
             setting = replace(setting, basis=basis, valuer=valuer_of(basis))

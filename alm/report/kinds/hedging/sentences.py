@@ -37,10 +37,13 @@ def sentences(reader: Reader) -> Iterator[str]:
 
 def _strategy(reader: Reader, claim: str, row: Row) -> str:
     mean, sd, worst = (reader.show(column, row[column]) for column in ("mean", "sd", "q01"))
-    today = ""
     if "net_value" in reader.tables.get("premiums", ()):
-        today = f" The mean is worth {reader.show('present_value', row['present_value'])} today."
+        mean, sd = (reader.show(x, row[x]) for x in ("present_value", "present_value_sd"))
+        return (
+            f"The {claim}{reader.at(row)} is “{row['strategy']}”: in today's money, its profit has "
+            f"a mean of {mean} and a standard deviation of {sd}."
+        )
     return (
         f"The {claim}{reader.at(row)} is “{row['strategy']}”: its profit at the horizon has a mean "
         f"of {mean} and a standard deviation of {sd}, and is below {worst} one time in a hundred."
-    ) + today
+    )

@@ -60,7 +60,7 @@ DEFICIENCY = Table(
         GUARANTEE_FEE,
     ),
     main=("reserve", "capital", "present_value", "reserve_saving", "capital_saving", "hedge_cost"),
-    main_errors=("reserve", "capital", "hedge_cost"),
+    main_errors=("reserve", "capital", "reserve_saving", "capital_saving", "hedge_cost"),
 )
 POINTS = Table(
     "points",
@@ -134,16 +134,24 @@ def sentences(reader: Reader) -> Iterator[str]:
     for row in rows[1:]:
         cost = reader.show("hedge_cost", abs(row["hedge_cost"]))
         price = f"It costs {cost} of" if row["hedge_cost"] >= 0 else f"It also adds {cost} to"
+        if _is_noise(row, "hedge_cost"):
+            price = "It has no clear effect on"
         moves = f"{_moves(reader, row, 'reserve')} and {_moves(reader, row, 'capital')}"
         yield f"Hedging by “{row['strategy']}” {moves}. {price} that profit."
     if reader.swept:
-        span = reader.span(reader.rows("deficiency"), "reserve")
-        yield f"Over the sweep{' and the strategies' if len(rows) > 1 else ''}, the reserve {span}."
+        alike = [x for x in reader.rows("deficiency") if x["strategy"] == unhedged["strategy"]]
+        yield f"Over the sweep, the unhedged reserve {reader.span(alike, 'reserve')}."
+
+
+def _is_noise(row: Row, column: str) -> bool:
+    return bool(abs(row[column]) <= 2 * row[f"{column}_se"])
 
 
 def _moves(reader: Reader, row: Row, column: str) -> str:
     saving = row[f"{column}_saving"]
     name = "the reserve" if column == "reserve" else column
+    if _is_noise(row, f"{column}_saving"):
+        return f"does not clearly change {name}"
     return f"{'lowers' if saving >= 0 else 'raises'} {name} by {reader.show(column, abs(saving))}"
 
 
