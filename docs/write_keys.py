@@ -12,6 +12,7 @@ from alm.regulation import market, regime
 from alm.spec import Spec
 from alm.studies.goal import Goal
 from alm.studies.kinds import Study, hedging, mix, pricing
+from alm.unit_linked.hedging.wrong_model import WrongModel
 from alm.with_profits import BonusRule, ReservingRule
 
 INTRO = """# Study keys
@@ -86,6 +87,7 @@ SECTIONS = [
     ("[[strategies]]: any rule", unit_linked.Strategy, None),
     *family(unit_linked.Strategy, '[[strategies]] rule = "{}"'),
     ("[hedging]", hedging.HedgingOptions, None),
+    ("[wrong_model]", WrongModel, None),
     ("[tuning]", unit_linked.Tuning, None),
     ("[book]", unit_linked.Book, None),
     ("[[book.points]], and the columns of a book's file", unit_linked.ModelPoint, None),
@@ -129,7 +131,10 @@ def page():
         )
     for heading, cls, shared in SECTIONS:
         public = cls.__module__.split(".")[1]
-        is_public = public not in ("studies", "regulation") and cls.__name__ != "Start"
+        is_public = public not in ("studies", "regulation") and cls.__name__ not in (
+            "Start",
+            "WrongModel",
+        )
         name = f"`alm.{public}.{cls.__name__}`. " if is_public else ""
         lines += ["", f"## {heading}", "", name + cls.__doc__.strip().splitlines()[0]]
         rows = [

@@ -51,6 +51,11 @@ def jit(function: Callable[..., Any], uses: Sequence[ModuleType] = (), **options
     return _Cached(function, source, **options)
 
 
+def digest_of(module: ModuleType) -> str:
+    """For generated source that calls a module's loops, so that it is compiled again when they change."""
+    return _digest(Path(inspect.getfile(module)).read_bytes())
+
+
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, so that their loops can use vector instructions."""
     plain = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}

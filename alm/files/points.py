@@ -87,6 +87,8 @@ def read_points(
             values[name], how = _amounts(table, name, column)
         if name in keys.optional:
             values[name] = [None if math.isnan(x) else x for x in values[name]]
+            if blanks := values[name].count(None):
+                how += f" (the contract's for {counted(blanks, 'blank')})"
         if name == "premium":
             how += {1: " for a year", 12: " for a month", None: " at each date"}[per_year]
         meanings.append(f"{table.label(column)} as {name}{how}")

@@ -210,6 +210,13 @@ def add_fan(figure: Any, rows: pd.DataFrame) -> Any:
     )
 
 
+def add_band(figure: Any, name: str, rows: pd.DataFrame, x: str, colour: str) -> Any:
+    """The area between the columns `lowest` and `highest`."""
+    places, outline = rows[x].tolist(), rows["highest"].tolist() + rows["lowest"].tolist()[::-1]
+    style = {"fill": "toself", "fillcolor": colour, "opacity": 0.35, "mode": "none"}
+    return figure.add_scatter(x=places + places[::-1], y=outline, name=text(name, _LEGEND), **style)
+
+
 def by_ratio(figure: Any, low: float, high: float) -> Any:
     """Make the upright axis logarithmic, with round values from `low` to `high` written out."""
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)

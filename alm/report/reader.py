@@ -117,6 +117,13 @@ class Reader:
         table = self.tables.get(name, pd.DataFrame())
         return table[table["status"].isin(SOLVED)] if "status" in table else table
 
+    def of_case(self, name: str, case: pd.DataFrame) -> pd.DataFrame:
+        """A table's rows for the case that some other rows belong to."""
+        rows = self.solved(name)
+        for key in set(self.labels) & set(rows):
+            rows = rows[rows[key] == case[key].iloc[0]]
+        return rows
+
     def rows(self, table: str, foreseen: bool = False) -> list[Row]:
         """The base case's rows: those that foresee shocks, or by default all the others."""
         return [

@@ -2,6 +2,7 @@
 
 from alm.unit_linked.book import Book, ModelPoint
 from alm.unit_linked.contract import Basis, Contract, DynamicLapse, Expenses
+from alm.unit_linked.hedging.optimal.rule import Optimal
 from alm.unit_linked.hedging.result import HedgingResult
 from alm.unit_linked.hedging.simulation import Hedging
 from alm.unit_linked.hedging.strategies import (
@@ -37,6 +38,7 @@ __all__ = [
     "Leland",
     "ModelPoint",
     "Naive",
+    "Optimal",
     "Position",
     "Price",
     "ReserveBasis",

@@ -37,6 +37,11 @@ SMALLER = {
     "two-methods": {"scenarios.count": 20},
     "dynamic-mix": {"scenarios.count": 200, "solver.starts": 1},
     "hedging-costs": {"scenarios.count": 2000, "tuning.count": 1000},
+    "hedging-optimal": {
+        "tuning.count": 1000,
+        "contract.term": 2,
+        "hedging.frontier_targets": [0, 9],
+    },
 }
 CHARTS = {
     "solvency-ii": {"capital", "stresses", "solvency_frontier", "mixes"},
@@ -47,6 +52,7 @@ CHARTS = {
     "out-of-sample": {"weight_spread"},
     "dynamic-mix": {"growth_share"},
     "hedging-costs": {"distribution", "strategy_frontier", "strategy_weights"},
+    "hedging-optimal": {"optimal_frontier", "optimal_tail", "wrong_model", "band_1", "band_2"},
     "hedging-book": {"netting"},
     "withdrawal-fee": {"fair_fee"},
     "guarantee-book": {"deficiency", "surplus_1"},

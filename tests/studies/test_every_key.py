@@ -83,7 +83,12 @@ TRIALS = {
     **dict.fromkeys(("inflation", "dividend_yield", "consol_yield", "short_rate"), (0.06,)),
     **{"real_yield": [0.02], "property_yield": [0.05]},
     "Lognormal.correlations": [[[1, 0.5], [0.5, 1]]],
-    **{"log_mean": [0.02], "volatility": [0.25], "switch": [[0.3, 0.3]], "TwoRegime.start": [2]},
+    **{
+        "log_mean": [0.02, 0.07],
+        "volatility": [0.25],
+        "switch": [[0.3, 0.3]],
+        "TwoRegime.start": [2],
+    },
     **{"TwoRegime.log_mean": [[0.0, 0.0]], "TwoRegime.volatility": [[0.3, 0.4]]},
     **{"asset": ["bonds", "shares"], "returns": [[0.1, -0.3]], "mean": [0.0]},
     **{"reinvest": [True], "block": [2]},
@@ -163,6 +168,8 @@ TRIALS = {
         "capital_level": [0.9],
     },
     "cash": ["scenarios", "basis"],
+    **{"drift": [0.02], "WrongModel.count": [25], "WrongModel.volatility": [2], "target": [3]},
+    **{"frontier": [False], "frontier_targets": [[2]]},
 }
 
 WILKIE = {"model": "wilkie", "count": 30, "years": 4}
@@ -271,6 +278,9 @@ STUDIES = {
         tuning={"count": 30},
         mix={"lambdas": [1]},
     ),
+    "an optimal hedge": hedging(
+        "delta", {"rule": "optimal", "target": 0}, hedging={"frontier_targets": [1]}
+    ),
     "hedging on a file": hedging("naive", "delta", scenarios=FILE, tuning={}, mix={"lambdas": [1]}),
     "a book": hedging("delta", scenarios=WILKIE, book={"file": "book.csv"}),
     "a book of points": hedging("delta", book={"points": [{"term": 2, "fund": 9, "guarantee": 9}]}),
@@ -299,9 +309,10 @@ ONLY = {
     "hedging with costs": ("strategies", "tuning", "mix"),
     "hedging on a file": ("tuning", "scenarios"),
     "a book of points": ("book",),
+    "an optimal hedge": ("strategies", "hedging"),
     "capital": ("capital",),
     "a deficiency": ("basis", "reserves"),
-    "a hedged reserve": ("basis", "reserves", "strategies"),
+    "a hedged reserve": ("basis", "reserves", "strategies", "wrong_model"),
     "a book, valued": ("scenarios", "fund", "valuation"),
     "a risk-neutral market": ("scenarios", "valuation"),
 }
@@ -372,7 +383,10 @@ def test_each_key_changes_a_result_or_says_that_it_does_not(name):
                 after, notes = outcome(study, {key: other})
             except (alm.InputError, alm.InfeasibleError):
                 break
-            noted = any(note.startswith(key) and "has no effect" in note for note in notes)
+            noted = any(
+                note.startswith((f"{key} ", f"{key}.")) and "has no effect" in note
+                for note in notes
+            )
             if after != before and noted:
                 slandered.append(key)
             if after != before or noted:

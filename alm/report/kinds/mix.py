@@ -60,7 +60,7 @@ MIX = Table(
         Figure("cvar_level", "CVaR level", LEVEL, "The level of the CVaR."),
         WEIGHT,
     ),
-    main=("mean", "sd", "weight"),
+    main=("mean", "sd", "tail_mean05", "weight"),
     main_errors=("mean",),
 )
 

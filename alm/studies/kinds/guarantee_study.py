@@ -16,6 +16,7 @@ from alm.studies.idle import idle, is_given, no_effect
 from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.unit_linked import Contract, Strategy
 from alm.unit_linked.contract import FAIR, log_growth
+from alm.unit_linked.hedging.wrong_model import FEWEST_PATHS, WrongModel
 
 Strategies = tuple[Annotated[SerializeAsAny[Strategy], BeforeValidator(Strategy.choose)], ...]
 
@@ -24,6 +25,7 @@ class GuaranteeStudy(ScenarioStudy):
     """A study that takes one fund from its scenarios."""
 
     contract: Contract
+    wrong_model: WrongModel = WrongModel()
 
     def contrasts(self, first: Self) -> Iterator[str]:
         fair = self.contract.guarantee_fee == first.contract.guarantee_fee == FAIR
@@ -41,6 +43,15 @@ class GuaranteeStudy(ScenarioStudy):
     def _years(self) -> float:
         stream = self.stream()
         return stream.steps / stream.steps_per_year
+
+    def on_wrong_model(self, strategies: int) -> Iterator[str]:
+        """Notes for [wrong_model], in a study that compares so many strategies."""
+        keys, paths = self.wrong_model, self.stream().count
+        if strategies < 2 or paths < FEWEST_PATHS:
+            why = f"it needs two strategies to compare, on {FEWEST_PATHS} paths or more"
+            yield from idle(keys, "wrong_model", WrongModel.model_fields, why)
+        elif keys.count >= paths:
+            yield from idle(keys, "wrong_model", ["count"], f"there are only {paths:,} paths")
 
     def on_fixed_interest(self, rate: str) -> Iterator[str]:
         """Notes for a study whose cash earns the `rate` of its basis."""

@@ -8,11 +8,11 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from alm.errors import require_known
-from alm.estimates import columns, weight_columns
 from alm.optimise import Mix, MixResult
 from alm.optimise.mixing import Blend, blend_figures, strategy_bounds
 from alm.scenarios.stream import Stream, fresh, stream_of
-from alm.spec import Count, Money, Name, Spec
+from alm.spec import Count, Money, Name, Number, Spec, unit
+from alm.studies import hedge_comparisons as compare
 from alm.studies.idle import idle
 from alm.studies.idle_guarantees import in_contract, in_rate, in_strategy
 from alm.studies.kinds.guarantee_study import GuaranteeStudy, Strategies
@@ -53,6 +53,10 @@ class HedgingOptions(Spec):
     """Add the table `profits`, with a row for each path."""
     cash: Cash | None = None
     """Whose interest cash earns. By default a Hull-White model's, or else the basis's."""
+    frontier: bool = True
+    """With an optimal hedge among the strategies: add the table `frontier`, for a range of targets."""
+    frontier_targets: tuple[Annotated[Number, unit("money")], ...] = ()
+    """Those targets. By default seven, from a little below breaking even to well above."""
 
 
 class StrategyMix(Mix):
@@ -67,7 +71,7 @@ class HedgingStudy(GuaranteeStudy):
 
     main_table: ClassVar[str] = "strategies"
     compared: ClassVar[tuple[str, ...]] = (
-        "mean", "sd", "q01", "q05", "transaction_costs", "premium", "guarantee_value",
+        "mean", "sd", "q01", "q05", "tail_mean05", "transaction_costs", "premium", "guarantee_value",
         "present_value", "present_value_sd", "net_value",
     )  # fmt: skip
 
@@ -108,6 +112,10 @@ class HedgingStudy(GuaranteeStudy):
     def _tunes(self) -> bool:
         return any(strategy.tune for strategy in self.strategies)
 
+    @property
+    def _for_fee(self) -> bool:
+        return policies_of(self.book, self.contract)[0].contract.guarantee_fee is not None
+
     def _price(self) -> Price:
         costs = 0.0 if self.hedging.as_published == SATOR else self.basis.transaction_cost
         return price(self.contract, self.basis.replace(transaction_cost=costs))
@@ -119,11 +127,11 @@ class HedgingStudy(GuaranteeStudy):
             if fresh(self.source, 1) is None:
                 outcome.notes.append("The figures are from the paths that were held out of tuning.")
         result = hedging.simulate()
+        trials = compare.Trials(hedging, result, training, self.wrong_model)
         if not self.book:
             add_premiums(outcome, self._price().figures)
-        elif (policies := policies_of(self.book, self.contract))[
-            0
-        ].contract.guarantee_fee is not None:
+        elif self._for_fee:
+            policies = policies_of(self.book, self.contract)
             add_premiums(outcome, BookPrice(policies, valuer_of(self.basis)).values)
         outcome.add("strategies", result.summary())
         outcome.figures |= result.figures
@@ -132,12 +140,9 @@ class HedgingStudy(GuaranteeStudy):
         outcome.notes += _on_bounds(tuned)
         blends: Sequence[Blend] = ()
         if self.mix:
-            fitted = training.simulate() if training else result
-            best = self.mix.solve(fitted.profits, result.profits, result.sampling, hedging.losses)
+            best = self.mix.solve(trials.fitted, result.profits, result.sampling, hedging.losses)
             add_mix(outcome, best)
             blends = best.blends
-            if self.mix.baseline:
-                outcome.add("comparison", _compare(self.mix, fitted, result))
         holding = self.held_choice(keep) if self._tunes or self.mix else None
         chosen = {"tuned": tuned, "blends": [[x.trade_off, x.target, x.weights] for x in blends]}
         outcome.choice = self.choice(chosen, holding)
@@ -145,6 +150,7 @@ class HedgingStudy(GuaranteeStudy):
             self._add_held(outcome, hedging, result, holding)
         if brief:
             return outcome
+        self._add_comparisons(outcome, trials, blends)
         if self.book:
             outcome.add("netting", result.netting())
         self.add_calibration(outcome)
@@ -157,6 +163,22 @@ class HedgingStudy(GuaranteeStudy):
                 f"profit.{name}": result.profits[name].tolist() for name in result.names
             }
         return outcome
+
+    def _add_comparisons(
+        self, outcome: Outcome, trials: compare.Trials, blends: Sequence[Blend]
+    ) -> None:
+        if self.mix and self.mix.baseline:
+            outcome.add("comparison", compare.against_baseline(self.mix, self.mix.baseline, trials))
+        if len(self.strategies) > 1:
+            outcome.add("wrong_model", compare.wrong_model(trials, blends))
+        if not compare.optimal_hedges(trials.hedging):
+            return
+        if self.hedging.frontier:
+            outcome.add("frontier", compare.frontier(trials, self.hedging.frontier_targets))
+        programs, bands = compare.programs(trials)
+        outcome.add("programs", programs)
+        outcome.add("band", bands)
+        outcome.notes += _on_programs(programs)
 
     def _add_held(
         self, outcome: Outcome, hedging: Hedging, result: HedgingResult, choice: Any
@@ -212,9 +234,23 @@ class HedgingStudy(GuaranteeStudy):
             if not self._tunes and not self.mix:
                 why = "there is no [mix], and no strategy has a key under tune"
                 yield from idle(self.tuning, "tuning", ["count"], why)
-        reset = policies_of(self.book, self.contract)[0].contract.guarantee_fee is None
-        if self.contract.fund_charge and reset and self.hedging.premium_paid is None:
+        yield from self._on_comparisons()
+        if self.contract.fund_charge and not self._for_fee and self.hedging.premium_paid is None:
             yield self._charge_caution()
+
+    def _on_comparisons(self) -> Iterator[str]:
+        optimal, options = compare.optimal_hedges(self._hedging()), self.hedging
+        yield from self.on_wrong_model(len(self.strategies) + bool(optimal and options.frontier))
+        if not optimal:
+            why = 'no strategy has rule = "optimal"'
+            yield from idle(options, "hedging", ["frontier", "frontier_targets"], why)
+        elif not options.frontier:
+            yield from idle(options, "hedging", ["frontier_targets"], "hedging.frontier is false")
+        for strategy in (x for x in optimal if x.log_mean is None):
+            yield (
+                f"“{label(strategy)}” assumes that the fund earns no more than cash, so it is the best "
+                "hedge only then. Its log_mean gives it another drift."
+            )
 
     def _charge_caution(self) -> str:
         said = (
@@ -259,30 +295,12 @@ def _on_bounds(tuned: Sequence[dict[str, Any]]) -> Iterator[str]:
             )
 
 
-def _compare(
-    mix: StrategyMix, fitted: HedgingResult, reported: HedgingResult
-) -> Iterator[dict[str, Any]]:
-    """For each best mix of the baseline, the least risky mix of all that has as high a mean."""
-    names = list(mix.baseline)
-    bounds = {
-        side: {n: x for n, x in getattr(mix, side).items() if n in names} for side in ("min", "max")
-    }
-    old = (
-        mix.replace(**bounds)
-        .solve(fitted.profits[names], reported.profits, reported.sampling)
-        .blends
-    )
-    means = fitted.profits[names].mean().to_numpy()
-    targets = [float(means @ list(blend.weights.values())) for blend in old]
-    new = mix.replace(lambdas=(), target_mean=targets).solve(
-        fitted.profits, reported.profits, reported.sampling
-    )
-    for before, after in zip(old, new.blends, strict=True):
-        old_sd, new_sd = before.figures["sd"], after.figures["sd"]
-        figures = {"baseline_mean": before.figures["mean"], "baseline_sd": old_sd}
-        figures |= {
-            "mean": after.figures["mean"],
-            "sd": new_sd,
-            "sd_reduction": (old_sd - new_sd) / old_sd,
-        }
-        yield {"lambda": before.trade_off} | columns(figures) | weight_columns(after.weights)
+def _on_programs(programs: Sequence[dict[str, Any]]) -> Iterator[str]:
+    for row in programs:
+        expected, got = row["program_value"], row["simulated_value"]
+        if abs(got - expected) > 3 * row["simulated_value_se"] + 0.02 * abs(expected):
+            yield (
+                f"The program of “{row['strategy']}” expects {expected:,.2f} as its {row['objective']}, "
+                f"and gets {got:,.2f}. Either the scenarios are not the lognormal ones that it "
+                "assumes, or its target is so low that it pays costs on purpose, to stay down at it."
+            )

@@ -4,20 +4,23 @@ import math
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from alm.estimates import Estimate
+from alm.estimates import Estimate, columns
 from alm.scenarios.shocks import has_crash
 from alm.scenarios.stream import Stream, stream_of
 from alm.studies.idle import idle, is_given
 from alm.studies.idle_guarantees import in_contract, in_rate, in_strategy
 from alm.studies.kinds.guarantee_study import GuaranteeStudy, Strategies
 from alm.studies.outcome import Outcome
-from alm.unit_linked import Book, ReserveBasis, Reserves
+from alm.unit_linked import Book, DeficiencyResult, ReserveBasis, Reserves
 from alm.unit_linked.book import horizon, policies_of
 from alm.unit_linked.contract import newer_keys, payments_per_year
+from alm.unit_linked.hedging.simulation import cash_of
+from alm.unit_linked.hedging.wrong_model import FEWEST_PATHS, MARKETS
 from alm.unit_linked.reserves.business import Business
 from alm.unit_linked.reserves.risk_premium import projections_for, simulate
 
 _FEW_PATHS = 25
+_IN_WRONG_MARKETS = ("reserve", "capital", "present_value")
 
 
 class ReservesStudy(GuaranteeStudy):
@@ -69,6 +72,7 @@ class ReservesStudy(GuaranteeStudy):
         basis = self.basis
         yield from super().cautions()
         yield from in_contract(self.contract, self.book)
+        yield from self.on_wrong_model(1 + self._business.hedges)
         if basis.capital_gains_tax == basis.dividend_tax:
             why = (
                 "it only divides the return between basis.capital_gains_tax and basis.dividend_tax"
@@ -159,9 +163,24 @@ class ReservesStudy(GuaranteeStudy):
                 f"Capital rests on only {beyond} paths, which is too few. Use more."
             )
         if not brief:
+            outcome.add("wrong_model", self._in_wrong_markets(result))
             outcome.add("points", result.points() if self.book else [])
             outcome.add("surplus", result.surplus())
         return outcome
+
+    def _in_wrong_markets(self, result: DeficiencyResult) -> list[dict[str, Any]]:
+        stream = self.stream()
+        if not self._business.hedges or stream.count < FEWEST_PATHS:
+            return []
+        keys = self.reserves.replace(cash=cash_of(self.source, self.reserves.cash))
+        basis = self.basis.replace(rate=result.basis.rate, volatility=result.basis.volatility)
+        markets = self.wrong_model.markets(stream, self.contract.asset)
+        rows: dict[str, dict[str, Any]] = {name: {"strategy": name} for name in result.figures}
+        for market, paths in zip(MARKETS, markets, strict=True):
+            found = keys.deficiency(self.contract, basis, paths, self.book, self.strategies)
+            for name, figures in found.figures.items():
+                rows[name] |= columns({f"{market}_{x}": figures[x] for x in _IN_WRONG_MARKETS})
+        return list(rows.values())
 
     def _run_turners(self) -> Outcome:
         result, tails = simulate(self.reserves, self.contract, self.basis, self.source)

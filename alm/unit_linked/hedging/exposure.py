@@ -35,18 +35,18 @@ class Exposure:
         leavers = count * schedule.claims, count * schedule.withdrawals
         self._terms = np.column_stack([schedule.deposit, schedule.guarantee, *leavers])
         self._tables: dict[Row, tuple[loops.Nodes, Array]] = {}
+        self._liabilities: dict[Row, tuple[Array, Array]] = {}
+        by_volatility = {None: puts, puts.volatility: puts}
         for row in setting.rows:
+            if row.volatility is not None and row.volatility not in by_volatility:
+                by_volatility[row.volatility] = replace(puts, volatility=row.volatility)
             if row.name == "target":
-                assert row.volatility is not None
-                same = row.volatility == puts.volatility
-                self._tables[row] = self._deltas(
-                    puts if same else replace(puts, volatility=row.volatility)
-                )
+                self._tables[row] = self._deltas(by_volatility[row.volatility])
             elif row.name == "gamma":  # its target's row comes earlier
                 nodes, table = self._tables[Row("target", row.volatility)]
                 self._tables[row] = nodes, np.gradient(table, nodes.funds, axis=1) * nodes.funds
             elif row.name == "liability":
-                self._liability = self._values(puts, received)
+                self._liabilities[row] = self._values(by_volatility[row.volatility], received)
 
     def _nodes(self, puts: Puts) -> loops.Nodes:
         spacing = puts.volatility / self.schedule.steps_per_year**0.5 / 12
@@ -86,7 +86,7 @@ class Exposure:
                 grown = funds[:-1] * (1 + returns[: schedule.steps])
                 total[1:] = in_force[:-1] * (1 - schedule.kept) * grown
             elif row.name == "liability":
-                (nodes, values), slopes = self._liability, fund_deltas(schedule)
+                (nodes, values), slopes = self._liabilities[row], fund_deltas(schedule)
                 for date, fund in enumerate(funds[:-1]):
                     rest = np.interp(fund, nodes, values[date])
                     total[date] = self._count * (slopes[date] * fund + rest)

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alm.compiler import trace
-from alm.compiler.jit import jit
+from alm.compiler.jit import digest_of, jit
 from alm.compiler.vector import from_bits, to_bits
 from alm.scenarios.stream import BLOCK
 from alm.spec import Array
-from alm.unit_linked.hedging.account import DATED, Account, Moment, advance
+from alm.unit_linked.hedging.account import DATED, Account, Moment, advance, before_trading
+from alm.unit_linked.hedging.optimal.rule import Optimal
 from alm.unit_linked.hedging.setting import Block
 from alm.unit_linked.hedging.strategies import Strategy
 
@@ -81,7 +82,7 @@ TILE = 256
 
 # Nothing is held before the first date, so any return and interest serve for it.
 _SOURCE = """
-def kernel({arguments}, dates, parameters, accounts, slots, wealth):
+def kernel({arguments}, dates, parameters, accounts, slots, wealth{guide}):
     accounts[:] = 0.0
     for tile in range(len(accounts)):
         account, first = accounts[tile], tile * {tile}
@@ -95,19 +96,34 @@ def kernel({arguments}, dates, parameters, accounts, slots, wealth):
 """
 
 
+_STEERING = """{standing}
+            steer(bands, i, fund, target, state[:{tile}], state[{tile} : 2 * {tile}], wanted)
+            """
+
+
 def _source(
     strategy: Strategy, loop: trace.Loop, convention: str | None, lanes: tuple[str, ...]
 ) -> str:
     old = Account(*(loop.lane("account", row) for row in range(len(Account._fields))))
     dated = {name: loop.scalar("date", place) for place, name in enumerate(DATED)}
     date = Moment(**dated | {name: loop.lane(name) for name in lanes})
+    header = steering = ""
+    if steered := isinstance(strategy, Optimal):
+        from alm.unit_linked.hedging.optimal import bellman
+
+        held, _, profit = before_trading(old, date, trace.Symbolic())
+        standing = loop.call({loop.cell("state", 0): held, loop.cell("state", 1): profit})
+        steering = _STEERING.format(standing=standing, tile=TILE)
+        header = f"from {bellman.__name__} import steer  # {digest_of(bellman)}\n"
+        date = date._replace(target=loop.lane("wanted"))
     new = advance(strategy, old, date, convention, trace.Symbolic())
     stores = {loop.cell("account", row): x for row, x in enumerate(new) if x is not old[row]}
     rows = (f"{x} = all_{x}[{'before' if x in Block._fields else 'i'}][first:]" for x in lanes)
-    return _SOURCE.format(
+    return header + _SOURCE.format(
         arguments=", ".join(f"all_{name}" for name in lanes),
         rows="; ".join(rows),
-        step=loop.call(stores),
+        step=steering + loop.call(stores),
+        guide=", bands, state, wanted" if steered else "",
         tile=TILE,
     )
 

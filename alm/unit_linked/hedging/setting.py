@@ -11,6 +11,7 @@ from alm.scenarios.stream import Stream, full_block
 from alm.spec import Array
 from alm.unit_linked.contract import Basis, is_papers
 from alm.unit_linked.hedging.account import DATED, SATOR, looks_at
+from alm.unit_linked.hedging.optimal.rule import Optimal
 from alm.unit_linked.hedging.strategies import Naive, Strategy
 from alm.unit_linked.policy import Policy
 from alm.unit_linked.pricing.valuer import Valuer
@@ -105,6 +106,8 @@ class Setting:
             if releases:
                 rows.append(Row("released", volatility))
             rows += [Row(name) for field, name in if_seen.items() if field in seen]
+            if isinstance(strategy, Optimal):
+                rows += [Row("fund"), Row("liability", volatility)]
             found.append({row.name: row for row in rows})
         return found
 

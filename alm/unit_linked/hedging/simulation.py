@@ -18,6 +18,7 @@ from alm.scenarios.stream import Source, Stream, stream_of
 from alm.unit_linked.book import Book, horizon, policies_of
 from alm.unit_linked.contract import Basis, Contract, newer_keys
 from alm.unit_linked.hedging.account import looks_at
+from alm.unit_linked.hedging.optimal.rule import Optimal
 from alm.unit_linked.hedging.result import HedgingResult
 from alm.unit_linked.hedging.setting import Setting
 from alm.unit_linked.hedging.strategies import Delta, Strategy, check_interval, label
@@ -101,7 +102,7 @@ def prepare(hedging: Hedging, policies: Sequence[Policy] | None = None) -> Prepa
     for policy in policies:
         policy.check_steps(stream.steps_per_year)
     for strategy in hedging.strategies:
-        _check_strategy(strategy, policies, stream.steps_per_year)
+        _check_strategy(strategy, policies, hedging.basis, stream.steps_per_year)
     if (steps := max(policy.steps(stream.steps_per_year) for policy in policies)) < stream.steps:
         stream = stream.then(lambda paths: first_steps(paths, steps), steps=steps)
     by_path = cash_of(hedging.scenarios, hedging.cash) == "scenarios"
@@ -131,6 +132,8 @@ def _check_options(hedging: Hedging, policies: Sequence[Policy]) -> None:
         newer = [f"contract.{key}" for policy in policies for key in newer_keys(policy.contract)]
         if isinstance(hedging.basis.rate, Curve):
             newer.append("a curve for basis.rate")
+        if any(isinstance(strategy, Optimal) for strategy in hedging.strategies):
+            newer.append('rule = "optimal"')
         if newer:
             raise InputError(
                 f"as_published is not supported with {newer[0]}, which neither work has."
@@ -145,7 +148,11 @@ def _check_options(hedging: Hedging, policies: Sequence[Policy]) -> None:
             )
 
 
-def _check_strategy(strategy: Strategy, policies: Sequence[Policy], steps_per_year: int) -> None:
+def _check_strategy(
+    strategy: Strategy, policies: Sequence[Policy], basis: Basis, steps_per_year: int
+) -> None:
+    if isinstance(strategy, Optimal):
+        strategy.check(policies, basis, steps_per_year)
     if isinstance(strategy, Delta):
         check_interval(strategy, steps_per_year)
     for policy in (x for x in policies if x.has_two_states):

@@ -16,9 +16,9 @@ from alm.estimates import batch_totals
 from alm.progress import track
 from alm.scenarios.stream import BLOCK, Stream
 from alm.spec import Array
-from alm.unit_linked.hedging.account import DATED, Account, Moment, advance
+from alm.unit_linked.hedging.account import DATED, Account, Moment, advance, before_trading
 from alm.unit_linked.hedging.exposure import Exposure
-from alm.unit_linked.hedging.follower import Follower
+from alm.unit_linked.hedging.follower import Follower, bands_of
 from alm.unit_linked.hedging.result import Tally
 from alm.unit_linked.hedging.setting import Block, Known, Setting
 from alm.unit_linked.hedging.strategies import label
@@ -169,10 +169,11 @@ def ledger(stream: Stream, setting: Setting, path: int) -> pd.DataFrame:
     for strategy, needs in zip(setting.strategies, setting.needs, strict=True):
         series = dict(zip(DATED, setting.dates(Known(*known), strategy).T, strict=True)) | market
         series |= {name: totals[setting.rows.index(row)] for name, row in needs.items()}
-        account = Account(0.0, 0.0, 0.0, 0.0, 0.0)
+        account, bands = Account(0.0, 0.0, 0.0, 0.0, 0.0), bands_of(strategy, setting)
         for step in range(len(fund)):
             last, now = account, Moment(**{name: values[step] for name, values in series.items()})
-            account = advance(strategy, last, now, setting.convention, EXACT)
+            steered = now if bands is None else _steered(bands, step, last, now)
+            account = advance(strategy, last, steered, setting.convention, EXACT)
             figures = {
                 "time": step / stream.steps_per_year,
                 "return": now.returns,
@@ -192,3 +193,13 @@ def ledger(stream: Stream, setting: Setting, path: int) -> pd.DataFrame:
                 | {"revised": bool(account.revisions > last.revisions)}
             )
     return pd.DataFrame(rows)
+
+
+def _steered(bands: Any, step: int, account: Account, now: Moment) -> Moment:
+    """A date whose target is the holding that an optimal hedge calls for."""
+    from alm.unit_linked.hedging.optimal.bellman import steer
+
+    held, _, profit = before_trading(account, now, EXACT)
+    wanted = np.zeros(1)
+    steer(bands, step, *np.array([[now.fund], [now.target], [held], [profit]]), wanted)
+    return now._replace(target=wanted[0])

@@ -12,6 +12,7 @@ from alm.scenarios.shocks import without_shocks
 from alm.scenarios.stream import Source
 from alm.unit_linked.book import Book, policies_of
 from alm.unit_linked.contract import FAIR, Basis, Contract
+from alm.unit_linked.hedging.optimal.rule import Optimal
 from alm.unit_linked.hedging.simulation import Hedging, Prepared, cash_of, prepare
 from alm.unit_linked.hedging.strategies import Naive, Strategy, label
 from alm.unit_linked.pricing.valuer import valuer_of
@@ -36,10 +37,14 @@ class Business:
     strategies: Sequence[Strategy]
 
     @property
+    def hedges(self) -> int:
+        """How many of the strategies hold anything."""
+        return sum(type(strategy) is not Naive for strategy in self.strategies)
+
+    @property
     def prices(self) -> bool:
         """Whether a hedge or a fair fee needs a rate and a volatility."""
-        hedged = any(type(strategy) is not Naive for strategy in self.strategies)
-        return hedged or self.contract.guarantee_fee == FAIR
+        return self.hedges > 0 or self.contract.guarantee_fee == FAIR
 
     @property
     def cash_by_path(self) -> bool:
@@ -82,6 +87,10 @@ class Business:
         for key in ("capital_gains_tax", "dividend_tax"):
             if getattr(self.basis, key):
                 raise InputError(f"basis.{key} {refused}, which leaves tax out.")
+        if any(isinstance(strategy, Optimal) for strategy in self.strategies):
+            raise InputError(
+                f'rule = "optimal" {refused}: it covers only a premium that breaks even.'
+            )
         for strategy in (x for x in self.strategies if x.tune):
             raise InputError(
                 f'strategies.{label(strategy)}.tune {refused}. Tune it with kind = "hedging".'

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import pandas as pd
-
 from alm.report import drawing
 from alm.report.figures import FORESEEN, FORESIGHT
 from alm.report.kinds import mix, pricing
+from alm.report.kinds.hedging import comparisons
 from alm.report.panels import lines, panels
 from alm.report.reader import Charts, Reader
 
@@ -16,8 +15,10 @@ _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star", "triangle
 def charts(reader: Reader) -> Charts:
     """Every chart that the study has the tables for."""
     yield from pricing.charts(reader)
-    yield from _distributions(reader)
     yield from _frontiers(reader)
+    yield from _optimal_frontiers(reader)
+    yield from comparisons.charts(reader)
+    yield from _distributions(reader)
     yield from mix.weight_charts(reader)
     yield from _netting(reader)
 
@@ -38,14 +39,6 @@ def _distributions(reader: Reader) -> Charts:
         yield f"distribution{ending}", chart
 
 
-def _of_case(reader: Reader, name: str, case: pd.DataFrame) -> pd.DataFrame:
-    """A table's rows for the case that some other rows belong to."""
-    rows = reader.solved(name)
-    for key in set(reader.labels) & set(rows):
-        rows = rows[rows[key] == case[key].iloc[0]]
-    return rows
-
-
 def _frontiers(reader: Reader) -> Charts:
     """Each strategy, and the best mixes of them. A legend names the points, since labels collide."""
     for ending, place, remark, rows in panels(reader, "strategies", only_held=True):
@@ -58,7 +51,7 @@ def _frontiers(reader: Reader) -> Charts:
             ("mix", "Best mixes", "", "solid"),
             ("comparison", "Baseline's mixes", "baseline_", "dot"),
         ):
-            best, x, y = _of_case(reader, table, rows), f"{prefix}sd", f"{prefix}mean"
+            best, x, y = reader.of_case(table, rows), f"{prefix}sd", f"{prefix}mean"
             marked = [FORESIGHT.column] if FORESIGHT.column in best else []
             for mark, part in lines(reader, best, marked)[0].items() if len(best) else ():
                 colour = drawing.GREY if mark == FORESEEN else drawing.INK
@@ -69,6 +62,25 @@ def _frontiers(reader: Reader) -> Charts:
                 named = {f"{name}, {mark}" if mark else name: part.sort_values(y, kind="stable")}
                 drawing.add_lines(chart, named, x, y, **style)
         yield f"strategy_frontier{ending}", chart
+
+
+def _optimal_frontiers(reader: Reader) -> Charts:
+    """The optimal hedge beside the best mixes of the rules, by the sd and by the tail."""
+    unit = reader.glossary.figure("mean").unit.words
+    for ending, place, remark, rows in panels(reader, "frontier"):
+        lines_of = {"Optimal hedge": (rows, ""), "Best mixes of the other rules": (rows, "rules_")}
+        lines_of["Baseline's mixes"] = reader.of_case("comparison", rows), "baseline_"
+        for name, column, title, risk in (
+            ("optimal_frontier", "sd", "How much any hedge could gain", "SD of profit"),
+            ("optimal_tail", "tail_mean05", "The same hedges, by their tails", "Mean of worst 5%"),
+        ):
+            axes = drawing.Axis(f"{risk} ({unit})"), drawing.Axis(f"Mean profit ({unit})")
+            chart = drawing.chart(title, *axes, place, remark)
+            for legend, (part, prefix) in lines_of.items():
+                if (mean := f"{prefix}mean") in part:
+                    ordered = {legend: part.sort_values(mean, kind="stable")}
+                    drawing.add_lines(chart, ordered, prefix + column, mean)
+            yield name + ending, chart
 
 
 def _netting(reader: Reader) -> Charts:

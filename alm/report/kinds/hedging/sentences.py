@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from alm.report.figures import Row
 from alm.report.kinds import mix, pricing
+from alm.report.kinds.hedging import comparisons
 from alm.report.reader import Reader
 
 
@@ -20,6 +21,7 @@ def sentences(reader: Reader) -> Iterator[str]:
         yield _strategy(reader, "least risky strategy" if len(rows) > 1 else "strategy", safest)
         if richest is not safest:
             yield _strategy(reader, "most profitable strategy", richest)
+        yield from comparisons.tail_sentences(reader, safest["strategy"])
     yield from mix.sentences(reader)
     if rows := reader.first_point("comparison"):
         low, high = (pick(row["sd_reduction"] for row in rows) for pick in (min, max))
@@ -27,6 +29,7 @@ def sentences(reader: Reader) -> Iterator[str]:
             "At equal mean profit, adding the other strategies to the baseline lowers the standard "
             f"deviation by {low:z.0%} to {high:z.0%}{reader.at(rows[0])}."
         )
+    yield from comparisons.frontier_sentences(reader)
     if rows := reader.first_point("netting"):
         best = max(rows, key=lambda row: row["saving_share"])
         saving = f"{best['saving_share']:.0%} of trading costs (under “{best['strategy']}”)"

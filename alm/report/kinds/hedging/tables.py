@@ -6,12 +6,13 @@ import pandas as pd
 
 from alm.report.figures import CHANCE, COUNT, MONEY, NUMBER, TEXT, YEARS, Figure, Table, Unit, held
 from alm.report.kinds import mix, pricing
-from alm.report.kinds.mix import LAMBDA, MEAN, PROFIT, PROFIT_FIGURES, SD, WEIGHT
+from alm.report.kinds.hedging import comparisons
+from alm.report.kinds.hedging.comparisons import STRATEGY
+from alm.report.kinds.mix import PROFIT, PROFIT_FIGURES
 from alm.report.kinds.pricing import PREMIUMS, TODAY
 from alm.report.reader import Tables
 from alm.studies.record import Record
 
-STRATEGY = Figure("strategy", "Strategy", TEXT, "The strategy's name.", labels_row=True)
 _COSTS = Unit("money, undiscounted")
 _OVER_TERM = Unit("a count, over the term")
 _AS_KEY = Unit("that of the key", exact=True)
@@ -50,7 +51,7 @@ STRATEGIES = Table(
         Figure("exercised_mean", "Mean if exercised", PROFIT, "The mean profit on those paths."),
         Figure("exercised_sd", "SD if exercised", PROFIT, "Its standard deviation on them."),
     ),
-    main=("mean", "sd", "q01", "q05", "transaction_costs", "present_value"),
+    main=("mean", "sd", "q01", "tail_mean05", "transaction_costs", "present_value"),
     main_errors=("mean",),
 )
 TUNING = Table(
@@ -63,29 +64,6 @@ TUNING = Table(
         Figure("lowest", "Lowest", _AS_KEY, "The lowest value allowed."),
         Figure("highest", "Highest", _AS_KEY, "The highest value allowed."),
     ),
-    chosen=True,
-)
-COMPARISON = Table(
-    "comparison",
-    "All strategies against the baseline, at equal mean profit",
-    (
-        LAMBDA,
-        Figure(
-            "baseline_mean", "Baseline mean", PROFIT, "The mean profit of the baseline's best mix."
-        ),
-        Figure("baseline_sd", "Baseline SD", PROFIT, "Its standard deviation."),
-        MEAN,
-        SD,
-        Figure(
-            "sd_reduction",
-            "SD lower by",
-            Unit("% of the baseline's", percent=True),
-            "How much less risky the best mix of all the strategies is.",
-        ),
-        WEIGHT,
-    ),
-    main=("baseline_mean", "baseline_sd", "mean", "sd", "sd_reduction"),
-    main_errors=("mean", "sd_reduction"),
     chosen=True,
 )
 NETTING = Table(
@@ -170,7 +148,11 @@ TABLES = (
     PREMIUMS,
     TUNING,
     mix.MIX,
-    COMPARISON,
+    comparisons.COMPARISON,
+    comparisons.WRONG_MODEL,
+    comparisons.FRONTIER,
+    comparisons.PROGRAMS,
+    comparisons.BAND,
     NETTING,
     CORRELATIONS,
     DISTRIBUTION,
@@ -185,7 +167,7 @@ TABLES = (
 
 def words(record: Record | None) -> dict[str, str]:
     """Profit is for each policy sold, or for the whole book."""
-    shared = pricing.words(record)
+    shared = pricing.words(record) | comparisons.words(record)
     return mix.words(record) | shared | {"money": f"money {shared['whose']}, at the horizon"}
 
 

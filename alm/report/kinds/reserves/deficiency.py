@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from alm.report import drawing
 from alm.report.figures import CHANCE, LEVEL, YEARS, Figure, Row, Table
 from alm.report.kinds import pricing
+from alm.report.kinds.hedging import comparisons
+from alm.report.kinds.hedging.comparisons import STRATEGY, in_wrong_markets
 from alm.report.kinds.hedging.tables import (
     PRESENT_VALUE,
     PRESENT_VALUE_SD,
-    STRATEGY,
     TRADING_COSTS,
 )
 from alm.report.kinds.pricing import GUARANTEE_FEE, POINT_LABELS, TODAY
@@ -94,12 +95,18 @@ SURPLUS = Table(
     ),
     bulky=True,
 )
-TABLES = (DEFICIENCY, POINTS, SURPLUS)
+WRONG_MODEL = Table(
+    "wrong_model",
+    "The same, if the volatility or the drift is wrong",
+    (STRATEGY, *in_wrong_markets(*DEFICIENCY.figures[1:3], PRESENT_VALUE)),
+    main=tuple(figure.column for figure in in_wrong_markets(*DEFICIENCY.figures[1:3])),
+)
+TABLES = (DEFICIENCY, WRONG_MODEL, POINTS, SURPLUS)
 
 
 def words(record: Record | None) -> dict[str, str]:
     """Whose amounts they are, and the levels of the CTEs."""
-    found = pricing.words(record)
+    found = pricing.words(record) | comparisons.words(record)
     if record is None:
         return found | {key: f"at `{key}`" for key in _LEVELS} | {"held": found["whose"]}
     table = record.get("deficiency", {})

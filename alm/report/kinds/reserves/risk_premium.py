@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from alm.report import drawing
 from alm.report.figures import A_YEAR, CHANCE, LEVEL, YEARS, Figure, Table, Unit
-from alm.report.kinds.hedging.tables import STRATEGY
+from alm.report.kinds.hedging.comparisons import STRATEGY
 from alm.report.panels import against_sweep, first_rows, lines, panels, places, swept_number
 from alm.report.reader import Charts, Reader
 from alm.report.words import missing, number

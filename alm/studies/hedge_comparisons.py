@@ -1,0 +1,171 @@
+"""Compares hedging strategies and their mixes: with each other, with the best hedge, and in wrong markets."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from alm.estimates import Estimate, Estimator, columns, weight_columns
+from alm.optimise.mixing import Blend, Mix
+from alm.scenarios.stream import stream_of
+from alm.unit_linked import Hedging, HedgingResult, Optimal
+from alm.unit_linked.book import horizon, policies_of
+from alm.unit_linked.hedging.simulation import cash_of, prepare
+from alm.unit_linked.hedging.strategies import label
+from alm.unit_linked.hedging.wrong_model import FEWEST_PATHS, MARKETS, WrongModel
+
+Row = dict[str, Any]
+Figures = dict[str, Estimate]
+
+_TAIL = 0.95
+_TARGETS = (-1, -0.5, 0, 0.6, 1.25, 2.5, 4.5)
+"""The frontier's targets, in root mean squared distances from breaking even."""
+
+
+class Trials:
+    """Some strategies' profits: on the paths that choose mixes, on those reported, and in wrong markets."""
+
+    def __init__(
+        self,
+        hedging: Hedging,
+        result: HedgingResult,
+        training: Hedging | None,
+        wrong: WrongModel,
+    ) -> None:
+        self.hedging, self.result, self.training, self.wrong = hedging, result, training, wrong
+        self._estimator = Estimator(result.sampling)
+
+    @cached_property
+    def fitted(self) -> pd.DataFrame:
+        """The profits on which mixes are chosen."""
+        return (self.training.simulate() if self.training else self.result).profits
+
+    @cached_property
+    def _markets(self) -> list[Hedging]:
+        hedging = self.hedging
+        stream = stream_of(
+            hedging.scenarios, horizon(policies_of(hedging.book, hedging.contract)), 12
+        )
+        if stream.count < FEWEST_PATHS:
+            return []
+        cash = cash_of(hedging.scenarios, hedging.cash)
+        markets = self.wrong.markets(stream, hedging.contract.asset)
+        return [replace(hedging, scenarios=market, cash=cash) for market in markets]
+
+    @cached_property
+    def _wrong_profits(self) -> dict[str, pd.DataFrame]:
+        return {x: each.simulate().profits for x, each in zip(MARKETS, self._markets, strict=False)}
+
+    def of(self, strategies: Sequence[Optimal]) -> "Trials":
+        """Other strategies, on the same paths."""
+        hedging = replace(self.hedging, strategies=strategies)
+        training = self.training and replace(self.training, strategies=strategies)
+        return Trials(hedging, hedging.simulate(), training, self.wrong)
+
+    def _figures(self, table: pd.DataFrame, weights: Mapping[str, float]) -> Figures:
+        profits = table[list(weights)].to_numpy() @ list(weights.values())
+        return {
+            "mean": self._estimator.mean(profits),
+            "sd": self._estimator.sd(profits),
+            "tail_mean05": -self._estimator.tail_mean(-profits, _TAIL),
+        }
+
+    def in_wrong_markets(self, weights: Mapping[str, float]) -> Figures:
+        """A mix's mean, sd and tail in each wrong market."""
+        return {
+            f"{market}_{name}": figure
+            for market, table in self._wrong_profits.items()
+            for name, figure in self._figures(table, weights).items()
+        }
+
+    def figures(self, weights: Mapping[str, float], prefix: str = "") -> Figures:
+        """A mix's mean, sd and tail, and its tails in the wrong markets."""
+        tails = {k: x for k, x in self.in_wrong_markets(weights).items() if "tail" in k}
+        found = self._figures(self.result.profits, weights) | tails
+        return {prefix + name: figure for name, figure in found.items()}
+
+
+def wrong_model(trials: Trials, blends: Sequence[Blend]) -> Iterator[Row]:
+    """Each strategy and each mix, in the wrong markets."""
+    mixes = {name: {name: 1.0} for name in trials.result.names}
+    for blend in blends:
+        place = f"λ = {blend.trade_off:g}" if blend.target is None else f"mean {blend.target:g}"
+        mixes[f"mix at {place}"] = blend.weights
+    for name, weights in mixes.items():
+        if figures := trials.in_wrong_markets(weights):
+            yield {"strategy": name} | columns(figures)
+
+
+def _reduction(before: Estimate, after: Estimate) -> Figures:
+    return {"sd_reduction": (before - after) / before}
+
+
+def against_baseline(mix: Mix, baseline: Sequence[str], trials: Trials) -> Iterator[Row]:
+    """For each best mix of the baseline, the least risky mix of all that has as high a mean."""
+    names, fitted = list(baseline), trials.fitted
+    bounds = {
+        side: {n: x for n, x in getattr(mix, side).items() if n in names} for side in ("min", "max")
+    }
+    old = mix.replace(**bounds).solve(fitted[names]).blends
+    means = fitted[names].mean().to_numpy()
+    targets = [float(means @ list(blend.weights.values())) for blend in old]
+    new = mix.replace(lambdas=(), target_mean=targets).solve(fitted).blends
+    for before, after in zip(old, new, strict=True):
+        figures = trials.figures(before.weights, "baseline_") | trials.figures(after.weights)
+        figures |= _reduction(figures["baseline_sd"], figures["sd"])
+        yield {"lambda": before.trade_off} | columns(figures) | weight_columns(after.weights)
+
+
+def optimal_hedges(hedging: Hedging) -> list[Optimal]:
+    """The strategies that are found by dynamic programming."""
+    return [strategy for strategy in hedging.strategies if isinstance(strategy, Optimal)]
+
+
+def programs(trials: Trials) -> tuple[list[Row], list[Row]]:
+    """For each optimal hedge: its program's value beside the simulated one, and its band."""
+    from alm.unit_linked.hedging.optimal.program import solve
+    from alm.unit_linked.hedging.optimal.tables import achieved, band
+
+    setting, values, bands = prepare(trials.hedging).setting, [], []
+    for strategy in optimal_hedges(trials.hedging):
+        name, solution = label(strategy), solve(strategy, setting)
+        profits = trials.result.profits[name].to_numpy()
+        simulated = achieved(strategy, solution, profits, Estimator(trials.result.sampling))
+        aim = "certainty equivalent" if strategy.target is None else "rms distance from target"
+        row = {"strategy": name, "objective": aim, "program_value": solution.value}
+        values.append(row | columns({"simulated_value": simulated}))
+        bands += [{"strategy": name} | x for x in band(strategy, solution, setting.steps_per_year)]
+    return values, bands
+
+
+def frontier(trials: Trials, targets: Sequence[float]) -> Iterator[Row]:
+    """The optimal hedge for each target, beside the best mix of the other rules that has as high a mean.
+
+    It assumes what the study's first optimal hedge does.
+    """
+    from alm.unit_linked.hedging.optimal.program import solve, underpricing
+
+    optimal = optimal_hedges(trials.hedging)
+
+    def aimed_at(target: float) -> Optimal:
+        return optimal[0].replace(target=target, risk_aversion=None, tune={}, name=f"{target!r}")
+
+    if not targets:
+        setting = prepare(trials.hedging).setting
+        even = -underpricing(optimal[0], setting)
+        reach = solve(aimed_at(round(even, 6) + 0.0), setting).value
+        places = 1 - math.floor(math.log10(reach or 1))
+        targets = [round(even + x * reach, places) + 0.0 for x in _TARGETS]
+    hedges = [aimed_at(target) for target in dict.fromkeys(targets)]
+    best = trials.of(hedges)
+    rules = trials.fitted.drop(columns=[label(strategy) for strategy in optimal])
+    for hedge in hedges:
+        figures, mean = best.figures({label(hedge): 1.0}), best.fitted[label(hedge)].mean()
+        if len(rules.columns) and mean <= rules.mean().max():
+            (mix,) = Mix(target_mean=mean).solve(rules).blends
+            figures |= trials.figures(mix.weights, "rules_")
+            figures |= _reduction(figures["rules_sd"], figures["sd"])
+        yield {"target": hedge.target} | columns(figures)

@@ -1,0 +1,1 @@
+"""The best hedge under costs, by dynamic programming."""

@@ -1,0 +1,58 @@
+"""What an optimal hedge's program expects, and its no-trade band."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from alm.estimates import Estimate, Estimator
+from alm.spec import Array
+from alm.unit_linked.hedging.optimal.bellman import steer
+from alm.unit_linked.hedging.optimal.program import Solution
+from alm.unit_linked.hedging.optimal.rule import Optimal
+
+_BAND_SDS, _SHORTFALLS = 2.5, (0.5, 2.5)
+
+
+def achieved(
+    strategy: Optimal, solution: Solution, profits: Array, estimator: Estimator
+) -> Estimate:
+    """The program's objective, measured on simulated profits."""
+    if strategy.target is not None:
+        mean = estimator.mean(np.square(profits - strategy.target))
+        root = math.sqrt(mean.value)
+        return mean.through(root, 0.5 / root if root else 0.0)
+    aversion, worst = solution.aversion, float(profits.min())
+    mean = estimator.mean(np.exp(-aversion * (profits - worst)))
+    return mean.through(worst - math.log(mean.value) / aversion, -1 / (aversion * mean.value))
+
+
+def band(strategy: Optimal, solution: Solution, steps_per_year: int) -> Iterator[dict[str, float]]:
+    """The band halfway through the term: with a target, for a profit near it and one well short."""
+    bands, date = solution.bands, len(solution.bands.edges) // 2
+    in_force, _, _, growth = bands.dates[date]
+    lattice = solution.lattice
+    near = abs(np.arange(lattice.size) - lattice.centre) <= _BAND_SDS * lattice.sd * math.sqrt(date)
+    funds = in_force * solution.funds[date, near]
+    riskless = solution.riskless[date, near] / growth / (1 - bands.trading_cost)
+
+    def edge(holdings: Array, profit: float, bought: Array | float) -> Array:
+        wanted = np.empty(len(funds))
+        before = np.full(len(funds), profit) + 2 * bands.trading_cost * bought
+        steer(bands, date, funds, riskless, holdings, before, wanted)
+        return wanted
+
+    levels = [math.nan]
+    if strategy.target is not None:
+        levels = [
+            float(f"{(strategy.target - x * solution.value) / growth:.2g}") for x in _SHORTFALLS
+        ]
+    for level in levels if in_force > 1e-9 else ():
+        profit, low = np.nan_to_num(level), riskless
+        for _ in range(4):  # the profit is to be at this level once the purchase is paid for
+            low = edge(np.zeros(len(funds)), profit, low)
+        high = edge(riskless + 100 * funds.max(), profit, 0.0)
+        for fund, *holdings in zip(funds, riskless, low, high, strict=True):
+            row = {"time": date / steps_per_year, "profit_so_far": level, "fund": fund / in_force}
+            shares = zip(("riskless", "lowest", "highest"), holdings, strict=True)
+            yield row | {name: holding / fund for name, holding in shares}
