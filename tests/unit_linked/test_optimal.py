@@ -90,7 +90,7 @@ def test_the_band_is_where_it_stops_trading():
     assert (band["highest"] > band["lowest"]).all()
     hedging = Hedging(SINGLE, BASIS, PATHS, [Optimal(risk_aversion=30)])
     rows = [hedging.ledger(path).iloc[12] for path in range(1, 25)]
-    for row in (x for x in rows if abs(x["trade"]) > 1e-6):
+    for row in (x for x in rows if abs(x["trade"]) > 1e-6 and x["fund"] < band["fund"].max()):
         edge = np.interp(
             row["fund"], band["fund"], band["lowest" if row["trade"] > 0 else "highest"]
         )

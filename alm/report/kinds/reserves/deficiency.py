@@ -143,7 +143,7 @@ def sentences(reader: Reader) -> Iterator[str]:
         price = f"It costs {cost} of" if row["hedge_cost"] >= 0 else f"It also adds {cost} to"
         if _is_noise(row, "hedge_cost"):
             price = "It has no clear effect on"
-        moves = f"{_moves(reader, row, 'reserve')} and {_moves(reader, row, 'capital')}"
+        moves = f"{_moves(reader, row, 'reserve')}, and {_moves(reader, row, 'capital')}"
         yield f"Hedging by “{row['strategy']}” {moves}. {price} that profit."
     if reader.swept:
         alike = [x for x in reader.rows("deficiency") if x["strategy"] == unhedged["strategy"]]

@@ -11,7 +11,7 @@ from alm.unit_linked.hedging.optimal.bellman import steer
 from alm.unit_linked.hedging.optimal.program import Solution
 from alm.unit_linked.hedging.optimal.rule import Optimal
 
-_BAND_SDS, _SHORTFALLS = 2.5, (0.5, 2.5)
+_SDS_BELOW, _SDS_ABOVE, _SHORTFALLS = 3.0, 1.5, (0.5, 2.5)
 
 
 def achieved(
@@ -32,7 +32,8 @@ def band(strategy: Optimal, solution: Solution, steps_per_year: int) -> Iterator
     bands, date = solution.bands, len(solution.bands.edges) // 2
     in_force, _, _, growth = bands.dates[date]
     lattice = solution.lattice
-    near = abs(np.arange(lattice.size) - lattice.centre) <= _BAND_SDS * lattice.sd * math.sqrt(date)
+    places, sd = np.arange(lattice.size) - lattice.centre, lattice.sd * math.sqrt(date)
+    near = (-_SDS_BELOW * sd <= places) & (places <= _SDS_ABOVE * sd)
     funds = in_force * solution.funds[date, near]
     riskless = solution.riskless[date, near] / growth / (1 - bands.trading_cost)
 
