@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that `alm --help` answers at once."""
 
+import atexit
+import gc
 import json
 import sys
 from collections.abc import Iterator, Mapping
@@ -17,6 +19,8 @@ from alm.errors import AlmError, InputError, require_known
 from alm.files.writing import replacing
 from alm.report.words import printable
 from alm.studies import files
+
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 app = typer.Typer(
     help="Asset and liability management of life insurance with guarantees. Start with: alm examples",
@@ -283,4 +287,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page lacks λ, which must not be fatal
             stream.reconfigure(errors="replace")
+    # Imports make many objects that last. Searching them for garbage would take a fifth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     app(prog_name="alm")

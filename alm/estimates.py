@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from scipy import special
+import scipy
 
 from alm.spec import Array
 
@@ -67,7 +67,7 @@ class Estimate:
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """A two-sided confidence interval, from Student's t."""
         freedom = len(self._batches) - 1 if len(self._batches) > 1 else 1e9
-        half = float(special.stdtrit(freedom, (1 + confidence) / 2)) * self.standard_error
+        half = float(scipy.special.stdtrit(freedom, (1 + confidence) / 2)) * self.standard_error
         return self.value - half, self.value + half
 
 

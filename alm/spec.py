@@ -52,7 +52,6 @@ class Spec(BaseModel, metaclass=_Explaining):
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         populate_by_name=True,
         defer_build=True,
     )
@@ -82,8 +81,11 @@ class Choice(Spec):
     tag: ClassVar[str] = "rule"
 
     @classmethod
-    def members(cls) -> dict[str, type[Self]]:
-        """The family's classes by name. The latest definition wins, as a notebook needs."""
+    def members(cls, wanted: object = None) -> dict[str, type[Self]]:
+        """The family's classes by name. The latest definition wins, as a notebook needs.
+
+        A family whose members are slow to import need only have the one that is `wanted`.
+        """
 
         def descendants(parent: type[Self]) -> Iterator[type[Self]]:
             for child in parent.__subclasses__():
@@ -101,7 +103,7 @@ class Choice(Spec):
         if isinstance(given, cls):
             return given
         keys = {cls.tag: given} if isinstance(given, str) else given
-        members = cls.members()
+        members = cls.members(keys.get(cls.tag) if isinstance(keys, dict) else None)
         if not isinstance(keys, dict) or cls.tag not in keys:
             raise ValueError(f"needs a {cls.tag}, one of: {', '.join(members)}.")
         if not isinstance(keys[cls.tag], str) or keys[cls.tag] not in members:

@@ -12,6 +12,7 @@ from alm.regulation import market, regime
 from alm.spec import Spec
 from alm.studies.goal import Goal
 from alm.studies.kinds import Study, hedging, mix, pricing
+from alm.studies.schema import meaning_of
 from alm.unit_linked.hedging.wrong_model import WrongModel
 from alm.with_profits import BonusRule, ReservingRule
 
@@ -139,7 +140,7 @@ def page():
         lines += ["", f"## {heading}", "", name + cls.__doc__.strip().splitlines()[0]]
         rows = [
             f"| `{key}` | {next(units(field), '')} | {'required' if field.default == '' else default(field)} "
-            f"| {' '.join((field.description or 'A table: see below.').split())} |"
+            f"| {meaning_of(cls, key) or 'A table: see below.'} |"
             for key, field in cls.model_fields.items()
             if not (shared and key in shared.model_fields)
             or (key == "steps_per_year" and field.default)

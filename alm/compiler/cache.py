@@ -37,7 +37,6 @@ class MachineCode(NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled function for these argument types, or None if there is no sound copy."""
-        context.refresh()
         path = self._path(signature, context.codegen())
         try:
             stored = path.read_bytes()
@@ -46,6 +45,10 @@ class MachineCode(NullCache):  # type: ignore[misc]
         checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
         if checksum != _checksum(path, content):
             return None
+        if (
+            b"NRT_" in content
+        ):  # only Numba's runtime needs its typing tables, which are slow to load
+            context.refresh()
         return _Packing().rebuild(context, pickle.loads(content))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from alm.errors import InputError, SolverError, require_known
 from alm.scenarios.history import History
@@ -112,14 +112,14 @@ def _fit_two_regimes(z: Array) -> tuple[Array, Array, Array, float]:
     """Means, sds, switching chances and the log likelihood, with the calmer regime first."""
 
     def unpack(x: Array) -> tuple[Array, Array, Array]:
-        return x[0:2], np.exp(x[2:4]), special.expit(x[4:6])
+        return x[0:2], np.exp(x[2:4]), scipy.special.expit(x[4:6])
 
     def cost(x: Array) -> float:
         return -_log_likelihood(z, *unpack(x))
 
     bounds = [(-10, 10)] * 2 + [(math.log(_LOWEST_SD), 3)] * 2 + [(-12, 12)] * 2
     solutions: list[Any] = [
-        optimize.minimize(
+        scipy.optimize.minimize(
             cost, [0.1, fall, -0.3, 0.5, leave, leave + 1.5], bounds=bounds, options={"ftol": 1e-13}
         )
         for fall, leave in product((-1.0, -0.2), (-4.0, -2.0))

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
-from scipy import special
 
 from alm.errors import InputError
 from alm.files.options import Label
@@ -135,7 +135,11 @@ class Resampled(Generator):
         ranked, size = np.argsort(pool, kind="stable"), len(pool)
 
         def draw(normals: Array) -> Paths:
-            ranks = (special.ndtr(normals[:: self.block]) * size).astype(np.intp).clip(0, size - 1)
+            ranks = (
+                (scipy.special.ndtr(normals[:: self.block]) * size)
+                .astype(np.intp)
+                .clip(0, size - 1)
+            )
             starts = ranked[ranks].repeat(self.block, axis=0)[: len(normals)]
             offsets = np.arange(len(normals)) % self.block * stride
             return Paths(pool[(starts + offsets[:, None, None]) % size])

@@ -4,8 +4,8 @@ import math
 from typing import Annotated, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
-from scipy import special
 
 from alm.correlation import correlation_factor
 from alm.scenarios.generator import Generator, StepsPerYear
@@ -89,7 +89,7 @@ class TwoRegime(Generator):
         return 2
 
     def paths(self, normals: Array, steps_per_year: int) -> Paths:
-        chance = special.ndtr(normals[:, 1])
+        chance = scipy.special.ndtr(normals[:, 1])
         leave_first, leave_second = self.switch
         second = np.empty(chance.shape, dtype=np.intp)
         opening = self.start - 1 if self.start else leave_first / (leave_first + leave_second)

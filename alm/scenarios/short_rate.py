@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from alm.curves.methods import Shape
 from alm.spec import Array
@@ -13,7 +13,7 @@ from alm.spec import Array
 
 def fading(rate: float, years: ArrayLike) -> Array:
     """(1 - e^(-rate·years))/rate, which is `years` at a rate of zero."""
-    return np.asarray(years * special.exprel(-rate * np.asarray(years, dtype=float)))
+    return np.asarray(years * scipy.special.exprel(-rate * np.asarray(years, dtype=float)))
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,10 @@ class ShortRate:
         levels, durations = self.log_price(time, years), self.duration(years)
         at_par = brentq(lambda x: coupons @ np.exp(levels - durations * x) - 1, -2, 2, xtol=1e-15)
         distance = float((self.drift(expiry) - at_par) / max(float(self.sd(expiry)), 1e-100))
-        exercised = special.ndtr(distance - durations * self.sd(expiry))
-        return float(start * special.ndtr(distance) - (coupons * later) @ exercised), later.sum()
+        exercised = scipy.special.ndtr(distance - durations * self.sd(expiry))
+        return float(
+            start * scipy.special.ndtr(distance) - (coupons * later) @ exercised
+        ), later.sum()
 
     def normal_volatility(self, expiry: float, tenor: int) -> float:
         """The volatility of the swap rate that gives the at-the-money price in Bachelier's formula."""

@@ -1,6 +1,7 @@
 """Keys that have no effect on a study. Each gets a note, which names the key that would."""
 
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 from alm.curves.curve import Curve, fit
 from alm.decrements import Decrement
@@ -8,24 +9,13 @@ from alm.decrements.decrement import exits
 from alm.errors import InputError
 from alm.files.sexes import Sex
 from alm.files.tables import RateOptions
-from alm.regulation.formula import LEFT_OUT
-from alm.regulation.interest import mismatch
-from alm.regulation.regime import InterestRegime
 from alm.scenarios import HullWhite
 from alm.spec import Spec
-from alm.unit_linked import Contract
-from alm.with_profits import (
-    Capital,
-    Fund,
-    Italian,
-    Objective,
-    Solvency,
-    TargetTerminal,
-    Underperformance,
-    WorkingParty,
-)
-from alm.with_profits.run_off import run_off
-from alm.with_profits.valuation.appraiser import Appraiser
+
+if TYPE_CHECKING:
+    from alm.regulation.regime import InterestRegime
+    from alm.unit_linked import Contract
+    from alm.with_profits import Fund
 
 NO_EFFECT = "has no effect here"
 _READING = (*RateOptions.model_fields, "ages", "sex_codes", "basis_points")
@@ -56,7 +46,7 @@ def without_file(spec: Spec, section: str, file_key: str) -> Iterator[str]:
         yield from idle(spec, section, names, f"it says how to read {section}.{file_key}")
 
 
-def in_lives(lives: Fund | Contract, section: str) -> Iterator[str]:
+def in_lives(lives: "Fund | Contract", section: str) -> Iterator[str]:
     """Notes for a section's age, sex and two decrements."""
     causes = {"mortality": lives.mortality, "lapse": lives.lapse}
     for cause, decrement in causes.items():
@@ -78,7 +68,7 @@ def has_rates(decrement: Decrement) -> bool:
     return bool(decrement.table or any(decrement.rates) or decrement.by_sex)
 
 
-def _can_do_with(lives: Fund | Contract, age: int | None, sex: Sex | None) -> bool:
+def _can_do_with(lives: "Fund | Contract", age: int | None, sex: Sex | None) -> bool:
     """Whether the rates can be found with only this much known of the lives."""
     try:
         exits(lives.mortality, lives.lapse, 1, age, 0, sex)
@@ -87,64 +77,9 @@ def _can_do_with(lives: Fund | Contract, age: int | None, sex: Sex | None) -> bo
     return True
 
 
-def goes_by_age(lives: Fund | Contract) -> bool:
+def goes_by_age(lives: "Fund | Contract") -> bool:
     """Whether the rates need an age."""
     return not _can_do_with(lives, None, lives.sex)
-
-
-def in_fund(fund: Fund, objective: Objective, years: int, valued: bool) -> Iterator[str]:
-    """Notes for a with-profits fund. Users' own rules may look at anything, and are not judged."""
-    opening = fund.opening
-    bonus, reserving = type(fund.bonus), type(fund.reserving)
-    yield from in_lives(fund, "fund")
-    classes = run_off(fund, years).years
-    leaving = [any(each.exit_rate for each in year) for year in classes]
-    if fund.book:
-        yield from _in_with_profits_book(fund)
-    else:
-        if opening.duration and not goes_by_age(fund):
-            new = fund.model_copy(update={"opening": opening.replace(duration=0)})
-            if classes == run_off(new, years).years:
-                why = "it only moves along the rates of exit, and the term left is scenarios.years"
-                yield from idle(opening, "fund.opening", ["duration"], why)
-        amounts = opening.assets, opening.equity, opening.reduced_share
-        if not any(amounts) and not valued and not (fund.expenses and fund.expenses.per_policy):
-            why = "it is only the unit of fund.opening.assets and fund.opening.equity"
-            yield from idle(opening, "fund.opening", ["liability"], why)
-    if fund.expenses and not fund.expenses.per_policy:
-        why = "it applies to fund.expenses.per_policy, which is zero"
-        yield from idle(fund.expenses, "fund.expenses", ["inflation"], why)
-    if objective.wealth == "surplus":
-        why = 'objective.wealth = "surplus" pays no terminal bonus'
-        yield from idle(fund, "fund", ["terminal_bonus_on_exit"], why)
-    elif not any(leaving) and not fund.dynamic_lapse:
-        why = "nobody leaves until fund.lapse or fund.mortality is set"
-        yield from idle(fund, "fund", ["terminal_bonus_on_exit"], why)
-    if bonus not in (WorkingParty, TargetTerminal, Italian):
-        return
-    if reserving is Underperformance and opening.equity:
-        why = (
-            "fund.opening.equity sets the capital at the start, and only fund.reserving = "
-            '"solvency" asks for a margin later'
-        )
-        yield from idle(fund, "fund", ["equity_ratio"], why)
-    if (bonus, reserving, objective.wealth) == (WorkingParty, Solvency, "surplus"):
-        why = 'these rules do not use it, and objective.wealth = "surplus" pays no terminal bonus'
-        yield from idle(fund, "fund", ["participation"], why)
-    if bonus is not WorkingParty and reserving in (Underperformance, Solvency):
-        why = 'only fund.bonus = "working-party" looks back at it'
-        yield from idle(opening, "fund.opening", ["reduced_share"], why)
-        if (bonus is Italian or not leaving[0]) and not fund.dynamic_lapse:
-            yield from idle(opening, "fund.opening", ["bonus"], why)
-
-
-def _in_with_profits_book(fund: Fund) -> Iterator[str]:
-    assert fund.book is not None
-    kinds, why = fund.book.totals(), "each point of fund.book has its own"
-    yield from without_file(fund.book, "fund.book", "file")
-    yield from idle(fund.opening, "fund.opening", ["liability", "duration"], why)
-    own = ["guarantee", "age"] if goes_by_age(fund) else ["guarantee"]
-    yield from idle(fund, "fund", [name for name in own if kinds[name].notna().all()], why)
 
 
 def in_curve(curve: Curve, section: str) -> Iterator[str]:
@@ -173,28 +108,13 @@ def in_curve(curve: Curve, section: str) -> Iterator[str]:
         yield from idle(curve, section, ["last_liquid"], f"{section}.rate makes the curve flat")
 
 
-def in_interest(keys: InterestRegime) -> Iterator[str]:
+def in_interest(keys: "InterestRegime") -> Iterator[str]:
     """Notes for the figures of one regime's interest shocks that the other has no use for."""
     regime, unused = keys.interest.regime or keys.regime, ["least_rise"]
     if regime == "solvency-ii-2016":
         unused = ["up_shift", "down_shift", "floor_maturities", "floor", "ultimate_rate_shift"]
     why = f"the shocks of {regime} do not use it. capital.interest.regime chooses the others"
     yield from idle(keys.interest, "capital.interest", unused, why)
-
-
-def in_capital(keys: Capital, appraiser: Appraiser) -> Iterator[str]:
-    """Notes for [capital]."""
-    yield from mismatch(appraiser.setting.curve, keys.regime)
-    yield from in_interest(keys)
-    if appraiser.market.model:
-        why = "the Hull-White model that draws the valuation's scenarios has its own"
-        yield from idle(keys, "capital", ["curve", "benchmark_maturity"], why)
-    holdings = appraiser.setting.holdings
-    if not any(x.type == "equity" and x.category != "long-term" for x in holdings):
-        yield from idle(keys, "capital", ["symmetric_adjustment"], "no asset takes it")
-    for name, stress in keys.stresses.items() if not any(x.rating for x in holdings) else ():
-        yield from idle(stress, f"capital.stresses.{name}", ["spreads"], "no bond has a rating")
-    yield f"This is a model of the standard formula, and no filing tool. It leaves out {LEFT_OUT}."
 
 
 def in_market(model: HullWhite) -> Iterator[str]:

@@ -1,11 +1,5 @@
-"""The kinds of study. Importing this package makes each of its modules known to `Study.choose`."""
-
-import pkgutil
-from importlib import import_module
+"""The kinds of study. Each is in the module of its name, which is imported when it is asked for."""
 
 from alm.studies.kinds.base import Study
 
 __all__ = ["Study"]
-
-for module in pkgutil.iter_modules(__path__):
-    import_module(f"{__name__}.{module.name}")

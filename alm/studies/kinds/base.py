@@ -1,7 +1,10 @@
 """What every kind of study has in common."""
 
+import pkgutil
 from abc import abstractmethod
 from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from alm.spec import Choice, Name
@@ -25,6 +28,16 @@ class Study(Choice):
     """The report's heading."""
     solve: Goal | None = None
     """Search for the value of one key."""
+
+    @classmethod
+    def members(cls, wanted: object = None) -> dict[str, type[Self]]:
+        """The kinds of study: at least the one that is `wanted`, if there is such a kind, or else all."""
+        modules = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
+        own = str(wanted).replace("-", "_")
+        for name in [own] if own in modules else modules:
+            import_module(f"{__package__}.{name}")
+        found = super().members()
+        return found if wanted is None or wanted in [*found] else cls.members()
 
     @abstractmethod
     def check(self) -> None:

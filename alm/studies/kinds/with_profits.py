@@ -16,7 +16,8 @@ from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
 from alm.scenarios.stream import Stream, fresh, stream_of
 from alm.spec import Spec
-from alm.studies.idle import idle, in_capital, in_fund
+from alm.studies.idle import idle
+from alm.studies.idle_funds import in_capital, in_fund
 from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
 from alm.studies.regimes import regime_steps, standing

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+import scipy
 
 from alm.errors import InputError
 from alm.spec import Array
@@ -33,9 +33,9 @@ def black_scholes(
     spot, bond = fund * math.exp(-charge * years), strike * math.exp(-rate * years)
     spread = max(volatility * math.sqrt(years), 1e-100)
     d1 = (np.log(np.maximum(spot, 1e-300)) - math.log(max(bond, 1e-305))) / spread + spread / 2
-    below = special.ndtr(-d1)
+    below = scipy.special.ndtr(-d1)
     return np.stack(
-        [bond * special.ndtr(spread - d1) - spot * below, -math.exp(-charge * years) * below]
+        [bond * scipy.special.ndtr(spread - d1) - spot * below, -math.exp(-charge * years) * below]
     )
 
 
@@ -66,7 +66,7 @@ class Grid:
             before[i], after[-1 - i] = before[i - 1] * gaps[i - 1], after[-i] * gaps[-i]
         weights = (before * after).T / _DENOMINATORS
         rows = np.arange(len(funds) + 1) * _STENCIL
-        return sparse.csr_array(
+        return scipy.sparse.csr_array(
             (weights.ravel(), (first[:, None] + nodes).ravel(), rows), (len(funds), self.size)
         )
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy import special
 
 from alm.errors import InfeasibleError, InputError
 from alm.estimates import Estimate
@@ -166,7 +166,7 @@ def _annual_gap(gaps: list[float], tested: Projection, confidence: float) -> tup
     if len(gaps) < 2:
         return Estimate(math.nan, math.nan), math.nan
     mean, error = float(np.mean(gaps)), float(np.std(gaps, ddof=1)) / math.sqrt(len(gaps))
-    limit = mean + float(special.stdtrit(len(gaps) - 1, confidence)) * error
+    limit = mean + float(scipy.special.stdtrit(len(gaps) - 1, confidence)) * error
     utility, scale = float(tested.ending.outcomes.utility.mean()), tested.ending.scale
     level = tested.ce_annual.value
     (best, slope), (bound, _) = (tested.model.annual(utility + x, scale) for x in (mean, limit))
