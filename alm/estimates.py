@@ -7,9 +7,11 @@ so that two runs on the same random numbers can be compared pair by pair.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import lru_cache
+from itertools import islice
+from typing import Any, Literal
 
 import numpy as np
 import scipy
@@ -20,6 +22,7 @@ Sampling = Literal["random", "antithetic", "sobol"]
 
 FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
+_CELLS_AT_ONCE = 100_000
 BATCHES = 128
 SOBOL_REPLICATES = 16
 """Scenarios 2k and 2k + 1 belong to batch k mod 128, or to Sobol replicate k mod 16."""
@@ -103,14 +106,15 @@ def percent_label(level: float) -> str:
     return f"{100 * level:02g}"
 
 
-def _spread(totals: Array) -> float:
-    """The standard error of a sum of independent totals that are centred on zero."""
-    units = len(totals)
-    return math.sqrt(units / (units - 1) * np.square(totals).sum()) if units > 1 else math.nan
+def _spread(totals: Array) -> Any:
+    """The standard error of a sum of independent totals, on the last axis, that are centred on zero."""
+    units = totals.shape[-1]
+    squares = np.einsum("...i,...i", totals, totals)
+    return np.sqrt(squares * (units / (units - 1) if units > 1 else math.nan))
 
 
 def _from_batches(value: float, totals: Array) -> Estimate:
-    return Estimate(value, _spread(totals), tuple(totals.tolist()))
+    return Estimate(value, float(_spread(totals)), tuple(totals.tolist()))
 
 
 def combined(values: Array, slopes: Array, inputs: Sequence[Estimate]) -> list[Estimate]:
@@ -122,7 +126,7 @@ def combined(values: Array, slopes: Array, inputs: Sequence[Estimate]) -> list[E
     return [_from_batches(float(value), row) for value, row in zip(values, totals, strict=True)]
 
 
-def batch_totals(values: Array, sampling: Sampling) -> Array:
+def batch_totals(values: np.ndarray, sampling: Sampling) -> Array:
     """Sum the last axis of `values` by batch."""
     width = 2 * (SOBOL_REPLICATES if sampling == "sobol" else BATCHES)
     *lead, count = values.shape
@@ -132,92 +136,147 @@ def batch_totals(values: Array, sampling: Sampling) -> Array:
     return totals[..., 0::2] + totals[..., 1::2]
 
 
+@lru_cache(maxsize=64)
+def _batch_sizes(count: int, sampling: Sampling) -> Array:
+    return batch_totals(np.ones(count, dtype=bool), sampling)
+
+
+def _quantile_and_slope(ordered: Array, level: float) -> tuple[Array, Array]:
+    """A quantile, and its slope in the level, which is read from the order statistics around it."""
+    reach = 2 * math.sqrt(level * (1 - level) / ordered.shape[-1])
+    low, high = max(level - reach, 0), min(level + reach, 1)
+    rise = sorted_quantile(ordered, high) - sorted_quantile(ordered, low)
+    return sorted_quantile(ordered, level), rise / (high - low)
+
+
 @dataclass(frozen=True)
 class Estimator:
     """Statistics of one value for each scenario, with errors that suit the way they were drawn."""
 
     sampling: Sampling = "random"
 
-    def linearised(self, value: float, influence: Array) -> Estimate:
-        """The estimate whose error is the mean of `influence`."""
-        count = len(influence)
-        shares = (influence - influence.mean()) / count
-        batches = batch_totals(shares, self.sampling)[: (count + 1) // 2]
-        if self.sampling == "random":
-            units = shares
-        elif self.sampling == "antithetic":
-            units = np.add.reduceat(shares, np.arange(0, count, 2))
-        else:
-            units = batches
-        return Estimate(float(value), _spread(units), tuple(batches.tolist()))
+    def _errors(self, influence: np.ndarray) -> tuple[Any, Array]:
+        """The standard error of the last axis's mean, and its errors by batch."""
+        count, used = influence.shape[-1], (influence.shape[-1] + 1) // 2
+        if influence.dtype == bool and self.sampling != "antithetic":  # counting is far quicker
+            totals = batch_totals(influence, self.sampling)[..., :used]
+            chance = totals.sum(axis=-1, keepdims=True) / count
+            batches = (totals - chance * _batch_sizes(count, self.sampling)[:used]) / count
+            variance = (chance * (1 - chance))[..., 0] / (count - 1 or math.nan)
+            return np.sqrt(variance) if self.sampling == "random" else _spread(batches), batches
+        units = influence - influence.mean(axis=-1, keepdims=True)
+        batches = batch_totals(units, self.sampling)[..., :used]
+        if self.sampling == "antithetic":
+            pairs = units[..., 0::2].copy()
+            pairs[..., : count // 2] += units[..., 1::2]
+            units = pairs
+        return _spread(batches if self.sampling == "sobol" else units) / count, batches / count
+
+    def linearised(self, value: float, influence: np.ndarray, slope: float = 1.0) -> Estimate:
+        """The estimate whose error is the mean of `influence`, times `slope`."""
+        error, batches = self._errors(influence)
+        return Estimate(float(value), abs(slope) * float(error), tuple((slope * batches).tolist()))
 
     def mean(self, values: np.ndarray) -> Estimate:
         """The mean; of a condition, its chance."""
-        values = np.asarray(values, dtype=float)
-        return self.linearised(values.mean(), values)
+        if (values := np.asarray(values)).dtype == bool:
+            return self.linearised(np.count_nonzero(values) / len(values), values)
+        return self.linearised(values.mean(dtype=float), values)
 
     def mean_of_batches(self, totals: Array, count: int) -> Estimate:
         """The mean of `count` values of which only the batch totals were kept."""
-        sizes = batch_totals(np.ones(count), self.sampling)
+        sizes = _batch_sizes(count, self.sampling)
         mean = float(totals.sum()) / count
         return _from_batches(mean, ((totals - mean * sizes) / count)[sizes > 0])
 
     def mean_where(self, values: Array, chosen: np.ndarray) -> Estimate:
         """The mean over the chosen scenarios, or NaN if there are none."""
-        if chosen.sum() < 2:
-            return Estimate(float(values[chosen][0]) if chosen.any() else math.nan, math.nan)
-        mean = values[chosen].mean()
-        return self.linearised(mean, (values - mean) * chosen / chosen.mean())
+        if len(sample := values[chosen]) < 2:
+            return Estimate(float(sample[0]) if len(sample) else math.nan, math.nan)
+        influence = values - sample.mean()
+        influence *= chosen
+        return self.linearised(sample.mean(), influence, len(values) / len(sample))
 
     def sd(self, values: Array, chosen: np.ndarray | None = None) -> Estimate:
         """The sample standard deviation, over all scenarios or the chosen ones."""
         sample = values if chosen is None else values[chosen]
         if len(sample) < 2:
             return Estimate(math.nan, math.nan)
-        sd = sample.std(ddof=1)
-        influence = (np.square(values - sample.mean()) - sample.var()) / (2 * sd or 1)
-        return self.linearised(
-            sd, influence if chosen is None else influence * chosen / chosen.mean()
-        )
+        squares = values - sample.mean()
+        squares *= squares
+        variance = (squares if chosen is None else squares[chosen]).mean()
+        sd = math.sqrt(variance * len(sample) / (len(sample) - 1))
+        if chosen is not None:
+            squares -= variance
+            squares *= chosen
+        return self.linearised(sd, squares, len(values) / len(sample) / (2 * sd or 1))
 
     def correlation(self, first: Array, second: Array) -> Estimate:
         """The correlation of two variables, which may have several values in each scenario."""
         if not (np.ptp(first) > 0 and np.ptp(second) > 0):
             return Estimate(math.nan, math.nan)
-        x, y = ((values - values.mean()) / values.std() for values in (first, second))
-        correlation = (x * y).mean()
-        influence = x * y - correlation * (x * x + y * y) / 2
+        x, y = first - first.mean(), second - second.mean()
+        x /= math.sqrt(np.einsum("i,i", x.ravel(), x.ravel()) / x.size)
+        y /= math.sqrt(np.einsum("i,i", y.ravel(), y.ravel()) / y.size)
+        influence = x * y
+        correlation = influence.mean()
+        for values in (x, y):
+            values *= values
+            values *= correlation / 2
+            influence -= values
         return self.linearised(correlation, influence.reshape(len(x), -1).mean(axis=1))
 
-    def percentiles(self, values: Array, levels: Sequence[float]) -> dict[str, Estimate]:
+    def percentiles(
+        self, values: Array, levels: Sequence[float], ordered: Array | None = None
+    ) -> dict[str, Estimate]:
         """Quantiles under their column names, such as `q05`."""
         names = (f"q{percent_label(level)}" for level in levels)
-        return dict(zip(names, self.quantiles(values, levels), strict=True))
+        return dict(zip(names, self.quantiles(values, levels, ordered), strict=True))
 
-    def quantiles(self, values: Array, levels: Iterable[float]) -> list[Estimate]:
-        """Quantiles, with the density at each read from the order statistics around it."""
-        ordered = np.sort(values)
+    def quantiles(
+        self, values: Array, levels: Iterable[float], ordered: Array | None = None
+    ) -> list[Estimate]:
+        """Quantiles. `ordered` is the values in order, if they have been sorted already."""
+        ordered = np.sort(values) if ordered is None else ordered
+        found = (_quantile_and_slope(ordered, level) for level in levels)
+        return [self.linearised(float(x), values > x, float(slope)) for x, slope in found]
 
-        def at(level: float) -> float:
-            return float(sorted_quantile(ordered, level))
+    def fans(self, series: Iterable[Array]) -> Iterator[dict[str, float]]:
+        """For each of many series, the columns of its mean and its `FAN_LEVELS`, with their errors."""
+        series = iter(series)
+        for first in series:
+            values = np.array([first, *islice(series, _CELLS_AT_ONCE // len(first))])
+            ordered = np.sort(values)
+            table = {"mean": values.mean(axis=1), "mean_se": self._errors(values)[0]}
+            for level in FAN_LEVELS:
+                name, (quantile, slope) = (
+                    f"q{percent_label(level)}",
+                    _quantile_and_slope(ordered, level),
+                )
+                table[name] = quantile
+                table[f"{name}_se"] = slope * self._errors(values > quantile[:, None])[0]
+            for row in np.column_stack([*table.values()]).tolist():
+                yield dict(zip(table, row, strict=True))
 
-        found = []
-        for level in levels:
-            reach = 2 * math.sqrt(level * (1 - level) / len(values))
-            low, high = max(level - reach, 0), min(level + reach, 1)
-            slope = (at(high) - at(low)) / (high - low)
-            found.append(self.linearised(at(level), np.where(values > at(level), slope, 0.0)))
-        return found
+    def tail_mean(self, losses: Array, level: float, threshold: float | None = None) -> Estimate:
+        """The mean of the worst 1 - `level` of the losses: the CTE, or CVaR.
 
-    def tail_mean(self, losses: Array, level: float) -> Estimate:
-        """The mean of the worst 1 - `level` of the losses: the CTE, or CVaR."""
-        terms = tail_terms(losses, level)
-        return self.linearised(terms.mean(), terms)
+        `threshold` is their value at risk, if that is known already.
+        """
+        threshold = value_at_risk(losses, level) if threshold is None else threshold
+        excess = losses - threshold
+        np.maximum(excess, 0, out=excess)
+        return self.linearised(threshold + excess.mean() / (1 - level), excess, 1 / (1 - level))
+
+
+def rank_at_risk(count: int, level: float) -> int:
+    """The place of the value at risk among so many losses, in order."""
+    return min(math.ceil(level * count - 1e-9), count) - 1
 
 
 def value_at_risk(losses: Array, level: float) -> float:
     """The smallest loss that at least `level` of the scenarios do not exceed."""
-    rank = min(math.ceil(level * len(losses) - 1e-9), len(losses)) - 1
+    rank = rank_at_risk(len(losses), level)
     return float(np.partition(losses, rank)[rank])
 
 

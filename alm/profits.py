@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
-from alm.estimates import Estimate, Estimator, percent_label
+import numpy as np
+
+from alm.estimates import Estimate, Estimator, percent_label, rank_at_risk
 from alm.spec import Array
 
 QUANTILES = (0.01, 0.05, 0.1, 0.5)
@@ -14,9 +16,13 @@ def profit_figures(
 ) -> dict[str, Estimate]:
     """The mean, sd, low percentiles, means of the worst 1%, 5% and 10%, and chances of losses."""
     figures = {"mean": estimator.mean(profits), "sd": estimator.sd(profits)}
-    figures |= estimator.percentiles(profits, QUANTILES)
+    ordered, shortfalls = np.sort(profits), -profits
+    figures |= estimator.percentiles(profits, QUANTILES, ordered)
     for tail in TAILS:
-        figures[f"tail_mean{percent_label(tail)}"] = -estimator.tail_mean(-profits, 1 - tail)
+        edge = -ordered[::-1][rank_at_risk(len(profits), 1 - tail)]
+        figures[f"tail_mean{percent_label(tail)}"] = -estimator.tail_mean(
+            shortfalls, 1 - tail, edge
+        )
     figures["loss_chance"] = estimator.mean(profits < 0)
     for loss in losses:
         figures[f"loss_chance.{loss:g}"] = estimator.mean(profits < -loss)

@@ -11,8 +11,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from alm.errors import InputError
 from alm.files.writing import flush, replacing, writing_to
 from alm.studies.outcome import Outcome
@@ -104,6 +102,8 @@ class Folder:
     @contextmanager
     def _locked(self) -> Iterator[None]:
         """Keep other runs out. The system lets go of the lock if this process is killed."""
+        import filelock
+
         lock = filelock.FileLock(self._private / "lock", timeout=_PATIENCE_SECONDS)
         with writing_to(self.path):
             self._private.mkdir(parents=True, exist_ok=True)

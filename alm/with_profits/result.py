@@ -11,7 +11,7 @@ from alm.arithmetic import EXACT, ModelOps, Value
 from alm.compiler.guard import holds_users
 from alm.compiler.jumps import may_jump
 from alm.errors import require_known
-from alm.estimates import FAN_LEVELS, Estimate, columns, weight_columns
+from alm.estimates import Estimate, columns, weight_columns
 from alm.scenarios.expectations import Expectation, cash_return, doubts, expectations
 from alm.spec import Array
 from alm.with_profits import cautions
@@ -180,15 +180,16 @@ class Result:
 
     def accounts(self) -> pd.DataFrame:
         """The mean and percentiles of each account in each year."""
-        estimator = self._projection.estimator
-        return pd.DataFrame(
-            {"year": year, "account": name}
-            | columns({"mean": estimator.mean(values[name])})
-            | columns(estimator.percentiles(values[name], FAN_LEVELS))
-            for year, values in enumerate(self._years())
-            for name in _SUMMARISED
-            if name in values
-        )
+        labels = []
+
+        def series() -> Iterator[Array]:
+            for year, values in enumerate(self._years()):
+                for name in filter(values.__contains__, _SUMMARISED):
+                    labels.append({"year": year, "account": name})
+                    yield values[name]
+
+        fans = list(self._projection.estimator.fans(series()))
+        return pd.DataFrame(label | fan for label, fan in zip(labels, fans, strict=True))
 
     def limits(self) -> pd.DataFrame:
         """Each limit, the mix's value, and the shadow price: `ce_annual`'s slope in the limit."""

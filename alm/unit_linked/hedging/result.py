@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from alm import machine
 from alm.errors import InputError
 from alm.estimates import Estimate, Estimator, Sampling, columns
 from alm.profits import profit_figures
 from alm.spec import Array
+
+_THREADS_FROM = 50_000
 
 
 @dataclass
@@ -77,21 +80,30 @@ class HedgingResult:
     @cached_property
     def figures(self) -> dict[str, dict[str, Estimate]]:
         """Each strategy's figures, under their columns' names."""
-        estimator, found = Estimator(self.sampling), self.totals()
-        for name, profits in zip(self.names, self._tally.profits, strict=True):
-            found[name] = profit_figures(profits, estimator, self._losses) | found[name]
-            if len(deflators := self._tally.deflators) == 1:
-                mean, sd = (found[name][x].times(float(deflators[0])) for x in ("mean", "sd"))
-            else:
-                mean, sd = estimator.mean(profits * deflators), estimator.sd(profits * deflators)
-            found[name] |= {"present_value": mean, "present_value_sd": sd}
-            if self.exercised is not None:  # Sator's disaster losses
-                found[name] |= {
-                    "exercise_chance": estimator.mean(self.exercised),
-                    "exercised_mean": estimator.mean_where(profits, self.exercised),
-                    "exercised_sd": estimator.sd(profits, self.exercised),
-                }
-        return found
+        count, totals = self._tally.profits.shape[1], self.totals()
+        each = map if count < _THREADS_FROM else machine.threaded
+        found = each(self._figures_of, range(len(self.names)))
+        return {
+            name: before | totals[name] | after
+            for name, (before, after) in zip(self.names, found, strict=True)
+        }
+
+    def _figures_of(self, position: int) -> tuple[dict[str, Estimate], dict[str, Estimate]]:
+        """The figures of one strategy's profit, which stand before and after those of its trading."""
+        estimator, profits = Estimator(self.sampling), self._tally.profits[position]
+        before = profit_figures(profits, estimator, self._losses)
+        if len(deflators := self._tally.deflators) == 1:
+            mean, sd = (before[x].times(float(deflators[0])) for x in ("mean", "sd"))
+        else:
+            mean, sd = estimator.mean(profits * deflators), estimator.sd(profits * deflators)
+        after = {"present_value": mean, "present_value_sd": sd}
+        if self.exercised is not None:  # Sator's disaster losses
+            after |= {
+                "exercise_chance": estimator.mean(self.exercised),
+                "exercised_mean": estimator.mean_where(profits, self.exercised),
+                "exercised_sd": estimator.sd(profits, self.exercised),
+            }
+        return before, after
 
     def summary(self) -> pd.DataFrame:
         """A row of figures for each strategy."""
@@ -100,11 +112,14 @@ class HedgingResult:
     def correlations(self) -> pd.DataFrame:
         """The correlation of profits for each pair of strategies."""
         estimator, profits = Estimator(self.sampling), self._tally.profits
-        return pd.DataFrame(
-            {"strategy": self.names[i], "with": self.names[j]}
-            | columns({"correlation": estimator.correlation(profits[i], profits[j])})
-            for i, j in combinations(range(len(self.names)), 2)
-        )
+
+        def row(pair: tuple[int, int]) -> dict[str, Any]:
+            i, j = pair
+            figures = {"correlation": estimator.correlation(profits[i], profits[j])}
+            return {"strategy": self.names[i], "with": self.names[j]} | columns(figures)
+
+        each = map if profits.shape[1] < _THREADS_FROM else machine.threaded
+        return pd.DataFrame(each(row, combinations(range(len(self.names)), 2)))
 
     def distribution(self, bins: int = 80) -> pd.DataFrame:
         """The share of paths in each of some bins. The end bins take in the outer 0.2% too."""

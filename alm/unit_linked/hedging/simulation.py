@@ -96,8 +96,8 @@ def prepare(hedging: Hedging, policies: Sequence[Policy] | None = None) -> Prepa
     policies = policies or policies_of(hedging.book, hedging.contract)
     _check_options(hedging, policies)
     stream = stream_of(hedging.scenarios, horizon(policies), 12)
-    # The profits, a copy for the mix, and the working arrays of one strategy's figures.
-    size = 8 * stream.count * (2 * len(names) + 8)
+    # The profits, a copy for the mix, and the working arrays of each thread's figures.
+    size = 8 * stream.count * (2 * len(names) + 4 + 4 * min(len(names), machine.threads()))
     machine.require_memory(size, f"scenarios.count: the profits on {stream.count:,} paths")
     for policy in policies:
         policy.check_steps(stream.steps_per_year)

@@ -10,7 +10,6 @@ import pandas as pd
 
 from alm import machine
 from alm.estimates import (
-    FAN_LEVELS,
     Estimate,
     Estimator,
     batch_totals,
@@ -196,10 +195,9 @@ class DeficiencyResult:
         """Percentiles of the accumulated surplus's present value by year, on the first 10,240 paths."""
         estimator, stream = Estimator(self._stream.sampling), self._stream
         return pd.DataFrame(
-            {"strategy": name, "year": date / stream.steps_per_year}
-            | columns(estimator.percentiles(values, FAN_LEVELS))
+            {"strategy": name, "year": date / stream.steps_per_year} | fan
             for name, by_year in zip(self._names, self._outcomes.surpluses, strict=True)
-            for date, values in zip(year_ends(stream), by_year, strict=True)
+            for date, fan in zip(year_ends(stream), estimator.fans(by_year), strict=True)
         )
 
     def points(self) -> pd.DataFrame:

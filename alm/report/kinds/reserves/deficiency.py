@@ -86,6 +86,7 @@ SURPLUS = Table(
     (
         STRATEGY,
         Figure("year", "Year", YEARS, "The time from today.", labels_row=True),
+        Figure("mean", "Mean surplus", TODAY, "The mean present value of the surplus so far."),
         Figure(
             "q<level>",
             "<level>% point",
