@@ -114,3 +114,12 @@ def lognormal_returns(normals: Array, mean: Array, sd: Array) -> None:
             row, centre, spread = normals[step, asset], mean[asset], sd[asset]
             for j in range(row.size):
                 row[j] = exp(centre + spread * row[j]) - 1
+
+
+@jit
+def autoregress(normals: Array, kept: float, pull: float, sd: float, series: Array) -> None:
+    """Fill in each later row of `series` as kept·last + pull + sd·z, with z the step's first normal."""
+    for step in range(normals.shape[0]):
+        last, shocks, new = series[step], normals[step, 0], series[step + 1]
+        for j in range(new.size):
+            new[j] = kept * last[j] + pull + sd * shocks[j]

@@ -51,7 +51,8 @@ def peaks(points: Array, ranking: np.ndarray, most: int) -> list[int]:
     ordered, ranking = ordered[first], ranking[first]
     neighbours = min(2 * points.shape[1], 12, len(ordered) - 1)
     contenders = ordered[: max(1, len(ordered) // 2)]
-    distances = np.square(contenders[:, None] - ordered).sum(axis=2)
+    gaps = contenders[:, None] - ordered
+    distances = np.einsum("ijk,ijk->ij", gaps, gaps)
     nearest = np.argpartition(distances, neighbours, axis=1)[:, : neighbours + 1]
     found = np.flatnonzero(nearest.min(axis=1) == np.arange(len(contenders)))
     return [int(ranking[i]) for i in found[:most]]

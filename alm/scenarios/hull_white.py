@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import combinations
 from typing import Annotated, Literal, Self
 
@@ -151,7 +152,7 @@ class HullWhite(Generator):
         return correlation_factor(matrix, len(drivers))
 
     def _sampler(self, steps_per_year: int) -> Callable[[Array], Paths]:
-        from alm.compiler.vector import lognormal_returns
+        from alm.compiler.vector import autoregress, lognormal_returns
 
         rates, step, factor = short_rate(self), 1 / steps_per_year, self._factor()
         real = self.measure == "real-world"
@@ -175,14 +176,22 @@ class HullWhite(Generator):
         means -= np.square(loadings).sum(axis=1) / 2
         kept, pull = math.exp(-rates.mean_reversion * step), float(rates.drift(step)) + tilt
 
+        long = self.benchmark_maturity
+        short_duration, long_duration = rates.duration(step), rates.duration(long) / long
+
+        @cache
+        def without_x(steps: int) -> tuple[Array, Array]:
+            """The log return on cash over each step, and the benchmark at each date, where x is 0."""
+            times = np.arange(steps + 1.0)[:, None] * step
+            return -rates.log_price(times[:-1], step), -rates.log_price(times, long) / long
+
         def draw(normals: Array) -> Paths:
             steps, _, count = normals.shape
-            times, x = np.arange(steps + 1.0)[:, None] * step, np.zeros((steps + 1, count))
-            for now in range(steps):
-                x[now + 1] = kept * x[now] + pull + sd * normals[now, 0]
-            cash = rates.duration(step) * x[:-1] - rates.log_price(times[:-1], step)
-            long = self.benchmark_maturity
-            benchmark = (rates.duration(long) * x - rates.log_price(times, long)) / long
+            x, (short, level) = np.zeros((steps + 1, count)), without_x(steps)
+            autoregress(normals, kept, pull, sd, x)
+            cash, benchmark = x[:-1] * short_duration, x * long_duration
+            cash += short
+            benchmark += level
             returns = loadings @ normals
             returns += cash[:, None]
             lognormal_returns(returns, means, np.ones(len(means)))

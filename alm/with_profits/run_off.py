@@ -107,43 +107,51 @@ def _of_kinds(fund: Fund, kinds: pd.DataFrame, rates: Array, experience: Experie
         )
 
     def by_class(amounts: Array) -> Array:
-        return np.asarray(np.bincount(classes, amounts, len(guarantees)), dtype=float)
+        """The totals of each row's amounts for the kinds of policy."""
+        return np.add.reduceat(amounts[..., order], firsts, axis=-1)
 
     def share(part: Array, whole: Array) -> Array:
         return by_class(part) / np.maximum(by_class(whole), 1e-300)
 
+    order = np.argsort(classes, kind="stable")
+    firsts = np.searchsorted(classes[order], range(len(guarantees)))
     liability, premium, count = kinds[["liability", "premium", "count"]].to_numpy().T
     if not (unit := float(liability.sum())):
         raise InputError(
             "fund.book: no policy has a liability yet, and results are for each unit of it."
         )
     shares, left = by_class(liability) / unit, (kinds["term"] - kinds["duration"]).to_numpy(int)
-    years = []
-    staying = np.full(len(kinds), 1 - experience.leaving_at_once)
-    liability = liability * staying
-    for t, cost in enumerate(_per_policy(fund, left.max(), experience)):
-        opening = liability + premium * staying
-        closing = opening * (1 + guarantees[classes]) * (1 - rates[t])
-        if closing.sum() < 1e-9 * opening.sum() or not opening.any():
-            raise InputError(
-                f"fund: deaths and lapses leave no policy after year {t + 1}, before the last "
-                "maturity. Shorten the terms. Rates are decimals: 1% is 0.01."
-            )
-        due = (left == t + 1) & (t + 1 < left.max())
-        columns = ClassYear(
-            guarantee=guarantees,
-            exit_rate=share(opening * rates[t], opening),
-            years_left=np.maximum(share(opening * (left - t), opening), 1),
-            expenses=cost * by_class(count * staying) / unit,
-            premiums=by_class(premium * staying) / unit,
-            maturing=share(np.where(due, closing, 0), closing),
-            in_force=np.where(by_class(opening) > 0, 1.0, 0.0),
-            expense_scale=np.full(len(guarantees), experience.expenses),
-            lapse_scale=np.full(len(guarantees), experience.lapses),
+    to_run = left - np.arange(left.max())[:, None]  # by year and kind, as are the arrays below
+    due = (to_run == 1) & (left < left.max())
+    going_on = np.where(due, 0, 1 - rates)
+    staying = np.vstack([np.full(len(kinds), 1 - experience.leaving_at_once), going_on[:-1]])
+    staying = staying.cumprod(axis=0)
+    growth, opening = 1 + guarantees[classes], premium * staying
+    opening[0] += liability * staying[0]
+    for t in range(1, len(opening)):
+        opening[t] += opening[t - 1] * growth * going_on[t - 1]
+    closing = opening * growth * (1 - rates)
+    if (gone := closing.sum(axis=1) <= 1e-9 * opening.sum(axis=1)).any():
+        raise InputError(
+            f"fund: deaths and lapses leave no policy after year {gone.argmax() + 1}, before the last "
+            "maturity. Shorten the terms. Rates are decimals: 1% is 0.01."
         )
-        years.append(tuple(map(ClassYear._make, np.transpose(columns).tolist())))
-        liability, staying = np.where(due, 0, closing), np.where(due, 0, staying * (1 - rates[t]))
-    return RunOff(unit, tuple(shares.tolist()), tuple(years))
+    columns = ClassYear(
+        guarantee=guarantees,
+        exit_rate=share(opening * rates, opening),
+        years_left=np.maximum(share(opening * to_run, opening), 1),
+        expenses=_per_policy(fund, len(opening), experience)[:, None]
+        * by_class(count * staying)
+        / unit,
+        premiums=by_class(premium * staying) / unit,
+        maturing=share(closing * due, closing),
+        in_force=by_class(opening) > 0,
+        expense_scale=experience.expenses,
+        lapse_scale=experience.lapses,
+    )
+    table = np.stack(np.broadcast_arrays(*columns), axis=-1).tolist()
+    years = tuple(tuple(map(ClassYear._make, year)) for year in table)
+    return RunOff(unit, tuple(shares.tolist()), years)
 
 
 def _exit_rates(fund: Fund, kinds: pd.DataFrame) -> Array:

@@ -270,6 +270,15 @@ def test_no_allowed_point_of_a_grid_or_near_the_optimum_beats_it(grid, level):
         )
 
 
+def test_approaching_on_a_sample_leads_to_the_same_optimum(monkeypatch):
+    direct = problem(ratio=1.5).solve()
+    monkeypatch.setattr("alm.with_profits.solving.solvency._APPROACH_FROM", 0)
+    monkeypatch.setattr("alm.with_profits.solving.solvency._APPROACH", 256)
+    approached = problem(ratio=1.5).solve()
+    assert approached.iterations != direct.iterations
+    assert approached.ce_annual.value == pytest.approx(direct.ce_annual.value, abs=1e-6)
+
+
 def test_shadow_prices_match_a_second_solve():
     def solve(level, cap):
         return problem(ratio=level, portfolio=Portfolio(max={"credit": cap})).solve()

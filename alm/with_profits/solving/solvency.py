@@ -34,6 +34,7 @@ _EDGE = 1e-4
 _PENALTY = 0.05  # in screening: the yearly return that a shortfall of 100 points counts as
 _STARTS, _MOST_CLIMBS, _ROUNDS = 2, 40, 4
 _SAME = 1e-4
+_APPROACH, _APPROACH_FROM, _SAME_APPROACH = 1024, 6000, 2e-3
 
 
 class Summit(NamedTuple):
@@ -141,8 +142,17 @@ class SolvencySearch:
         Where a climb cannot meet the limit, or screening never `reached` it, the ratio is raised first.
         """
         known: list[tuple[Array, Worst]] = []
-        for start, branch in islice(starts, _MOST_CLIMBS):
-            if any(branch == other and abs(start - x).max() < _SAME for x, other in known):
+        approached: list[tuple[Array, Worst]] = []
+        first = (
+            len(starts) if reached and self.assessment.market.stream.count >= _APPROACH_FROM else 0
+        )
+        for number, (start, branch) in enumerate(islice(starts, _MOST_CLIMBS)):
+            if number < first:
+                start = self._approach(start, branch)
+                if _is_among(start, branch, approached, _SAME_APPROACH):
+                    continue
+                approached.append((start, branch))
+            if _is_among(start, branch, known, _SAME):
                 continue
             summit = self._climb(start, branch, for_ratio=False) if reached else None
             if summit is None or not self._meets(summit):
@@ -154,13 +164,30 @@ class SolvencySearch:
             known += [(start, branch), (summit.local.decisions, branch)]
             starts += [(summit.local.decisions, other) for other in summit.beyond]
 
+    def _approach(self, start: Array, branch: Worst) -> Array:
+        """Climb with the capital on a sample, which is quick, and shows which starts share a summit."""
+        x, inner = self._without_capital(start)
+        runs = self.assessment.runs(self.assessment.classes_struck(start))
+        program = _Capital(self.assessment, runs, branch, start, _APPROACH).added_to(
+            inner, self.level
+        )
+        solution = slsqp.solve(program, x, {"maxiter": 40, "ftol": 1e-7})
+        self._iterations.append(solution.iterations)
+        return self.search.region.tidy(solution.x[:-1]) if solution.converged else start
+
+    def _without_capital(self, start: Array) -> tuple[Array, Program]:
+        """The variables at a start, and the program with all the other limits."""
+        search = self.search
+        _, scale, threshold = search.model.sample.ending(start)
+        program = Reduced(search.kernel, search.region, search.risks, scale, _SMOOTHING).program()
+        return np.append(start, threshold), program
+
     def _climb(self, start: Array, branch: Worst, for_ratio: bool) -> Summit:
         """Go on until the life shocks strike the same classes at the top as on the way."""
         model, region, risks = self.search.model, self.search.region, self.search.risks
-        _, scale, threshold = model.sample.ending(start)
-        x, level, classes = np.append(start, threshold), self.level, None
+        (x, inner), scale = self._without_capital(start), model.sample.ending(start).scale
+        level, classes = self.level, None
         options = {"maxiter": self.search.solver.max_iterations, "ftol": 1e-8}
-        inner = Reduced(self.search.kernel, region, risks, scale, _SMOOTHING).program()
         struck = self.assessment.classes_struck(start)
         for _ in range(_ROUNDS):
             classes = struck
@@ -196,6 +223,10 @@ class SolvencySearch:
         }
 
 
+def _is_among(point: Array, branch: Worst, known: list[tuple[Array, Worst]], near: float) -> bool:
+    return any(branch == other and abs(point - x).max() < near for x, other in known)
+
+
 @dataclass(eq=False)
 class _Capital:
     """The conditions that capital puts on one branch. Its variables are those of `Reduced`."""
@@ -204,13 +235,17 @@ class _Capital:
     runs: Runs
     branch: Worst
     start: Array
+    most: int | None = None
+    """How many of the valuation's scenarios to use. By default all."""
     _seen: tuple[bytes, Linearised] | None = None
 
     def at(self, x: Array) -> Linearised:
         """The figures and their gradients."""
         decisions = x[: len(self.start)]
         if self._seen is None or self._seen[0] != decisions.tobytes():
-            found = self.assessment.linearised(decisions, self.runs, self.branch, _CORNERS)
+            found = self.assessment.linearised(
+                decisions, self.runs, self.branch, _CORNERS, self.most
+            )
             self._seen = decisions.tobytes(), found
         return self._seen[1]
 

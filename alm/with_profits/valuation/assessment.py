@@ -105,10 +105,15 @@ class Assessment:
         return (after - before).through(unit * (after.value - before.value), unit), net
 
     def linearised(
-        self, decisions: Array, runs: Runs, counted: Worst, smoothing: float = 0.0
+        self,
+        decisions: Array,
+        runs: Runs,
+        counted: Worst,
+        smoothing: float = 0.0,
+        most: int | None = None,
     ) -> Linearised:
-        """The figures and their gradients, through every shock and the opening assets."""
-        found = self.revaluer.run(runs.packed, decisions, gradient=True)
+        """The figures and their gradients through every shock, on all scenarios or the first `most`."""
+        found = self.revaluer.run(runs.packed, decisions, True, most)
         names, values, slopes, direct = self._formula(
             runs, counted, found.means, decisions, smoothing
         )
