@@ -143,10 +143,15 @@ def run(
 
 @app.command()
 def examples() -> None:
-    """List the shipped studies."""
+    """List the shipped studies, by job."""
     found = files.examples()
-    for name, path in found.items():
-        _say(f"{name:{max(map(len, found))}}  {files.read(path)['title']}")
+    width = max(map(len, found))
+    for job, names in files.JOBS.items():
+        _say(f"{job}:")
+        for name in names:
+            _say(f"  {name:{width}}  {files.read(found[name])['title']}")
+        _say("")
+    _say("Run one with `alm run NAME`, or copy it to edit with `alm init NAME`.")
 
 
 @app.command()

@@ -13,6 +13,7 @@ NAMES = (
     "guarantees",
     "pricing",
     "reading",
+    "commands",
     "papers",
 )
 

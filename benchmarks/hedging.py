@@ -6,7 +6,7 @@ from alm.reproduce.judging import rates
 from alm.scenarios import Lognormal
 from alm.unit_linked import Basis, Book, Contract, Delta, Hedging, Naive, price
 from benchmarks.baselines import hedge, single_premium_delta
-from benchmarks.timing import once, peak_memory, race, seconds
+from benchmarks.timing import alm, once, peak_memory, race, seconds
 
 PATHS, CHUNK = 1_000_000, 50_000
 DEATHS = rates(400, 35)[:10]
@@ -76,6 +76,14 @@ def book(points):
     return simulate("monthly", 10_000, Book(points=found))
 
 
+def whole_command(plain):
+    (ours,) = race(
+        lambda: alm("run", "hedging-single", "--set", f"scenarios.count={PATHS}"), rounds=3
+    )
+    what = "The whole `alm run` for them, against NumPy's simulation alone"
+    yield what, seconds(ours, plain), f"{plain / ours:.1f}× faster", "8×"
+
+
 def rows():
     for premium in ("single", "monthly"):
         ours, normals = race(lambda: simulate(premium, PATHS), draw_normals, rounds=3)  # noqa: B023
@@ -85,7 +93,7 @@ def rows():
             f"{what}, against plain NumPy",
             seconds(ours, theirs),
             f"{theirs / ours:.1f}× faster",
-            "15× (stretch 40×)",
+            "15× (stretch 50×)",
         )
         yield (
             "The same, with NumPy in chunks that suit the cache",
@@ -99,11 +107,17 @@ def rows():
             f"{ours / normals:.2f}×",
             "at most 1.5×",
         )
+        if premium == "single":
+            yield from whole_command(theirs)
+    simulated = []
+    simulating, summarising = race(
+        lambda: simulated.append(simulate("single", PATHS)), lambda: simulated.pop().summary()
+    )
     yield (
-        "Their figures and standard errors, afterwards",
-        seconds(once(simulate("monthly", PATHS).summary)),
-        "",
-        "",
+        "Their figures and standard errors, against simulating them",
+        seconds(summarising, simulating),
+        f"{summarising / simulating:.2f}×",
+        "at most 0.35×",
     )
     one, two = (peak_memory(__name__, f"simulate('monthly', {n * PATHS})") for n in (1, 2))
     yield "Memory for a million paths", "", f"{one:,.0f} MB", "700 MB"

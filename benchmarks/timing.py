@@ -1,5 +1,6 @@
 """How times and memory are taken."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -18,6 +19,17 @@ def race(*works, rounds=5):
     """The median seconds of each, after a warm-up. They take turns, so that noise hits all alike."""
     times = [[once(work) for work in works] for _ in range(rounds + 1)][1:]
     return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
+def python(*words):
+    """Run a new interpreter, which may keep its byte code."""
+    environment = {k: x for k, x in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    subprocess.run([sys.executable, *words], check=True, capture_output=True, env=environment)
+
+
+def alm(*words):
+    """Run the command."""
+    python("-m", "alm", *words)
 
 
 def peak_memory(module, call):

@@ -55,7 +55,7 @@ def methods():
         "Global solve against one Pyomo solve, base model",
         seconds(*times[0]),
         f"{ratios[0]:.0f}× faster",
-        "100× (stretch 500×)",
+        "100× (stretch 1,000×)",
     )
     yield "The same, all four policies", "", f"{min(ratios):.0f}× to {max(ratios):.0f}×", "100×"
 
@@ -75,6 +75,12 @@ def methods():
         f"{many / pyomo:.2f} solves",
         "under 5",
     )
+    solves = once(
+        lambda: [
+            Problem(Fund(guarantee=x), scenarios).solve() for x in np.linspace(0, 0.1, 200).tolist()
+        ]
+    )
+    yield "200 cases against their solves alone", seconds(many, solves), f"{many / solves:.2f}×", ""
     yield "200 cases against 20", seconds(many, few), f"{many / few:.1f}×", "at most 11×"
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import alm
 from alm.scenarios import TwoRegime
+from alm.studies.files import examples
 
 STUDY = """# Société X
 kind = "pricing"
@@ -207,3 +208,10 @@ def test_every_command_says_what_it_read_and_the_record_keeps_it(cli, write):
         assert "'price'" in line
     assert alm.load("out").readings == [line]
     assert "Read prices.csv" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_every_example_is_listed_once_under_a_job(cli):
+    lines = cli("examples").stdout.splitlines()
+    assert sorted(line.split()[0] for line in lines if line.startswith("  ")) == [*examples()]
+    assert len([line for line in lines if line.endswith(":")]) == 3
+    assert max(map(len, lines)) <= 100

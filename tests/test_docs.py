@@ -17,6 +17,7 @@ from alm import InputError
 from alm.studies.plan import Plan
 from alm.unit_linked import Position
 from alm.with_profits import Accounts, Year
+from tests.curves.test_reading import by_country, workbook
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,10 +45,16 @@ def test_the_examples_run(page, cli, write):
             {"date": pd.date_range("1990", periods=300, freq="MS"), "return": returns}
         ).to_csv(),
     )
+    for block in blocks(page, "csv"):
+        folder = write("policies.csv", block).parent
+        sheets = {"RFR_spot_no_VA": by_country(0.025)}
+        workbook(folder / "EIOPA_RFR_20251231_Term_Structures.xlsx", sheets)
     for block in blocks(page, "toml"):
         keys = tomllib.loads(block)
         if "kind" in keys:
-            assert cli("run", write("study.toml", block)).exit_code == 0
+            study = write("study.toml", block)
+            if "alm run study.toml" not in "".join(blocks(page, "sh")):
+                assert cli("run", study).exit_code == 0
         else:
             assert is_valid_in_some_study(keys), block
     for line in "".join(blocks(page, "sh")).splitlines():

@@ -32,6 +32,24 @@ _TOO_DEEP = f"it is nested beyond the limit of {MAX_DEPTH} levels."
 _FILE_KEYS = {"file", "table", "history", "profits", "mortality", "lapse"}
 
 
+JOBS = {
+    "The best asset mix for a with-profits fund": (
+        *("with-profits", "italian-policy", "in-force", "risk-limits", "dynamic-mix"),
+        *("out-of-sample", "two-methods", "balance-sheet", "solvency-ii"),
+    ),
+    "Pricing, hedging and reserving for equity-linked guarantees": (
+        *("pricing", "withdrawal-fee", "hedging-single", "hedging-monthly", "hedging-frontier"),
+        *("hedging-costs", "hedging-optimal", "hedging-book", "mix-moments", "risk-premium"),
+        *("tail-reserves", "guarantee-book"),
+    ),
+    "What if: regulation, stresses and product design": (
+        *("solvency-2027", "euro-curve", "solvency-margin", "italian-reserving", "property-ban"),
+        *("stress-test", "hedging-stress", "highest-guarantee", "fair-participation"),
+    ),
+}
+"""The examples for each job, in the order in which to try them."""
+
+
 def examples() -> dict[str, Path]:
     """The shipped studies, by name."""
     return {
