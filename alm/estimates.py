@@ -278,9 +278,3 @@ def value_at_risk(losses: Array, level: float) -> float:
     """The smallest loss that at least `level` of the scenarios do not exceed."""
     rank = rank_at_risk(len(losses), level)
     return float(np.partition(losses, rank)[rank])
-
-
-def tail_terms(losses: Array, level: float) -> Array:
-    """Values whose mean is the tail mean: η + (loss - η)⁺/(1 - level), η the value at risk."""
-    threshold = value_at_risk(losses, level)
-    return threshold + np.maximum(losses - threshold, 0) / (1 - level)

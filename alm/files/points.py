@@ -4,20 +4,22 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from alm.files.cells import key
+from alm.files.options import Label, RateOptions
 from alm.files.point_columns import Place, PointKeys, places_of
 from alm.files.reading import warn
-from alm.files.sexes import Sex, sex_named
+from alm.files.sexes import Sex, SexKey, sex_named
 from alm.files.table import Table, counted
-from alm.files.tables import TableOptions, read_table
+from alm.files.tables import read_table
 from alm.files.units import scale_of, units_of_headings
-from alm.spec import Array
+from alm.spec import Array, FilePath, Name
 
-__all__ = ["MAX_POINTS", "PointKeys", "PointRows", "read_points"]
+__all__ = ["MAX_POINTS", "BookKeys", "PointKeys", "PointRows", "read_points"]
 
 MAX_POINTS = 1_000_000
 
@@ -27,6 +29,27 @@ _PERIODS = {
     12: r"\b(monthly|month|mth|mthly|p ?m|pcm)\b",
 }
 _OTHER_PERIODS = r"\b(quarter(ly)?|week(ly)?|(half|semi) ?(year|annual)\w*)\b"
+
+
+class BookKeys(RateOptions):
+    """Where a book's model points come from. Each kind of book says what a point is."""
+
+    file: FilePath | None = None
+    """A table with a column for each key of a model point."""
+    column: Label | None = None
+    """Refused, since a book has no one column of values. Use `columns`."""
+    columns: dict[Label, Name] | None = None
+    """The file's headings mapped to the keys of a model point, or to duration_months, term_months,
+    remaining_term, remaining_term_months, attained_age or unused."""
+    sex_codes: dict[Label, SexKey] | None = None
+    """What the file's codes for sex mean, as in { 0 = "male", 1 = "female" }."""
+    points: tuple[Any, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if bool(self.file) == bool(self.points):
+            raise ValueError("give either file or points.")
+        return self
 
 
 @dataclass(frozen=True)
@@ -46,11 +69,11 @@ class PointRows:
         warn(f"{self.table.file}: {doubt}")
 
 
-def read_points(
-    path: str, options: TableOptions, sex_codes: Mapping[str, Sex], keys: PointKeys
-) -> PointRows:
+def read_points(options: BookKeys, keys: PointKeys) -> PointRows:
     """The model points of a file, in years, without those whose count is 0."""
-    table = read_table(path, options, [name for names in keys.every.values() for name in names])
+    assert options.file is not None
+    spellings = [name for names in keys.every.values() for name in names]
+    table = read_table(options.file, options, spellings)
     if options.column:
         raise table.error("a book has no one column of values. Use columns in place of column.")
     if len(table) > MAX_POINTS:
@@ -70,9 +93,9 @@ def read_points(
     for name, place in places.items():
         column, how = place.column, ""
         if name == "sex":
-            values[name], sex_fault = _sexes(table, column, sex_codes)
+            values[name], sex_fault = _sexes(table, column, options.sex_codes or {})
         elif name in keys.rates:
-            unit = table.unit(column, getattr(options, "unit", None))
+            unit = table.unit(column, options.unit)
             values[name] = table.numbers(column, unit, blanks=name in keys.optional).tolist()
             how = f" {table.written_as(column, unit)}"
         elif name in keys.periods:

@@ -8,11 +8,10 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationError, model_validator
 
 from alm.errors import InputError
-from alm.files.options import Label, RateOptions
-from alm.files.points import PointKeys, read_points
+from alm.files.points import BookKeys, PointKeys, read_points
 from alm.files.reading import reading_once, shelved
 from alm.files.sexes import SexKey
-from alm.spec import Age, FilePath, Money, Name, Number, Rate, Spec, Years, explain, unit
+from alm.spec import Age, Money, Number, Rate, Spec, Years, explain, unit
 from alm.unit_linked.contract import (
     Contract,
     Fee,
@@ -91,26 +90,11 @@ class ModelPoint(Spec):
         return self
 
 
-class Book(RateOptions):
+class Book(BookKeys):
     """Policies that share a contract's other terms and one fund, and are hedged and reserved as one."""
 
-    file: FilePath | None = None
-    """A table with a column for each key of a model point. Only term must be there."""
-    column: Label | None = None
-    """Refused, since a book has no one column of values. Use `columns`."""
-    columns: dict[Label, Name] | None = None
-    """The file's headings mapped to the keys of a model point, or to duration_months, term_months,
-    remaining_term, remaining_term_months, attained_age or unused."""
-    sex_codes: dict[Label, SexKey] | None = None
-    """What the file's codes for sex mean, as in { 0 = "male", 1 = "female" }."""
     points: tuple[ModelPoint, ...] = ()
     """In place of `file`: the model points themselves."""
-
-    @model_validator(mode="after")
-    def _check_source(self) -> Self:
-        if bool(self.file) == bool(self.points):
-            raise ValueError("give either file or points.")
-        return self
 
     def read(self) -> tuple[ModelPoint, ...]:
         """The model points."""
@@ -208,9 +192,8 @@ class _Points:
 
 @shelved
 def _read(book: Book, own_terms: bool = False, for_life: bool = False) -> _Points:
-    assert book.file is not None
     keys = replace(_KEYS, wants_optional=own_terms, needs_term=not for_life)
-    rows = read_points(book.file, book, book.sex_codes or {}, keys)
+    rows = read_points(book, keys)
     points = []
     for row in range(len(rows.table)):
         try:

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError, model_validator
 
-from alm.files.options import Label
-from alm.files.points import PointKeys, PointRows, read_points
+from alm.files.points import BookKeys, PointKeys, PointRows, read_points
 from alm.files.reading import shelved
 from alm.files.sexes import SexKey
-from alm.files.tables import RateOptions
-from alm.spec import Age, FilePath, Money, Name, Number, Rate, Spec, Whole, Years, explain, unit
+from alm.spec import Age, Money, Number, Rate, Spec, Whole, Years, explain, unit
 
 _KEYS = PointKeys(
     spellings={
@@ -59,26 +57,11 @@ class ModelPoint(Spec):
         return self
 
 
-class Book(RateOptions):
+class Book(BookKeys):
     """Policies that share one pool of assets."""
 
-    file: FilePath | None = None
-    """A table with a column for each key of a model point."""
-    column: Label | None = None
-    """Refused, since a book has no one column of values. Use `columns`."""
-    columns: dict[Label, Name] | None = None
-    """The file's headings mapped to the keys of a model point, or to duration_months, term_months
-    or unused."""
-    sex_codes: dict[Label, SexKey] | None = None
-    """What the file's codes for sex mean, as in { 0 = "male", 1 = "female" }."""
     points: tuple[ModelPoint, ...] = ()
     """In place of `file`: the model points themselves."""
-
-    @model_validator(mode="after")
-    def _check_source(self) -> Self:
-        if bool(self.file) == bool(self.points):
-            raise ValueError("give either file or points.")
-        return self
 
     def totals(self) -> pd.DataFrame:
         """The `liability`, `premium` and `count` of each kind of policy. What a point leaves to the
@@ -98,8 +81,7 @@ def _totals(book: Book) -> pd.DataFrame:
 
 
 def _read(book: Book) -> pd.DataFrame:
-    assert book.file is not None
-    rows = read_points(book.file, book, book.sex_codes or {}, _KEYS)
+    rows = read_points(book, _KEYS)
     fields = ModelPoint.model_fields
     defaults = {name: field.default for name, field in fields.items() if not field.is_required()}
     points = pd.DataFrame(defaults | rows.values)

@@ -14,10 +14,8 @@ from alm.files.reading import shelved
 from alm.scenarios import HullWhite
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
-from alm.scenarios.stream import Stream, fresh, stream_of
-from alm.spec import Spec
-from alm.studies.idle import idle
-from alm.studies.idle_funds import in_capital, in_fund
+from alm.scenarios.stream import Stream, stream_of
+from alm.studies.idle_funds import against_base, in_study
 from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.studies.outcome import Outcome
 from alm.studies.regimes import regime_steps, standing
@@ -33,12 +31,11 @@ from alm.with_profits import (
     Validation,
     ValidationResult,
     Valuation,
-    cautions,
 )
 from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.objective import settled
 from alm.with_profits.portfolio import free_keys
-from alm.with_profits.run_off import horizon, run_off
+from alm.with_profits.run_off import horizon
 from alm.with_profits.solving.task import Task
 from alm.with_profits.solving.validation import Samples, draw_samples, validate
 from alm.with_profits.valuation.appraiser import Appraiser
@@ -285,69 +282,10 @@ class WithProfitsStudy(ScenarioStudy):
 
     def cautions(self) -> Iterator[str]:
         yield from super().cautions()
-        yield from in_fund(
-            self.fund,
-            self.objective,
-            self.stream().cut(None, 1).steps,
-            bool(self.valuation or self.capital),
-        )
-        yield from cautions.opening(
-            self.fund, run_off(self.fund, self.stream().cut(None, 1).steps).unit
-        )
-        if self.objective.wealth == "surplus" and (self.valuation or self.capital):
-            yield 'Under objective.wealth = "surplus" the best estimate has no terminal bonus.'
-        if self.fund.book and isinstance(self.scenarios, Spec):
-            why = "the horizon is the last maturity in fund.book"
-            yield from idle(self.scenarios, "scenarios", ["years"], why)
-        if self.valuation and self.valuation.scenarios is not None:
-            why = "valuation.scenarios has its own"
-            yield from idle(self.valuation, "valuation", ["count", "sampling"], why)
-        if (self.valuation or self.capital) and not is_neutral(self.shocks):
-            yield "The balance sheet is today's, with the mix held: the shocks do not reach it."
-        if not self.fund.bonus.needs_benchmark and not self.fund.dynamic_lapse:
-            yield from self.idle_rates(("benchmark",), "this fund.bonus does not follow a yield")
-        if self.capital and (appraiser := self.task().appraiser):
-            yield from in_capital(self.capital, appraiser)
-        if not self.portfolio.rebalancing_cost and not self.capital:
-            why = "trading is free until portfolio.rebalancing_cost is set"
-            yield from idle(self.portfolio, "portfolio", ["current"], why)
-        if not self.optimises and not self.validation:
-            given = "portfolio.dynamic" if self.portfolio.dynamic else "portfolio.weights"
-            yield from idle(self.solver, "solver", Solver.model_fields, f"{given} gives the mix")
-        if self.validation:
-            if fresh(self.source, 1) is None:
-                why = (
-                    "a file has no more scenarios to draw, so validation.holdout sets their number"
-                )
-                yield from idle(self.validation, "validation", ["count"], why)
-            else:
-                why = "a model draws fresh scenarios, as many as validation.count"
-                yield from idle(self.validation, "validation", ["holdout"], why)
-        if isinstance(self.shocks.shift, dict) and self.shocks.shift.get("risk_free"):
-            yield (
-                "shocks.shift.risk_free moves the cash return that the excess return is measured "
-                "above, so a fall can raise that figure without making shareholders better off. "
-                "Nothing is revalued: no asset's price or return moves unless the shocks name it."
-            )
-        if self.optimises and getattr(self.scenarios, "measure", "") == "risk-neutral":
-            yield (
-                "The mix is chosen on risk-neutral scenarios, in which no risk is rewarded. Leave "
-                "scenarios.measure out: [valuation] draws risk-neutral ones of its own."
-            )
+        yield from in_study(self)
 
     def contrasts(self, first: Self) -> Iterator[str]:
-        curves = [getattr(study.scenarios, "curve", None) for study in (self, first)]
-        rates = [curve.zero_rate([1, 5, 10]) for curve in curves if curve]  # not its extrapolation
-        moves, assets = (
-            len(rates) == 2 and abs(rates[0] - rates[1]).max() > 1e-4,
-            self.fund.opening.assets,
-        )
-        valued_apart = self.valuation and self.valuation.scenarios is not None
-        if moves and not valued_apart and assets and assets == first.fund.opening.assets:
-            yield (
-                "The curve changes but fund.opening.assets does not, so the fund's bonds neither "
-                "gain nor lose. For a move in rates, use capital.stresses, or give the assets' new value."
-            )
+        return against_base(self, first)
 
 
 def _figures(result: Result) -> dict[str, Estimate]:

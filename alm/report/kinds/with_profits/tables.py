@@ -11,7 +11,6 @@ from alm.report.figures import (
     COUNT,
     FORESIGHT,
     LEVEL,
-    MONEY,
     NUMBER,
     TEXT,
     YEARS,
@@ -21,7 +20,8 @@ from alm.report.figures import (
     held,
 )
 from alm.report.kinds.with_profits import capital_tables
-from alm.report.kinds.with_profits.capital_tables import HEADLINE, RATIO, TODAY
+from alm.report.kinds.with_profits.balance_tables import BALANCE_SHEET, RUN_OFF
+from alm.report.kinds.with_profits.capital_tables import RATIO
 from alm.report.reader import Tables, levels_in
 from alm.studies.record import Record
 
@@ -266,81 +266,6 @@ ACCOUNTS = Table(
         ),
         Figure("mean", "Mean", _AS_ACCOUNT, "The account's mean."),
         Figure("q<level>", "<level>% point", _AS_ACCOUNT, "What <level>% of scenarios fall below."),
-    ),
-    bulky=True,
-    focused=True,
-)
-_VALUES = ("best_estimate", "time_value", "shareholder_value", "leakage", "own_funds", "scr")
-BALANCE_SHEET = Table(
-    "balance_sheet",
-    "The market-consistent balance sheet",
-    (
-        Figure("assets", "Assets", TODAY, "The assets at market value."),
-        Figure(
-            "best_estimate",
-            "Best estimate",
-            TODAY,
-            "What the policies are worth: the assets, less the value to shareholders.",
-        ),
-        Figure(
-            "guaranteed_benefits",
-            "Guaranteed benefits",
-            TODAY,
-            "Benefits and expenses less premiums with no more bonus at all, on today's curve.",
-        ),
-        Figure(
-            "discretionary_benefits",
-            "Discretionary benefits",
-            TODAY,
-            "The rest of the best estimate: future bonuses, the time value and trading costs.",
-        ),
-        Figure(
-            "time_value",
-            "Time value",
-            TODAY,
-            "What uncertainty adds to the best estimate: options and guarantees, less cuts in bonuses.",
-        ),
-        Figure(
-            "shareholder_value",
-            "Value to shareholders",
-            TODAY,
-            "What they will get, their present equity included, less what they will put in. Before tax.",
-        ),
-        Figure(
-            "leakage",
-            "Leakage",
-            TODAY,
-            "The best estimate, less the direct value of the net outgo. It is zero but for noise.",
-        ),
-        *HEADLINE,
-    ),
-    main=_VALUES,
-    main_errors=_VALUES,
-    focused=True,
-)
-RUN_OFF = Table(
-    "run_off",
-    "The run-off",
-    (
-        Figure("year", "Year", YEARS, "The year to come.", labels_row=True),
-        Figure(
-            "guaranteed_liability",
-            "Guaranteed liability",
-            MONEY,
-            "The liability at that year's end, if there is no more bonus.",
-        ),
-        Figure(
-            "guaranteed_outgo",
-            "Guaranteed outgo",
-            TODAY,
-            "That year's part of the guaranteed benefits.",
-        ),
-        Figure(
-            "outgo",
-            "Net outgo",
-            TODAY,
-            "The value of that year's benefits, expenses and trading costs, less its premiums.",
-        ),
     ),
     bulky=True,
     focused=True,
