@@ -209,6 +209,8 @@ def charts(reader: Reader) -> Charts:
         title = f"Change from the base: {lowered(figure.heading)}"
         chart = drawing.chart(title, axis, drawing.NO_AXIS, "With paired 95% intervals", remark)
         drawing.add_intervals(chart, places(reader, rows, "item"), rows, series)
+        if figure.unit.percent and rows["change"].abs().max() < 5e-4:
+            chart.update_xaxes(tickformat=".2~p")  # or every tick would read 0%
         if FORESIGHT.column in rows:
             foreseen = rows[FORESIGHT.column] == FORESEEN
             colours = [drawing.GREY if pale else drawing.COLOURS[0] for pale in foreseen]

@@ -17,7 +17,7 @@ from alm.scenarios.shocks import is_neutral
 from alm.scenarios.stream import Stream, stream_of
 from alm.studies.idle_funds import against_base, in_study
 from alm.studies.kinds.scenario_study import ScenarioStudy
-from alm.studies.outcome import Outcome
+from alm.studies.outcome import Figures, Outcome
 from alm.studies.regimes import regime_steps, standing
 from alm.with_profits import (
     Capital,
@@ -234,7 +234,12 @@ class WithProfitsStudy(ScenarioStudy):
             "without the solvency limit": result.without_solvency_limit,
         }
         if sum(map(bool, mixes.values())) > 1:
-            outcome.add("mixes", (_beside(name, x, result) for name, x in mixes.items() if x))
+            sheets = {result: outcome.figures}
+            if today:
+                sheet = task.balance_sheet(today.weights)
+                sheets[today] = {"": sheet.figures} | sheet.stressed
+            rows = (_beside(name, x, result, sheets.get(x)) for name, x in mixes.items() if x)
+            outcome.add("mixes", rows)
         figures, curve = outcome.figures[""] | result.figures, self._curve
         outcome.choice["standing"] = standing(self.capital, curve, figures)
         base = keep and keep.get("standing")
@@ -294,9 +299,13 @@ def _figures(result: Result) -> dict[str, Estimate]:
     }
 
 
-def _beside(name: str, mix: Result, own: Result) -> dict[str, Any]:
+def _beside(name: str, mix: Result, own: Result, sheet: Figures | None) -> dict[str, Any]:
     figures = {column: mix.figures[column] for column in ("solvency_ratio", "ce_annual")}
     figures["return_change"] = mix.ce_annual - own.ce_annual
+    if sheet:
+        figures["shareholder_value"] = sheet[""]["shareholder_value"]
+        if ratios := [row["solvency_ratio"] for stress, row in sheet.items() if stress]:
+            figures["lowest_stressed_ratio"] = min(ratios, key=lambda ratio: ratio.value)
     return {"mix": name} | columns(figures) | weight_columns(mix.weights)
 
 

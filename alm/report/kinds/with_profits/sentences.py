@@ -145,9 +145,12 @@ def _limits(reader: Reader) -> Iterator[str]:
     binding.sort(key=lambda row: -abs(row["shadow_price"]))
     for row in binding[:3]:
         price = abs(row["shadow_price"])
+        gain = (
+            f"{price:.{3 if price >= 0.01 else 4}f} points" if price >= 5e-5 else "next to nothing"
+        )
         yield (
             f"The limit “{row['limit']}” binds: at the margin, easing it by 0.01 adds "
-            f"{price:.{3 if price >= 0.01 else 4}f} points to the excess return."
+            f"{gain} to the excess return."
         )
     if len(binding) > 3:
         yield f"In all, {len(binding)} limits bind: see the table “limits”."

@@ -7,7 +7,7 @@ from alm.report import drawing
 from alm.report.figures import Row
 from alm.report.panels import along_sweep, axis, first_rows, panels, places, weights
 from alm.report.reader import Charts, Reader, mix_in_words
-from alm.report.words import listed, rounded
+from alm.report.words import listed, missing, rounded
 from alm.studies.keys import split
 from alm.studies.record import Record
 
@@ -41,6 +41,11 @@ def key_heading(key: str) -> str | None:
     return {"fund.equity_ratio": "Solvency margin", LIMIT: "Solvency limit"}.get(key)
 
 
+def _is_chosen(reader: Reader) -> bool:
+    """Whether the figures are for a mix that the fund does not hold yet."""
+    return any(row["status"] == "optimal" for row in reader.rows("optimum"))
+
+
 def headline(reader: Reader) -> Iterator[str]:
     """The ratio."""
     rows = reader.rows("balance_sheet")
@@ -49,7 +54,8 @@ def headline(reader: Reader) -> Iterator[str]:
     if len(rows) > 1:
         yield f"The solvency ratio {reader.span(rows, 'solvency_ratio')}."
         return
-    (row,), whose = rows, "The base's" if "regime_steps" in reader.tables else "The"
+    (row,), whose = rows, "the base's" if "regime_steps" in reader.tables else "the"
+    whose = f"With the best mix, {whose}" if _is_chosen(reader) else whose.capitalize()
     yield (
         f"{whose} solvency ratio is {row['solvency_ratio']:.0%}, with a standard error of "
         f"{100 * row['solvency_ratio_se']:.1f} points: own funds of {rounded(row['own_funds'])} "
@@ -65,7 +71,8 @@ def sentences(reader: Reader) -> Iterator[str]:
         if stresses := reader.rows("stresses"):
             stresses.sort(key=lambda row: row["solvency_ratio"])
             parts = [f"{row['solvency_ratio']:.0%} after “{row['stress']}”" for row in stresses[:5]]
-            yield f"Under the stresses, the ratio is {listed(parts)}."
+            whose = "the best mix's" if _is_chosen(reader) else "the"
+            yield f"Under the stresses, {whose} ratio is {listed(parts)}."
     if reader.focus and reader.swept == [LIMIT] and len(rows := reader.rows("optimum")) > 1:
         low, high = (pick(rows, key=lambda row: row[LIMIT]) for pick in (min, max))
         yield (
@@ -81,10 +88,24 @@ def _mixes(mixes: dict[str, Row]) -> Iterator[str]:
             f"Today's mix is {mix_in_words(today)}. Its ratio is {today['solvency_ratio']:.0%}, and "
             f"its excess return is {abs(gap):.2f} points a year {'higher' if gap > 0 else 'lower'}."
         )
-    if free := mixes.get("without the solvency limit"):
+        own = mixes.get("best") or mixes["given"]
+        values = [rounded(mix["shareholder_value"]) for mix in (today, own)]
+        lowest = today.get("lowest_stressed_ratio")
         yield (
-            f"The solvency limit costs {100 * free['return_change']:.2f} points a year of excess "
-            f"return. Without it, the best mix would have a ratio of {free['solvency_ratio']:.0%}."
+            f"It is worth {values[0]} to shareholders, against {values[1]} with the other"
+            + (
+                "."
+                if missing(lowest)
+                else f", and its lowest ratio under the stresses is {lowest:.0%}."
+            )
+        )
+    if free := mixes.get("without the solvency limit"):
+        cost = f"costs {100 * free['return_change']:.2f} points a year of"
+        if free["return_change"] < 2 * free["return_change_se"]:
+            cost = "has no clear cost in"
+        yield (
+            f"The solvency limit {cost} excess return. "
+            f"Without it, the best mix would have a ratio of {free['solvency_ratio']:.0%}."
         )
 
 
@@ -99,9 +120,10 @@ def step_sentences(reader: Reader) -> Iterator[str]:
     """Each change of regime, step by step."""
     for panel in panels(reader, "regime_steps"):
         base, *steps, last = panel.rows.to_dict("records")
+        kind = "best " if _is_chosen(reader) else ""
         parts = [f"{100 * row['ratio_change']:+z.1f} from the {row['step']}" for row in steps]
         yield (
-            f"With the base's mix, “{panel.place}” moves the solvency ratio from "
+            f"With the base's {kind}mix, “{panel.place}” moves the solvency ratio from "
             f"{base['solvency_ratio']:.0%} to {steps[-1]['solvency_ratio']:.0%}. In points, and in "
             f"this order, that is {listed(parts)}."
         )
@@ -110,17 +132,24 @@ def step_sentences(reader: Reader) -> Iterator[str]:
                 f"Re-optimising then takes the ratio to {last['solvency_ratio']:.0%}, and the excess "
                 f"return from {steps[-1]['ce_annual']:.2%} to {last['ce_annual']:.2%}."
             )
+        after = reader.of_case("mixes", panel.rows).to_dict("records")
+        today = [
+            x["solvency_ratio"] for x in (*reader.rows("mixes"), *after) if x["mix"] == "today"
+        ]
+        if len(today) == 2:
+            yield f"With today's mix, it moves the ratio from {today[0]:.0%} to {today[1]:.0%}."
 
 
-def _waterfall(chart: Any, steps: Sequence[tuple[str, float, bool]]) -> Any:
-    """Level bars. Each step is a name, an amount, and whether that is a total."""
+def _waterfall(chart: Any, steps: Sequence[tuple[str, float, bool]], good: int) -> Any:
+    """Level bars. Each step is a name, an amount, and whether that is a total. Green has the sign `good`."""
     starts, running = [], 0.0
     for _, amount, is_total in steps:
         starts.append(0.0 if is_total else running)
         running = starts[-1] + amount
     names, amounts, totals = zip(*steps, strict=True)
     colours = [
-        drawing.COLOURS[0 if x else 1 if y > 0 else 2] for x, y in zip(totals, amounts, strict=True)
+        drawing.COLOURS[0 if x else 2 if good * y > 0 else 1]
+        for x, y in zip(totals, amounts, strict=True)
     ]
     chart.add_bar(
         y=list(range(len(steps))), x=amounts, base=starts, orientation="h", marker_color=colours
@@ -142,13 +171,15 @@ def charts(reader: Reader) -> Charts:
         chart = drawing.chart(
             "From one regime to the other", _RATIO, drawing.NO_AXIS, place, remark
         )
-        yield f"regime_steps{ending}", _waterfall(chart, steps)
+        yield f"regime_steps{ending}", _waterfall(chart, steps, good=1)
     for ending, place, remark, rows in panels(reader, "capital"):
         money = drawing.Axis("Capital (money today)")
         chart = drawing.chart("From the risks to the SCR", money, drawing.NO_AXIS, place, remark)
         yield (
             f"capital{ending}",
-            _waterfall(chart, _capital_steps(dict(zip(rows["risk"], rows["gross"], strict=True)))),
+            _waterfall(
+                chart, _capital_steps(dict(zip(rows["risk"], rows["gross"], strict=True))), good=-1
+            ),
         )
     yield from _stresses(reader)
     if LIMIT in reader.swept and len(reader.solved("optimum")):
