@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from alm.estimates import Estimate, Estimator, columns, weight_columns
@@ -124,12 +125,21 @@ def optimal_hedges(hedging: Hedging) -> list[Optimal]:
     return [strategy for strategy in hedging.strategies if isinstance(strategy, Optimal)]
 
 
-def programs(trials: Trials) -> tuple[list[Row], list[Row]]:
-    """For each optimal hedge: its program's value beside the simulated one, and its band."""
-    from alm.unit_linked.hedging.optimal.program import solve
-    from alm.unit_linked.hedging.optimal.tables import achieved, band
+class Programs(NamedTuple):
+    """For each optimal hedge: its program's value beside the simulated one, its band, and any warnings."""
 
-    setting, values, bands = prepare(trials.hedging).setting, [], []
+    values: list[Row]
+    bands: list[Row]
+    notes: list[str]
+
+
+def programs(trials: Trials) -> Programs:
+    """Compare what each optimal hedge expects with what it gets."""
+    from alm.unit_linked.hedging.optimal.program import solve
+    from alm.unit_linked.hedging.optimal.tables import achieved, band, cautions
+
+    setting = prepare(trials.hedging).setting
+    values, bands, notes = found = Programs([], [], [])
     for strategy in optimal_hedges(trials.hedging):
         name, solution = label(strategy), solve(strategy, setting)
         profits = trials.result.profits[name].to_numpy()
@@ -138,20 +148,32 @@ def programs(trials: Trials) -> tuple[list[Row], list[Row]]:
         row = {"strategy": name, "objective": aim, "program_value": solution.value}
         values.append(row | columns({"simulated_value": simulated}))
         bands += [{"strategy": name} | x for x in band(strategy, solution, setting.steps_per_year)]
-    return values, bands
+        notes += cautions(strategy, solution, profits, simulated)
+    return found
+
+
+def _drift_of(hedging: Hedging) -> float:
+    """The mean of a year's log return, on the first ten blocks of paths."""
+    stream, setting = prepare(hedging)
+    blocks = map(stream.block, range(min(stream.blocks, 10)))
+    logs = np.hstack([np.log1p(paths.returns[:, setting.asset]).mean(axis=0) for paths in blocks])
+    return round(float(np.clip(logs.mean() * stream.steps_per_year, -0.4, 0.4)), 3)
 
 
 def frontier(trials: Trials, targets: Sequence[float]) -> Iterator[Row]:
     """The optimal hedge for each target, beside the best mix of the other rules that has as high a mean.
 
-    It assumes what the study's first optimal hedge does.
+    It assumes what the study's first optimal hedge does, or if that names no drift, the scenarios' own.
     """
     from alm.unit_linked.hedging.optimal.program import solve, underpricing
 
     optimal = optimal_hedges(trials.hedging)
 
+    drift = _drift_of(trials.training or trials.hedging) if optimal[0].log_mean is None else None
+    first = optimal[0].replace(log_mean=optimal[0].log_mean if drift is None else drift)
+
     def aimed_at(target: float) -> Optimal:
-        return optimal[0].replace(target=target, risk_aversion=None, tune={}, name=f"{target!r}")
+        return first.replace(target=target, risk_aversion=None, tune={}, name=f"{target!r}")
 
     if not targets:
         setting = prepare(trials.hedging).setting

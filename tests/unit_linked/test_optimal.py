@@ -112,7 +112,36 @@ def test_the_frontier_beats_the_best_mix_and_the_optimal_hedge_joins_it():
     assert (frontier["sd_reduction"] > 3 * frontier["sd_reduction_se"]).all()
     assert frontier["mean"][1] == pytest.approx(results["strategies"]["mean"][3])
     assert results["mix"]["weight.optimal"][0] > 0.5
-    assert "the optimal hedge lowers the standard deviation" in results.summary()
+    assert "% lower at a mean of" in results.summary()
+
+
+def test_with_no_drift_of_its_own_the_frontier_takes_the_scenarios():
+    paths, options = PATHS.replace(count=10_000), {"frontier": True, "frontier_targets": [10]}
+    default, told = (
+        study(SINGLE, Optimal(risk_aversion=30, log_mean=x), scenarios=paths, **options)["frontier"]
+        for x in (None, 0.08)
+    )
+    assert default["mean"][0] == pytest.approx(told["mean"][0], abs=0.3)
+
+
+def test_high_costs_do_not_push_the_band_off_the_grid():
+    dear = BASIS.replace(transaction_cost=0.1)
+    row = study(SINGLE, Optimal(target=0, log_mean=0.08), basis=dear)["programs"].iloc[0]
+    assert row["program_value"] == pytest.approx(row["simulated_value"], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("keys", "options", "said"),
+    [
+        ({"target": 0}, {"premium_paid": 1250}, "pays costs on purpose"),
+        ({"risk_aversion": 2000}, {}, "a few paths decide"),
+        ({"target": 0, "volatility": 0.1}, {}, "If the scenarios are the lognormal ones"),
+        ({"target": 0}, {}, ""),
+    ],
+)
+def test_a_hedge_that_wastes_money_or_misses_its_value_gets_a_note(keys, options, said):
+    notes = study(SINGLE, Optimal(log_mean=0.08, **keys), **options).cases[0]["notes"]
+    assert len(notes) == bool(said) and said in "".join(notes)
 
 
 def test_the_wrong_markets_are_those_that_they_say():

@@ -175,10 +175,10 @@ class HedgingStudy(GuaranteeStudy):
             return
         if self.hedging.frontier:
             outcome.add("frontier", compare.frontier(trials, self.hedging.frontier_targets))
-        programs, bands = compare.programs(trials)
-        outcome.add("programs", programs)
-        outcome.add("band", bands)
-        outcome.notes += _on_programs(programs)
+        programs = compare.programs(trials)
+        outcome.add("programs", programs.values)
+        outcome.add("band", programs.bands)
+        outcome.notes += programs.notes
 
     def _add_held(
         self, outcome: Outcome, hedging: Hedging, result: HedgingResult, choice: Any
@@ -251,6 +251,8 @@ class HedgingStudy(GuaranteeStudy):
                 f"“{label(strategy)}” assumes that the fund earns no more than cash, so it is the best "
                 "hedge only then. Its log_mean gives it another drift."
             )
+        if optimal and optimal[0].log_mean is None and options.frontier:
+            yield "The frontier assumes the scenarios' own mean log return."
 
     def _charge_caution(self) -> str:
         said = (
@@ -292,15 +294,4 @@ def _on_bounds(tuned: Sequence[dict[str, Any]]) -> Iterator[str]:
             yield (
                 f"The tuned {row['key']} of “{row['strategy']}” ends on its bound of "
                 f"{row['value']:g}. A value beyond it, if there can be one, may do better."
-            )
-
-
-def _on_programs(programs: Sequence[dict[str, Any]]) -> Iterator[str]:
-    for row in programs:
-        expected, got = row["program_value"], row["simulated_value"]
-        if abs(got - expected) > 3 * row["simulated_value_se"] + 0.02 * abs(expected):
-            yield (
-                f"The program of “{row['strategy']}” expects {expected:,.2f} as its {row['objective']}, "
-                f"and gets {got:,.2f}. Either the scenarios are not the lognormal ones that it "
-                "assumes, or its target is so low that it pays costs on purpose, to stay down at it."
             )

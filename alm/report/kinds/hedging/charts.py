@@ -70,11 +70,20 @@ def _optimal_frontiers(reader: Reader) -> Charts:
     for ending, place, remark, rows in panels(reader, "frontier"):
         lines_of = {"Optimal hedge": (rows, ""), "Best mixes of the other rules": (rows, "rules_")}
         lines_of["Baseline's mixes"] = reader.of_case("comparison", rows), "baseline_"
-        for name, column, title, risk in (
-            ("optimal_frontier", "sd", "How much any hedge could gain", "SD of profit"),
-            ("optimal_tail", "tail_mean05", "The same hedges, by their tails", "Mean of worst 5%"),
+        views = {
+            "optimal_frontier": ("sd", "How much any hedge could gain", "SD of profit"),
+            "optimal_tail": ("tail_mean05", "The same hedges, by their tails", "Mean of worst 5%"),
+        }
+        for market in (
+            x for x in ("wrong_volatility", "wrong_drift") if f"{x}_tail_mean05" in rows
         ):
-            axes = drawing.Axis(f"{risk} ({unit})"), drawing.Axis(f"Mean profit ({unit})")
+            title = f"Their tails with {reader.glossary.words[market]}"
+            views[f"optimal_{market}"] = f"{market}_tail_mean05", title, "Mean of worst 5%"
+        for name, (column, title, risk) in views.items():
+            axes = (
+                drawing.Axis(f"{risk} ({unit})"),
+                drawing.Axis(f"Mean profit as simulated ({unit})"),
+            )
             chart = drawing.chart(title, *axes, place, remark)
             for legend, (part, prefix) in lines_of.items():
                 if (mean := f"{prefix}mean") in part:

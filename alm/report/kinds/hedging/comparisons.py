@@ -161,21 +161,24 @@ def frontier_sentences(reader: Reader) -> Iterator[str]:
         return
     ends = [pick(rows, key=lambda row: row["sd_reduction"]) for pick in (max, min)]
     gains = [
-        f"{x['sd_reduction']:z.0%} at a mean of {reader.show('mean', x['mean'])}" for x in ends
+        f"{abs(x['sd_reduction']):.0%} {'lower' if x['sd_reduction'] >= 0 else 'higher'} at a mean of "
+        f"{reader.show('mean', x['mean'])}"
+        for x in ends
     ]
     yield (
-        f"Against the best mix of the other rules{reader.at(rows[0])}, the optimal hedge lowers the "
-        f"standard deviation by {' and by '.join(dict.fromkeys(gains))}."
+        f"Against the best mix of the other rules{reader.at(rows[0])}, the optimal hedge's standard "
+        f"deviation is {', and '.join(dict.fromkeys(gains))}."
     )
-    column = "wrong_volatility_tail_mean05"
-    if column in rows[0]:
-        worse = [
-            sum(x[name] < x[f"rules_{name}"] for x in rows) for name in ("tail_mean05", column)
-        ]
+    if "wrong_drift_tail_mean05" in rows[0]:
+        given, *wrong = (
+            sum(x[f"{market}tail_mean05"] < x[f"rules_{market}tail_mean05"] for x in rows)
+            for market in ("", "wrong_volatility_", "wrong_drift_")
+        )
+        markets = reader.glossary.words
         yield (
-            f"A lower standard deviation can hide a worse tail. Its worst 5% are worse than that "
-            f"mix's at {worse[0]} of {len(rows)} targets, and "
-            f"with {reader.glossary.words['wrong_volatility']} at {worse[1]}."
+            f"A lower standard deviation can hide a worse tail. Its worst 5% are worse than that mix's "
+            f"for {given} of the {len(rows)} targets; for {wrong[0]} of them with "
+            f"{markets['wrong_volatility']}; and for {wrong[1]} with {markets['wrong_drift']}."
         )
 
 

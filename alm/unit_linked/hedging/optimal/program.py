@@ -25,7 +25,7 @@ from alm.unit_linked.hedging.optimal.bellman import Bands, Moves, Space
 from alm.unit_linked.hedging.optimal.rule import MOVE_SDS, Lattice, Optimal, lattice_of
 from alm.unit_linked.hedging.setting import Row, Setting
 
-_EXCESSES, _EXCESS_REACH, _EXCESS_BEND = 41, 0.6, 3.3
+_EXCESSES, _EXCESS_REACH, _REACH_FOR_COST, _EXCESS_BEND = 41, 0.4, 10.0, 3.3
 """The nodes of excess: their number, their reach in the contract's scale, and how they crowd near zero."""
 _PROFITS, _BELOW, _ABOVE = 192, 8.0, 2.0
 """The nodes of profit: their number, and their reach in root mean squared distances from the target."""
@@ -98,7 +98,8 @@ class _Program:
         self._growth = np.exp(self._rate * np.arange(schedule.steps, -1, -1))
         self._size = float(exposure.known.invested.sum())
         # About the standard deviation of the final fund.
-        self._scale = self._size * self._growth[0] ** 0.5 * volatility * schedule.times[-1] ** 0.5
+        largest = max(self._size, schedule.guarantee[-1])
+        self._scale = largest * self._growth[0] ** 0.5 * volatility * schedule.times[-1] ** 0.5
 
         # Nodes follow the median fund. The simulator's own rows are read on paths through them.
         medians = np.empty(schedule.steps + 1)
@@ -152,15 +153,17 @@ class _Program:
         places = np.sinh(_EXCESS_BEND * evenly) / math.sinh(_EXCESS_BEND)
         # With no costs, it is best to hold so much more for each unit of profit that is wanted.
         leverage = abs(self._drift + self._sd**2 / 2 - self._rate) / self._sd**2
+        # Higher costs widen the band.
+        usual = (_EXCESS_REACH + _REACH_FOR_COST * cost) * self._scale
         if target is None:
             aversion = (self._strategy.risk_aversion or 0.0) / self._size
-            reach = _EXCESS_REACH * self._scale + 2 * leverage / aversion
+            reach = usual + 2 * leverage / aversion
             return Space(reach * places, 0.0, 1.0, np.full(3, -1.0), 0.0, aversion, cost)
         start = self.opening_profit - target
         ends = min(start, 0) - _BELOW * rms, max(start, 0) + _ABOVE * rms
         profits, spacing = np.linspace(*ends, round(_PROFITS * fineness), retstep=True)
         profits -= profits[abs(profits).argmin()]  # a node at the target itself
-        reach = _EXCESS_REACH * self._scale - leverage * ends[0]
+        reach = usual - leverage * ends[0]
         return Space(
             reach * places, target + profits[0], float(spacing), 2 * profits, 1.0, 0.0, cost
         )
@@ -194,7 +197,7 @@ class _Program:
             return self._solve_on(self._space(0.0))
         guess = 0.05 * self._scale + abs(target - self.opening_profit)
         rough = self._solve_on(self._space(guess, 0.4))
-        return self._solve_on(self._space(max(rough.value, 0.01 * self._scale)))
+        return self._solve_on(self._space(max(rough.value, 0.002 * self._scale)))
 
     def _solve_on(self, space: Space) -> Solution:
         schedule, lattice = self._schedule, self._lattice

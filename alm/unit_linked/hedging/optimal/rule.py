@@ -16,7 +16,7 @@ from alm.unit_linked.policy import Policy
 MOVE_SDS = 4.5
 """How far the program lets the fund move in one step."""
 _MOST_NODES, _LEAST_VOLATILITY = 400_000, 0.01
-_SPAN_SDS, _WIDEST_SPACING = 4.0, 0.06
+_SPAN_SDS, _WIDEST_SPACING, _FEW_STEPS = 4.0, 0.06, 40
 
 
 class Optimal(Strategy):
@@ -30,7 +30,7 @@ class Optimal(Strategy):
     """Minimise the mean squared distance of the profit at the horizon from this."""
     risk_aversion: Annotated[Number, Field(ge=0.01, le=1e4), unit("number")] | None = None
     """In place of `target`: maximise exponential utility. As for `band`, this is the absolute risk
-    aversion times the total invested."""
+    aversion times the total invested: the deposits to expect, undiscounted."""
     log_mean: Rate | None = None
     """The mean of a year's log return that it assumes. By default the risk-neutral one."""
 
@@ -100,8 +100,8 @@ class Lattice(NamedTuple):
 
 
 def lattice_of(sd: float, steps: int) -> Lattice:
-    """Nodes a step's standard deviation apart, or closer if that is wide."""
-    nodes = math.ceil(min(sd / _WIDEST_SPACING, 3))
+    """Nodes a step's standard deviation apart, or closer if that is wide and the steps are few."""
+    nodes = math.ceil(min(sd / _WIDEST_SPACING, 3 if steps <= _FEW_STEPS else 1))
     return Lattice(
         sd / nodes, nodes, math.ceil(nodes * (_SPAN_SDS * math.sqrt(steps) + MOVE_SDS + 1))
     )
