@@ -14,7 +14,6 @@ NAMES = (
     "pricing",
     "reading",
     "commands",
-    "papers",
 )
 
 if __name__ == "__main__":

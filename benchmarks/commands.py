@@ -1,4 +1,4 @@
-"""Small studies from the command line, once compiled, against importing the libraries."""
+"""Whole commands, once compiled."""
 
 import tempfile
 from pathlib import Path
@@ -24,3 +24,6 @@ def rows():
     for name, run in zip(("with-profits optimum", "hedging study"), runs, strict=True):
         what = f"`alm run` for a small {name}, against importing NumPy, pandas and SciPy"
         yield what, seconds(run, imports), f"{run / imports:.2f}×", "at most 1.8×"
+    yield "`alm --help`", "", seconds(*race(lambda: alm("--help"))), ""
+    reproducing = seconds(*race(lambda: alm("reproduce"), rounds=1))
+    yield "`alm reproduce`, once compiled", "", reproducing, "60 s"
