@@ -186,7 +186,7 @@ def _table_9(run: _Run, table_4: list[dict[str, str]]) -> Iterator[Row]:
         costs = Estimate(0.0)
         for name, weight in weights.items():
             part = run.totals[name]["transaction_costs"]
-            costs += part.through(weight * part.value, weight)
+            costs += part.times(weight)
         yield judge((*place, "costs"), row["costs"], _scaled(costs))
 
 

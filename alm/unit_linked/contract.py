@@ -1,6 +1,7 @@
 """The keys of an equity-linked contract, and of the basis that it is priced on."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, TypeAdapter, WrapValidator, model_validator
@@ -28,11 +29,16 @@ HIGHEST_FEE = 0.4
 FAIR = "fair"
 
 
+@cache
+def _rates() -> TypeAdapter[float]:
+    return TypeAdapter(Rate)
+
+
 def _rate_or_curve(given: Any, _: Any) -> Any:
     is_name = isinstance(given, str) and any(map(str.isalpha, given))
     if is_name or isinstance(given, dict | Curve):
         return Curve.model_validate(expand_curve(given))
-    return TypeAdapter(Rate).validate_python(given)
+    return _rates().validate_python(given)
 
 
 def _whole_months(years: float) -> float:

@@ -155,13 +155,14 @@ def _check_strategy(
         strategy.check(policies, basis, steps_per_year)
     if isinstance(strategy, Delta):
         check_interval(strategy, steps_per_year)
-    for policy in (x for x in policies if x.has_two_states):
-        if strategy.needs_gamma or looks_at(strategy) & {"target", "released", "profit"}:
-            raise policy.error(
-                f"strategy {label(strategy)!r} is not supported for {TWO_STATES} "
-                'The rule "naive" needs none.'
-            )
-        break
+    policy = next((x for x in policies if x.has_two_states), None)
+    if policy is None:
+        return
+    if strategy.needs_gamma or looks_at(strategy) & {"target", "released", "profit"}:
+        raise policy.error(
+            f"strategy {label(strategy)!r} is not supported for {TWO_STATES} "
+            'The rule "naive" needs none.'
+        )
 
 
 def check_path(path: int, stream: Stream) -> None:

@@ -33,7 +33,7 @@ class Grid:
     """
 
     def __init__(self, dates: Timetable, growth: Array, volatility: float, weights: Array) -> None:
-        self._dates, self._bases = dates, dates.payments.raised_guarantee
+        self._bases = dates.payments.raised_guarantee
         bends = np.sort(corners(dates.terms), axis=1) * dates.payments.guarantee[:, None]
         sd = volatility / math.sqrt(dates.steps_per_year)
         self._nodes = nodes = _nodes(dates, bends, growth, sd)

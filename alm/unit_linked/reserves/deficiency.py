@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,11 +21,9 @@ from alm.scenarios.stream import BLOCK, Stream
 from alm.spec import Array
 from alm.unit_linked.contract import Basis
 from alm.unit_linked.hedging.setting import Block, Known, Setting
+from alm.unit_linked.hedging.simulator import exposure_of
 from alm.unit_linked.hedging.strategies import label
 from alm.unit_linked.policy import Policy
-
-if TYPE_CHECKING:
-    from alm.unit_linked.hedging.guarantees import GuaranteeExposure
 
 Figures = dict[str, Estimate]
 _FAN_PATHS = 10 * BLOCK
@@ -95,12 +93,6 @@ def project(stream: Stream, setting: Setting) -> Outcomes:
     return Outcomes(deficiency, profit, np.sum(costs, axis=0), worst_years, fan)
 
 
-def _exposure(policy: Policy, setting: Setting) -> "GuaranteeExposure":
-    from alm.unit_linked.hedging.guarantees import GuaranteeExposure
-
-    return GuaranteeExposure(policy, setting)
-
-
 def _add_up(
     blocks: Sequence[Block], setting: Setting, policies: Sequence[Policy]
 ) -> tuple[Array, Array]:
@@ -108,7 +100,7 @@ def _add_up(
     totals = np.zeros((len(blocks), len(setting.rows), dates, BLOCK))
     known = np.zeros((len(Known._fields), dates))
     for policy in policies:
-        exposure = _exposure(policy, setting)
+        exposure = exposure_of(policy, setting)
         known[:, : exposure.steps + 1] += exposure.known
         for total, block in zip(totals, blocks, strict=True):
             exposure.add_to(total, block.returns)

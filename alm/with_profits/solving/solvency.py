@@ -166,7 +166,7 @@ class SolvencySearch:
 
     def _approach(self, start: Array, branch: Worst) -> Array:
         """Climb with the capital on a sample, which is quick, and shows which starts share a summit."""
-        x, inner = self._without_capital(start)
+        x, inner, _ = self._without_capital(start)
         runs = self.assessment.runs(self.assessment.classes_struck(start))
         program = _Capital(self.assessment, runs, branch, start, _APPROACH).added_to(
             inner, self.level
@@ -175,17 +175,17 @@ class SolvencySearch:
         self._iterations.append(solution.iterations)
         return self.search.region.tidy(solution.x[:-1]) if solution.converged else start
 
-    def _without_capital(self, start: Array) -> tuple[Array, Program]:
-        """The variables at a start, and the program with all the other limits."""
+    def _without_capital(self, start: Array) -> tuple[Array, Program, float]:
+        """The variables at a start, the program with all the other limits, and its scale."""
         search = self.search
         _, scale, threshold = search.model.sample.ending(start)
         program = Reduced(search.kernel, search.region, search.risks, scale, _SMOOTHING).program()
-        return np.append(start, threshold), program
+        return np.append(start, threshold), program, scale
 
     def _climb(self, start: Array, branch: Worst, for_ratio: bool) -> Summit:
         """Go on until the life shocks strike the same classes at the top as on the way."""
         model, region, risks = self.search.model, self.search.region, self.search.risks
-        (x, inner), scale = self._without_capital(start), model.sample.ending(start).scale
+        x, inner, scale = self._without_capital(start)
         level, classes = self.level, None
         options = {"maxiter": self.search.solver.max_iterations, "ftol": 1e-8}
         struck = self.assessment.classes_struck(start)

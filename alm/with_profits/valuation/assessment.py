@@ -102,7 +102,7 @@ class Assessment:
         found = self.revaluer.run(self.revaluer.pack([self._start, shock]), decisions)
         lost = unit * (found.totals[0] - found.totals[1])
         net = Estimator(self.market.stream.sampling).mean_of_batches(lost, found.scenarios)
-        return (after - before).through(unit * (after.value - before.value), unit), net
+        return (after - before).times(unit), net
 
     def linearised(
         self,

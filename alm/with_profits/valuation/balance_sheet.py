@@ -123,7 +123,7 @@ def _valued(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
     shareholders, outgo, yearly = _simulate(value_of, market.stream)
     flows = appraiser.promised(model)
     guaranteed = market.guaranteed(flows)
-    guaranteed = guaranteed.through(unit * guaranteed.value, unit)
+    guaranteed = guaranteed.times(unit)
     assets = Estimate(unit * model.opening(0).position.assets)
     value = estimator.mean(unit * shareholders)
     intrinsic = value_of(paths_of(market.forward)).outgo[-1]

@@ -178,7 +178,8 @@ class _Program:
         logs = logs + nodes * lattice.spacing
         growths = np.exp(logs - self._rate)
         grown = values.riskless[date][:, None] * growths
-        owed = (values.liability + values.outgo)[date + 1][nodes] - values.liability[date][:, None]
+        due = values.liability[date + 1] + values.outgo[date + 1]
+        owed = due[nodes] - values.liability[date][:, None]
         errors = grown - values.riskless[date][:, None] - owed
 
         def chances(drift: float) -> Array:
