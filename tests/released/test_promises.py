@@ -9,6 +9,7 @@ from tests.released import promises
 OPTIMISED = {
     "with-profits-optimised": 2e-2,
     "with-profits-dynamic": None,
+    "with-profits-solvency": 2e-2,
     "hedging-tuned": 1e-5,
     "mix": 1e-5,
 }

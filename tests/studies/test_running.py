@@ -202,6 +202,18 @@ def test_results_of_format_1_still_open_and_later_formats_are_refused(write):
         alm.load(write("results.json", '{"format_version": 99}'))
 
 
+def test_stored_results_with_capital_open_whole():
+    stored = Path(__file__).with_name("format-1") / "capital"
+    record = json.loads((stored / "results.json").read_text(encoding="utf-8"))
+    results, again = alm.load(stored / "results.json"), alm.run(stored / "resolved-study.toml")
+    for name, table in record["columns"].items():
+        assert set(table) <= set(results[name]) <= set(again[name])
+    sheet = record["columns"]["balance_sheet"]
+    assert results["balance_sheet"]["scr"].tolist() == sheet["scr"]
+    assert [case["notes"] for case in results.cases] == [case["notes"] for case in record["cases"]]
+    assert results.charts() and "solvency ratio" in results.summary()
+
+
 def test_saved_cases_are_reused_only_while_nothing_has_changed(write, tmp_path):
     table, out = write("q.csv", "duration,rate\n1,0.05\n"), tmp_path / "out"
     study = PRICING | {
