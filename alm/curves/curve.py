@@ -17,7 +17,7 @@ from alm.curves import methods
 from alm.curves.quotes import Quotes
 from alm.curves.reading import Values, read_quotes
 from alm.errors import InputError, require_known
-from alm.files.reading import shelved
+from alm.files.reading import cached_per_run
 from alm.files.tables import RateOptions
 from alm.spec import Array, FilePath, Name, Number, Rate, Share, Whole, decimal, unit
 
@@ -201,7 +201,7 @@ class Fitted:
     method: Method
 
 
-@shelved
+@cached_per_run
 def fit(curve: Curve) -> Fitted:
     """Draw a curve through its quotes."""
     quotes = _quotes(curve)

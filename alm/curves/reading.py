@@ -16,7 +16,7 @@ from alm.curves.quotes import Quotes
 from alm.errors import InputError, unknown
 from alm.files.cells import bare, key, tidy, words
 from alm.files.dates import parse_dates, read_dates
-from alm.files.reading import checked, shelved
+from alm.files.reading import cached_per_run, checked
 from alm.files.rows import Row
 from alm.files.table import Origin, Table
 from alm.files.tables import RateOptions, Sheet, open_sheet, read_table, table_from_rows
@@ -35,7 +35,7 @@ _IN_WORDS = {
 }
 
 
-@shelved
+@cached_per_run
 def read_quotes(
     file: str,
     options: RateOptions,

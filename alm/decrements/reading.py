@@ -12,7 +12,7 @@ from alm.decrements.plain import Use, read_plain
 from alm.decrements.table import Grid, Heading, RateTable, assemble
 from alm.errors import InputError
 from alm.files.cells import DecimalMark, decimal_evidence, key, tidy
-from alm.files.reading import checked, encoding_of, read_text, report, shelved
+from alm.files.reading import cached_per_run, checked, encoding_of, read_text, report
 from alm.files.rows import Row, is_comment
 from alm.files.table import Origin
 from alm.files.tables import RateOptions, open_sheet, table_from_rows
@@ -21,7 +21,7 @@ MAX_BYTES = 20_000_000
 MAX_DEPTH = 20
 
 
-@shelved
+@cached_per_run
 def read_rates(name: str, use: Use | None, options: RateOptions) -> RateTable:
     """The table in a file, or the SOA's table of a number."""
     use, soa = use or Use(), name.startswith("soa:")

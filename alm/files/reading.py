@@ -53,13 +53,13 @@ def warnings(shelf: Shelf) -> list[str]:
 
 
 def report(line: str) -> None:
-    """Say, from within a shelved reader, what a table was read as."""
+    """Say, from within a cached reader, what a table was read as."""
     if (remarks := _remarks.get()) is not None:
         remarks.readings.append(line)
 
 
 def warn(line: str) -> None:
-    """Voice a doubt, from within a shelved reader."""
+    """Voice a doubt, from within a cached reader."""
     if (remarks := _remarks.get()) is not None:
         remarks.warnings.append(line)
 
@@ -83,7 +83,7 @@ def reading_once() -> Iterator[None]:
         yield
 
 
-def shelved(reader: Callable[Arguments, Content]) -> Callable[Arguments, Content]:
+def cached_per_run(reader: Callable[Arguments, Content]) -> Callable[Arguments, Content]:
     """Make a reader keep its result for the length of a run. A read that fails leaves nothing."""
 
     @functools.wraps(reader)

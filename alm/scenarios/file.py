@@ -10,7 +10,7 @@ from alm.errors import InputError
 from alm.estimates import Sampling
 from alm.files.choosing import toml_key
 from alm.files.options import Label
-from alm.files.reading import shelved
+from alm.files.reading import cached_per_run
 from alm.files.table import counted
 from alm.files.tables import RateOptions, read_table
 from alm.files.units import in_words
@@ -80,7 +80,7 @@ class ScenarioFile(Rates, RateOptions):
         return None
 
 
-@shelved
+@cached_per_run
 def _read(keys: ScenarioFile) -> ScenarioSet:
     layouts = _layouts(keys)
     steps_per_year = _steps_per_year(layouts, keys)

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from alm.errors import InputError
 from alm.files.options import Label
-from alm.files.reading import shelved
+from alm.files.reading import cached_per_run
 from alm.files.tables import RateOptions, read_table
 from alm.scenarios.generator import Generator
 from alm.scenarios.history_columns import EXPECTED, choose_columns
@@ -48,7 +48,7 @@ class History(RateOptions):
         return _read(self)
 
 
-@shelved
+@cached_per_run
 def _read(keys: History) -> Returns:
     table = read_table(keys.file, keys, EXPECTED, headerless=True)
     at = choose_columns(table, keys, keys.values, keys.dividends)

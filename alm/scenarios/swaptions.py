@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from alm.curves.curve import Curve, fit
 from alm.errors import InputError
-from alm.files.reading import shelved
+from alm.files.reading import cached_per_run
 from alm.files.table import Table
 from alm.files.tables import TableOptions, read_table
 from alm.files.terms import years_in
@@ -77,7 +77,7 @@ def _years(table: Table, column: int) -> list[float | None]:
     return terms
 
 
-@shelved
+@cached_per_run
 def _read(keys: Swaptions) -> tuple[Swaption, ...]:
     assert keys.file is not None
     table = read_table(keys.file, keys, ("expiry", "tenor"))
@@ -115,7 +115,7 @@ def _read(keys: Swaptions) -> tuple[Swaption, ...]:
     return tuple(quotes)
 
 
-@shelved
+@cached_per_run
 def fit_swaptions(
     curve: Curve, swaptions: Swaptions, mean_reversion: float | None, volatility: float | None
 ) -> tuple[float, float]:

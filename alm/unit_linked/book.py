@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from alm.errors import InputError
 from alm.files.points import BookKeys, PointKeys, read_points
-from alm.files.reading import reading_once, shelved
+from alm.files.reading import cached_per_run, reading_once
 from alm.files.sexes import SexKey
 from alm.spec import Age, Money, Number, Rate, Spec, Years, explain, unit
 from alm.unit_linked.contract import (
@@ -190,7 +190,7 @@ class _Points:
     """The period that the premiums are for, if their heading gives one."""
 
 
-@shelved
+@cached_per_run
 def _read(book: Book, own_terms: bool = False, for_life: bool = False) -> _Points:
     keys = replace(_KEYS, wants_optional=own_terms, needs_term=not for_life)
     rows = read_points(book, keys)

@@ -17,12 +17,11 @@ from alm.with_profits.rules import (
     WorkingParty,
     Year,
 )
+from alm.with_profits.solving.keys import Solver
 from alm.with_profits.solving.problem import Problem
-from alm.with_profits.solving.search import Solver
 from alm.with_profits.solving.validation import Validation, ValidationResult
 from alm.with_profits.valuation.balance_sheet import BalanceSheet
-from alm.with_profits.valuation.capital import Capital, Stress
-from alm.with_profits.valuation.market import Valuation
+from alm.with_profits.valuation.keys import Capital, Stress, Valuation
 
 __all__ = [
     "Accounts",

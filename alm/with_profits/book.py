@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field, ValidationError, model_validator
 
 from alm.files.points import BookKeys, PointKeys, PointRows, read_points
-from alm.files.reading import shelved
+from alm.files.reading import cached_per_run
 from alm.files.sexes import SexKey
 from alm.spec import Age, Money, Number, Rate, Spec, Whole, Years, explain, unit
 
@@ -69,7 +69,7 @@ class Book(BookKeys):
         return _totals(self).copy()
 
 
-@shelved
+@cached_per_run
 def _totals(book: Book) -> pd.DataFrame:
     points = _read(book) if book.file else pd.DataFrame(map(dict, book.points))
     points = points.astype(dict.fromkeys(("guarantee", "age"), float))

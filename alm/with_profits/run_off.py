@@ -12,7 +12,7 @@ import pandas as pd
 from alm.arithmetic import Value
 from alm.decrements.decrement import exits
 from alm.errors import InputError
-from alm.files.reading import reading_once, shelved
+from alm.files.reading import cached_per_run, reading_once
 from alm.regulation.life import Experience
 from alm.spec import Array
 from alm.with_profits.fund import Fund, exit_rates
@@ -90,7 +90,7 @@ def _for_run_off(fund: Fund) -> Fund:
     return Fund.model_construct(**{name: getattr(fund, name) for name in keys})
 
 
-@shelved
+@cached_per_run
 def _of_book(fund: Fund, *experiences: Experience) -> list[RunOff]:
     assert fund.book is not None
     kinds = fund.book.totals()

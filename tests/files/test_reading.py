@@ -3,10 +3,10 @@ import pickle
 import pytest
 
 from alm import InputError
-from alm.files.reading import Shelf, readings, report, shelved, using, warn, warnings
+from alm.files.reading import Shelf, cached_per_run, readings, report, using, warn, warnings
 
 
-@shelved
+@cached_per_run
 def read(name, attempt=0):
     report(f"read {name}")
     warn(f"doubt {name}")

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from alm.estimates import Estimate, weight_columns
 from alm.files.cells import key, looks_numeric
 from alm.files.choosing import counts_rows
-from alm.files.reading import shelved
+from alm.files.reading import cached_per_run
 from alm.files.tables import Table, TableOptions, read_table
 from alm.optimise import Mix, MixResult
 from alm.optimise.mixing import covariance_factor, strategy_bounds
@@ -57,7 +57,7 @@ class OutsideMix(Mix, TableOptions):
         return _read_profits(str(self.profits), TableOptions(**keys), self.names)
 
 
-@shelved
+@cached_per_run
 def _read_profits(path: str, options: TableOptions, names: tuple[str, ...]) -> dict[str, Array]:
     table = read_table(path, options, (*_ROW_LABELS, *names))
     chosen = _strategies(table, options, names)

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from alm.curves.curve import Curve
 from alm.errors import InfeasibleError
 from alm.estimates import Estimate, columns, weight_columns, with_interval
-from alm.files.reading import shelved
+from alm.files.reading import cached_per_run
 from alm.scenarios import HullWhite
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
@@ -309,7 +309,7 @@ def _beside(name: str, mix: Result, own: Result, sheet: Figures | None) -> dict[
     return {"mix": name} | columns(figures) | weight_columns(mix.weights)
 
 
-@shelved
+@cached_per_run
 def _chosen(study: WithProfitsStudy) -> Any:
     return study.run(brief=True).choice["chosen"]
 

@@ -11,12 +11,11 @@ from alm.with_profits.limits import Limits
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Portfolio
 from alm.with_profits.result import Result
-from alm.with_profits.solving.search import Solver
+from alm.with_profits.solving.keys import Solver
 from alm.with_profits.solving.task import Task
 from alm.with_profits.valuation.appraiser import Appraiser
 from alm.with_profits.valuation.balance_sheet import BalanceSheet
-from alm.with_profits.valuation.capital import Capital
-from alm.with_profits.valuation.market import Valuation
+from alm.with_profits.valuation.keys import Capital, Valuation
 
 if TYPE_CHECKING:
     from alm.with_profits.solving.full_program import FullProgram

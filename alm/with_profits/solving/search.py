@@ -3,18 +3,18 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import Field
 
 from alm import machine
 from alm.errors import InfeasibleError
-from alm.spec import Array, Count, Spec
+from alm.spec import Array
 from alm.with_profits.equations import Outcomes
 from alm.with_profits.limits import TOLERANCE, excess
 from alm.with_profits.projection import SAMPLE, Model, Projection
 from alm.with_profits.result import Answer, Result
+from alm.with_profits.solving.keys import Solver
 from alm.with_profits.solving.local import Local, no_optimum
 from alm.with_profits.solving.region import Region
 from alm.with_profits.solving.starts import FEW_SCENARIOS, screened_starts
@@ -24,19 +24,6 @@ if TYPE_CHECKING:
     from alm.with_profits.solving.kernel import Kernel
 
 _STARTS = 4
-
-
-class Solver(Spec):
-    """How the optimum is found."""
-
-    method: Literal["compiled", "pyomo"] = "compiled"
-    """Compiled equations in the weights alone, or the paper's full program in Pyomo."""
-    points: Annotated[Count, Field(ge=8, le=5000)] = 256
-    """How many mixes the global search screens at first."""
-    starts: Count | None = None
-    """How many distinct peaks among them Ipopt refines at most: 4 by default."""
-    max_iterations: Count = 300
-    """Ipopt's limit for one run."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,8 +19,9 @@ from alm.with_profits.portfolio import Dynamic, Portfolio, free_keys
 from alm.with_profits.projection import Model, Projection, check_rates
 from alm.with_profits.result import Answer
 from alm.with_profits.run_off import horizon, run_off
+from alm.with_profits.solving.keys import Solver
 from alm.with_profits.solving.region import OutOfReachError, Region, conflict
-from alm.with_profits.solving.search import Search, Solver
+from alm.with_profits.solving.search import Search
 from alm.with_profits.valuation.appraiser import Appraiser
 from alm.with_profits.valuation.balance_sheet import BalanceSheet, balance_sheet
 

@@ -9,9 +9,10 @@ from alm.with_profits.fund import Fund
 from alm.with_profits.projection import Model
 from alm.with_profits.run_off import horizon
 from alm.with_profits.shocks import no_shock
-from alm.with_profits.valuation.capital import Capital, Setting, setting_for
+from alm.with_profits.valuation.capital import Setting, setting_for
 from alm.with_profits.valuation.guaranteed import Promised, promised
-from alm.with_profits.valuation.market import Market, Valuation, market_for
+from alm.with_profits.valuation.keys import Capital, Valuation
+from alm.with_profits.valuation.market import Market, market_for
 
 if TYPE_CHECKING:
     from alm.with_profits.valuation.assessment import Assessment

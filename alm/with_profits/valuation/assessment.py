@@ -29,8 +29,9 @@ from alm.with_profits.shocks import (
     no_shock,
     struck,
 )
-from alm.with_profits.valuation.capital import Capital, Setting, Stress
+from alm.with_profits.valuation.capital import Setting
 from alm.with_profits.valuation.guaranteed import Promised, promised
+from alm.with_profits.valuation.keys import Capital, Stress
 from alm.with_profits.valuation.market import Market
 from alm.with_profits.valuation.revaluation import Packed, Revaluer
 

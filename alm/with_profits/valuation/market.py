@@ -1,40 +1,26 @@
 """The risk-neutral scenarios that a valuation runs on."""
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from alm.errors import InputError, require_known
-from alm.estimates import Estimate, Estimator, Sampling
+from alm.estimates import Estimate, Estimator
 from alm.scenarios import HullWhite, ScenarioSet
 from alm.scenarios.hull_white import certain, risk_neutral
 from alm.scenarios.martingale import deflators, not_risk_neutral
 from alm.scenarios.paths import Paths
 from alm.scenarios.set import adopt, paths_of
 from alm.scenarios.shocks import without_shocks
-from alm.scenarios.sources import OptionalSourceKey
 from alm.scenarios.stream import Source, Stream, stream_of
-from alm.spec import Array, Count, Spec
+from alm.spec import Array
 from alm.with_profits.fund import Fund
 from alm.with_profits.projection import check_rates
 from alm.with_profits.valuation.guaranteed import Promised
+from alm.with_profits.valuation.keys import FEWEST_SCENARIOS, Valuation
 
-_FEWEST = 4
 _DRAW = 2**30
 """Keeps the valuation's random numbers apart from those that choose and validate the mix."""
-
-
-class Valuation(Spec):
-    """A market-consistent balance sheet for the mix."""
-
-    count: Annotated[Count, Field(ge=_FEWEST)] = 10_000
-    """How many risk-neutral scenarios to draw from the study's Hull-White model."""
-    sampling: Sampling = "antithetic"
-    """How to draw them."""
-    scenarios: OptionalSourceKey = None
-    """In their place: any risk-neutral scenarios, such as `{ file = "vendor.csv" }`. They are
-    deflated by their own `risk_free`."""
 
 
 class Market(NamedTuple):
@@ -72,7 +58,7 @@ def market_for(
         )
     try:
         stream = stream_of(source, years).cut(years, 1)
-        if stream.count < _FEWEST:
+        if stream.count < FEWEST_SCENARIOS:
             raise InputError(f"{stream.count} scenarios are too few to value anything.")
         require_known("the fund needs every asset of [scenarios]", "asset", assets, stream.assets)
         if stream.assets != assets:
