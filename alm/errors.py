@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Self
 
 
 class AlmError(Exception):
@@ -14,6 +15,21 @@ class InputError(AlmError, ValueError):
     """A key, value or file cannot be used."""
 
     exit_status = 2
+
+    def __init__(self, cause: object = "", key: str = "") -> None:
+        """With the `key` at fault, the message is "key: cause"."""
+        super().__init__(f"{key}: {cause}" if key else cause)
+        self.cause, self.key = str(cause), key
+
+    def within(self, section: str, replacing: str = "") -> Self:
+        """The same fault, with its key inside `section`, in place of any section it is `replacing`."""
+        first, _, rest = self.key.partition(".")
+        inner = rest if first == replacing else self.key
+        return type(self)(self.cause, f"{section}.{inner}" if inner else section)
+
+
+class SexNeededError(InputError):
+    """There are rates for each sex, and the life's sex is not known."""
 
 
 class ContradictionError(InputError):
@@ -43,4 +59,4 @@ def require_known(place: str, what: str, names: Iterable[str], known: Iterable[s
     known = list(known)
     for name in names:
         if name not in known:
-            raise InputError(f"{place}: {unknown(what, name, known)}")
+            raise InputError(unknown(what, name, known), place)

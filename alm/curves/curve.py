@@ -19,6 +19,7 @@ from alm.curves.reading import Values, read_quotes
 from alm.errors import InputError, require_known
 from alm.files.reading import cached_per_run
 from alm.files.tables import RateOptions
+from alm.notes import Note, remark, warning
 from alm.spec import Array, FilePath, Name, Number, Rate, Share, Whole, decimal, unit
 
 Extrapolation = Literal["flat-forward", "smith-wilson", "solvency-ii-2027"]
@@ -256,22 +257,38 @@ def _weights(curve: Curve, quotes: Quotes, point: float) -> Array:
     return weights
 
 
-def curve_cautions(curve: Curve) -> Iterator[str]:
+def curve_cautions(curve: Curve, section: str = "curve") -> Iterator[Note]:
     """Warnings about a curve's keys."""
     fitted = fit(curve)
     if curve.extrapolation == "solvency-ii-2027" and not curve.llfr_weights:
         yield (
-            "There are no llfr_weights, so the last liquid forward rate rests only on the forward "
-            f"into year {fitted.method.last_liquid:g}. EIOPA also weighs later quotes, which a "
-            "published Smith-Wilson curve does not have."
+            remark(
+                "no-llfr-weights",
+                f"{section}.llfr_weights",
+                "There are no llfr_weights, so the last liquid forward rate rests only on the forward "
+                f"into year {fitted.method.last_liquid:g}. EIOPA also weighs later quotes, which a "
+                "published Smith-Wilson curve does not have.",
+            )
         )
     if curve.credit_adjustment and fitted.quotes.ultimate_rate is not None:
-        yield "EIOPA's rates are net of a credit adjustment already, and now lose another."
+        yield warning(
+            "adjusted-twice",
+            f"{section}.credit_adjustment",
+            "EIOPA's rates are net of a credit adjustment already, and now lose another.",
+        )
     if abs(curve.credit_adjustment) > 0.01:
-        yield f"credit_adjustment is {curve.credit_adjustment:.1%}. It is a decimal: 10 bp is 0.001."
+        yield warning(
+            "per-cent",
+            f"{section}.credit_adjustment",
+            f"credit_adjustment is {curve.credit_adjustment:.1%}. It is a decimal: 10 bp is 0.001.",
+        )
     forwards = curve.forward_rate(MATURITIES - 1, MATURITIES)
     if (wild := (forwards < -0.03) | (forwards > 0.15)).any():
         yield (
-            f"The curve's forward rate is {forwards[wild][0]:.1%} in year {wild.argmax() + 1}. Check "
-            "the quotes. Rates are decimals: 0.3% is 0.003."
+            warning(
+                "wild-forward",
+                section,
+                f"The curve's forward rate is {forwards[wild][0]:.1%} in year {wild.argmax() + 1}. Check "
+                "the quotes. Rates are decimals: 0.3% is 0.003.",
+            )
         )

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from alm.errors import InputError
 from alm.files.cells import Unit, words
 from alm.files.choosing import where_cure
-from alm.files.sexes import COLUMN_NAMES
+from alm.files.sexes import COLUMN_NAMES, asking_for_sex
 from alm.files.table import Table
 from alm.spec import Array
 
@@ -74,6 +75,8 @@ def refuse_repeats(table: Table, places: list[Any], column: int, others: Iterabl
         repeated = [first_rows[place] != row for row, place in enumerate(places)]
         others = list(others)
         cure = where_cure(table, places, others)
-        if cure and table.find(*COLUMN_NAMES) in others:
-            cure += " A life's sex, if given, chooses between the sexes."
-        table.refuse(np.array(repeated), column, f"appears twice.{cure}")
+        try:
+            table.refuse(np.array(repeated), column, f"appears twice.{cure}")
+        except InputError as error:
+            by_sex = cure and table.find(*COLUMN_NAMES) in others
+            raise (asking_for_sex(error) if by_sex else error) from None

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from alm.decrements.grids import Ages
 from alm.decrements.plain import Use
 from alm.decrements.reading import read_rates
-from alm.errors import InputError
+from alm.errors import InputError, SexNeededError
 from alm.files.options import Label, RateOptions
 from alm.files.sexes import Sex, sex_named
 from alm.spec import Array, Name, Number, Share, decimal, locate, unit
@@ -97,7 +97,7 @@ def _for_sex(decrement: Decrement, sex: Sex | None) -> Rates:
     if not decrement.by_sex:
         return decrement
     if sex is None:
-        raise InputError("it has rates for each sex, so the key sex is required.")
+        raise SexNeededError("it has rates for each sex, so the key sex is required.")
     own = (decrement.male if sex == "male" else decrement.female) or Rates()
     changes = {name: value for name, value in own if value not in (None, ())}
     if own.rates or own.table:
@@ -147,5 +147,5 @@ def exits(
         try:
             found.append(_yearly(decrement, years, age, first, cause, sex))
         except InputError as error:
-            raise InputError(f"{cause}: {error}") from None
+            raise error.within(cause) from None
     return found[0], np.minimum(found[1], 1 - found[0])

@@ -9,7 +9,7 @@ from alm.errors import InputError
 from alm.files.cells import bare, split_unit, words
 from alm.files.choosing import toml_key
 from alm.files.headings import matching
-from alm.files.sexes import Sex, sex_named, sex_within
+from alm.files.sexes import Sex, asking_for_sex, sex_named, sex_within
 from alm.files.table import Table
 
 _BY_CAUSE = {
@@ -91,8 +91,8 @@ def choose_rates(
         found = [i for i in found if sexes[i] == sex]
     if len(found) != 1:
         choices = table.choices(found or [i for i in table.named if i not in skip])
-        by_sex = " A life's sex, if given, chooses between the sexes." if both and not sex else ""
-        raise table.error(f"set column to the one with the yearly rates, from {choices}.{by_sex}")
+        error = table.error(f"set column to the one with the yearly rates, from {choices}.")
+        raise asking_for_sex(error) if both and not sex else error
     (column,) = found
     label = table.label(column)
     rivals = [i for i in table.named if i != column and _is_rival(table, i, column)]

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
+from alm.errors import InputError, SexNeededError
 from alm.files.cells import key, words
 
 Sex = Literal["male", "female"]
@@ -32,3 +33,8 @@ def _spelt_out(given: Any) -> Any:
 
 
 SexKey = Annotated[Sex, BeforeValidator(_spelt_out)]
+
+
+def asking_for_sex(error: InputError) -> SexNeededError:
+    """The same fault in a table of rates, where knowing the life's sex would cure it."""
+    return SexNeededError(f"{error} A life's sex, if given, chooses between the sexes.")

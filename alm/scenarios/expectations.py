@@ -8,6 +8,7 @@ import numpy as np
 
 from alm.errors import InputError, require_known
 from alm.estimates import Estimate, Estimator
+from alm.notes import Note, warning
 from alm.scenarios.paths import Paths, riskless_position
 from alm.scenarios.set import ScenarioSet, paths_of
 from alm.scenarios.stream import Stream, stream_of
@@ -63,7 +64,7 @@ def expectations(yearly: ScenarioSet) -> dict[str, Expectation]:
     return found
 
 
-def doubts(assets: Mapping[str, Expectation]) -> Iterator[str]:
+def doubts(assets: Mapping[str, Expectation]) -> Iterator[Note]:
     """A warning for each asset whose return is implausible against the scenarios' own cash."""
     for name, (mean, risk, premium) in assets.items():
         noise = 2 * premium.standard_error
@@ -79,8 +80,12 @@ def doubts(assets: Mapping[str, Expectation]) -> Iterator[str]:
         else:
             continue
         yield (
-            f"The scenarios expect {mean.value:.1%} a year from {name}, which is {verdict}. "
-            "To change that, set scenarios.expected_returns."
+            warning(
+                "implausible-return",
+                f"scenarios.expected_returns.{name}",
+                f"The scenarios expect {mean.value:.1%} a year from {name}, which is {verdict}. "
+                "To change that, set scenarios.expected_returns.",
+            )
         )
 
 

@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 from alm.correlation import correlation_factor
 from alm.curves.curve import CurveKey, Maturity, curve_cautions, fit
 from alm.errors import InputError, require_known
+from alm.notes import Note, warning
 from alm.scenarios.generator import Generator
 from alm.scenarios.paths import Paths
 from alm.scenarios.short_rate import ShortRate
@@ -227,16 +228,24 @@ def certain(model: HullWhite, names: Sequence[str]) -> HullWhite:
     return risk_neutral(model).model_copy(update=keys | assets)
 
 
-def market_cautions(model: HullWhite) -> Iterator[str]:
+def market_cautions(model: HullWhite) -> Iterator[Note]:
     """Warnings about the curve, and about the fit to swaptions."""
-    yield from curve_cautions(model.curve)
+    yield from curve_cautions(model.curve, "scenarios.curve")
     if not len(table := model.swaption_fit()):
         return
     if (worst := (table["error"] / table["market"]).abs().max()) > _POOR_FIT:
         yield (
-            f"The model misses a swaption's volatility by {worst:.0%} of it. One factor cannot fit "
-            "every shape: keep the swaptions whose expiries and tenors match the guarantees."
+            warning(
+                "poor-fit",
+                "scenarios.swaptions",
+                f"The model misses a swaption's volatility by {worst:.0%} of it. One factor cannot fit "
+                "every shape: keep the swaptions whose expiries and tenors match the guarantees.",
+            )
         )
     reversion = short_rate(model).mean_reversion
     if model.mean_reversion is None and not 1e-6 < reversion < HIGHEST_REVERSION - 1e-6:
-        yield f"The fitted mean_reversion ends on its bound of {round(reversion):g}."
+        yield warning(
+            "on-bound",
+            "scenarios.mean_reversion",
+            f"The fitted mean_reversion ends on its bound of {round(reversion):g}.",
+        )

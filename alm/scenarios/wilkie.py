@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from alm import machine
 from alm.errors import require_known
+from alm.notes import Note, warning
 from alm.scenarios.generator import Generator
 from alm.scenarios.paths import Paths
 from alm.spec import Array, Number, Rate, Spec
@@ -157,7 +158,7 @@ def parameters_of(model: Wilkie) -> SimpleNamespace:
     return p
 
 
-def drifts(model: Wilkie) -> Iterator[str]:
+def drifts(model: Wilkie) -> Iterator[Note]:
     """Warn of opening conditions that are far from the levels to which the model pulls them."""
     p = parameters_of(model)
     consol_yield = p.CW * p.QMU + p.CMU
@@ -179,9 +180,13 @@ def drifts(model: Wilkie) -> Iterator[str]:
         if model.long_run == "start":
             cure = "scenarios.parameters holds them there"
         yield (
-            f"Wilkie's model pulls the start back to its long-run levels: {', '.join(pulled)}. "
-            "Returns follow those levels and not today's, and an asset whose yield rises loses "
-            f"value on the way. {cure}."
+            warning(
+                "start-drifts",
+                "scenarios.long_run",
+                f"Wilkie's model pulls the start back to its long-run levels: {', '.join(pulled)}. "
+                "Returns follow those levels and not today's, and an asset whose yield rises loses "
+                f"value on the way. {cure}.",
+            )
         )
 
 

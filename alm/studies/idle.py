@@ -1,14 +1,18 @@
 """Keys that have no effect on a study. Each gets a note, which names the key that would."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from alm.applicability import idle as idle
+from alm.applicability import is_given as is_given
 from alm.curves.curve import Curve, fit
 from alm.decrements import Decrement
 from alm.decrements.decrement import exits
 from alm.errors import InputError
 from alm.files.sexes import Sex
 from alm.files.tables import RateOptions
+from alm.notes import Note
+from alm.notes import no_effect as no_effect
 from alm.scenarios import HullWhite
 from alm.spec import Spec
 
@@ -17,36 +21,17 @@ if TYPE_CHECKING:
     from alm.unit_linked import Contract
     from alm.with_profits import Fund
 
-NO_EFFECT = "has no effect here"
 _READING = (*RateOptions.model_fields, "ages", "sex_codes", "basis_points")
 
 
-def is_given(spec: Spec, name: str) -> bool:
-    """Whether a key differs from its default."""
-    field = type(spec).model_fields[name]
-    return bool(getattr(spec, name) != field.get_default(call_default_factory=True))
-
-
-def no_effect(key: str, why: str) -> str:
-    """The note for one key."""
-    return f"{key} {NO_EFFECT}: {why}."
-
-
-def idle(spec: Spec, section: str, names: Iterable[str], why: str) -> Iterator[str]:
-    """A note for each of these keys of a section that is given."""
-    for name in names:
-        if is_given(spec, name):
-            yield no_effect(f"{section}.{name}", why)
-
-
-def without_file(spec: Spec, section: str, file_key: str) -> Iterator[str]:
+def without_file(spec: Spec, section: str, file_key: str) -> Iterator[Note]:
     """Notes for the keys that say how to read a file, where there is none."""
     names = [name for name in _READING if name in type(spec).model_fields]
     if getattr(spec, file_key) is None:
         yield from idle(spec, section, names, f"it says how to read {section}.{file_key}")
 
 
-def in_lives(lives: "Fund | Contract", section: str) -> Iterator[str]:
+def in_lives(lives: "Fund | Contract", section: str) -> Iterator[Note]:
     """Notes for a section's age, sex and two decrements."""
     causes = {"mortality": lives.mortality, "lapse": lives.lapse}
     for cause, decrement in causes.items():
@@ -82,7 +67,7 @@ def goes_by_age(lives: "Fund | Contract") -> bool:
     return not _can_do_with(lives, None, lives.sex)
 
 
-def in_curve(curve: Curve, section: str) -> Iterator[str]:
+def in_curve(curve: Curve, section: str) -> Iterator[Note]:
     """Notes for a curve. The keys that its calibration brings are not the user's doing."""
     shipped = Curve(calibration=curve.calibration) if curve.calibration else None
 
@@ -108,7 +93,7 @@ def in_curve(curve: Curve, section: str) -> Iterator[str]:
         yield from idle(curve, section, ["last_liquid"], f"{section}.rate makes the curve flat")
 
 
-def in_interest(keys: "InterestRegime") -> Iterator[str]:
+def in_interest(keys: "InterestRegime") -> Iterator[Note]:
     """Notes for the figures of one regime's interest shocks that the other has no use for."""
     regime, unused = keys.interest.regime or keys.regime, ["least_rise"]
     if regime == "solvency-ii-2016":
@@ -117,7 +102,7 @@ def in_interest(keys: "InterestRegime") -> Iterator[str]:
     yield from idle(keys.interest, "capital.interest", unused, why)
 
 
-def in_market(model: HullWhite) -> Iterator[str]:
+def in_market(model: HullWhite) -> Iterator[Note]:
     """Notes for the market model."""
     yield from in_curve(model.curve, "scenarios.curve")
     if model.swaptions and not model.swaptions.file:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from alm.estimates import Estimate
+from alm.notes import Note, details
 
 Columns = dict[str, list[Any]]
 Figures = dict[str, dict[str, Estimate]]
@@ -54,7 +55,10 @@ class Outcome:
                 for item, row in items.items()
             }
 
-        return vars(self) | {name: plain(getattr(self, name)) for name in _FIGURES}
+        notes = [[note, details(note)] for note in self.notes]
+        return (
+            vars(self) | {name: plain(getattr(self, name)) for name in _FIGURES} | {"notes": notes}
+        )
 
     @classmethod
     def from_plain(cls, data: dict[str, Any]) -> "Outcome":
@@ -68,5 +72,6 @@ class Outcome:
                 for item, row in items.items()
             }
 
-        figures: dict[str, Any] = {name: estimates(data[name]) for name in _FIGURES}
-        return cls(**data | figures)
+        restored: dict[str, Any] = {name: estimates(data[name]) for name in _FIGURES}
+        restored["notes"] = [Note(words, **rest) for words, rest in data["notes"]]
+        return cls(**data | restored)

@@ -11,12 +11,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from alm.applicability import idle_keys
 from alm.errors import AlmError, ContradictionError, InfeasibleError, InputError, SolverError
 from alm.estimates import Estimate, columns
 from alm.files.reading import Shelf, using
+from alm.notes import no_effect
 from alm.spec import explain, locate, plain_name, study_folder
 from alm.studies import files, keys
-from alm.studies.idle import no_effect
 from alm.studies.kinds import Study
 from alm.studies.outcome import Outcome
 
@@ -143,7 +144,8 @@ class Plan:
                 with _within(case.name, case.point), using(self.shelf) as case.inputs:
                     case.study.check()
                     first = self.cases[case.base or 0].study
-                    case.cautions = [*case.study.cautions(), *case.study.contrasts(first)]
+                    notes = *idle_keys(case.study), *case.study.cautions()
+                    case.cautions = [*dict.fromkeys(notes), *case.study.contrasts(first)]
                     if goal := case.study.solve:
                         for end in goal.between:
                             self._validate(keys.apply(case.keys, {goal.key: end}))

@@ -4,12 +4,14 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from alm.errors import InputError, unknown
+from alm.notes import Note, details
 from alm.studies.folder import Folder
 from alm.studies.outcome import SOLVED, Columns
 
@@ -101,7 +103,16 @@ def frames(tables: Mapping[str, Columns]) -> dict[str, pd.DataFrame]:
 def stored_form(record: Record) -> bytes:
     """The content of results.json."""
     columns = {name: plain_columns(table) for name, table in record.tables.items()}
-    return json.dumps(_provenance(record) | {"columns": columns}, allow_nan=False).encode()
+    notes = [[details(note) for note in case["notes"]] for case in record.cases]
+    stored = _provenance(record) | {"columns": columns, "note_details": notes}
+    return json.dumps(stored, allow_nan=False).encode()
+
+
+def _restore_notes(data: dict[str, Any]) -> None:
+    """Give the cases' notes their code, key and weight, if those were stored."""
+    for index, case in enumerate(data["cases"]):
+        stored = data["note_details"][index] if "note_details" in data else repeat({})
+        case["notes"] = [Note(x, **rest) for x, rest in zip(case["notes"], stored, strict=False)]
 
 
 def read_record(path: str | Path) -> Record:
@@ -110,11 +121,12 @@ def read_record(path: str | Path) -> Record:
     try:
         data = json.loads(file.read_bytes())
         if data["format_version"] <= FORMAT_VERSION:
+            _restore_notes(data)
             stored = {name: data[name] for name in _STORED}
             return Record(frames(data["columns"]), **stored, readings=data.get("readings", []))
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}.") from None
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{file} is damaged, or does not hold alm's results.") from None
     raise InputError(
         f"{file} has format version {data['format_version']}, and this alm reads up to "

@@ -3,31 +3,38 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from alm.studies.idle import NO_EFFECT
+from alm.notes import NO_EFFECT, Note, remark
 from alm.studies.outcome import SOLVED, Outcome
 from alm.studies.plan import Case, Plan
 
 
-def unchanged(plan: Plan, outcomes: Sequence[Outcome]) -> list[list[str]]:
+def unchanged(plan: Plan, outcomes: Sequence[Outcome]) -> list[list[Note]]:
     """More notes for each case. Where a note names the key at fault already, there are none."""
     figures = [_digest(outcome) for outcome in outcomes]
     swept = [
-        f"Sweeping {key} changes none of the figures."
+        remark("sweep-changes-nothing", key, f"Sweeping {key} changes none of the figures.")
         for key in _without_effect(plan, figures)
-        if not any(note.startswith(key) for case in plan.cases for note in _idle(case))
+        if not any(note.key.startswith(key) for case in plan.cases for note in _idle(case))
     ]
     found = []
     for case, own in zip(plan.cases, figures, strict=True):
         same = case.base is not None and own is not None and own == figures[case.base]
         if same and case.base is not None and _idle(case) == _idle(plan.cases[case.base]):
-            found.append([*swept, "This case changes none of the figures."])
+            found.append(
+                [
+                    *swept,
+                    remark(
+                        "case-changes-nothing", "cases", "This case changes none of the figures."
+                    ),
+                ]
+            )
         else:
             found.append(swept)
     return found
 
 
-def _idle(case: Case) -> list[str]:
-    return [note for note in case.cautions if NO_EFFECT in note]
+def _idle(case: Case) -> list[Note]:
+    return [note for note in case.cautions if isinstance(note, Note) and note.code == NO_EFFECT]
 
 
 def _digest(outcome: Outcome) -> str | None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from alm.estimates import Estimate
+from alm.notes import Note, remark, warning
 from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.fund import Fund
 from alm.with_profits.portfolio import COEFFICIENT_RANGES
@@ -18,14 +19,18 @@ _MANY_LEAVERS = 0.25
 _NUDGE, _FLAT = 0.1, 1e-8
 
 
-def deficits(mix: Projection, figures: Mapping[str, Estimate]) -> Iterator[str]:
+def deficits(mix: Projection, figures: Mapping[str, Estimate]) -> Iterator[Note]:
     """What a fund that ends short of money costs, beyond what its leading figures show."""
     chance, value = (figures[name].value for name in ("deficit_chance", "deficit_value"))
     if value >= _MATTERS:
         yield (
-            f"In {chance:.1%} of scenarios the assets end below the liability. That final deficit "
-            f"is worth {value:.2%} of the opening liability, on top of the cost of the guarantee, "
-            'and no limit counts it. With fund.reserving = "solvency" it is made good as it arises.'
+            warning(
+                "final-deficit",
+                "fund.reserving",
+                f"In {chance:.1%} of scenarios the assets end below the liability. That final deficit "
+                f"is worth {value:.2%} of the opening liability, on top of the cost of the guarantee, "
+                'and no limit counts it. With fund.reserving = "solvency" it is made good as it arises.',
+            )
         )
     equations = mix.model.equations
     if equations.objective.wealth == "shareholder-share":
@@ -35,15 +40,19 @@ def deficits(mix: Projection, figures: Mapping[str, Estimate]) -> Iterator[str]:
         residual, _ = model.annual(float(outcomes.utility.mean()), scale)
         if (gap := mix.ce_annual.value - residual) >= _MATTERS:
             yield (
-                "The paper's measure of wealth charges shareholders only "
-                f"{1 - equations.terms.participation:.0%} of any final shortfall of the assets "
-                "below the liability and their equity, and nobody the rest. Charged all of it, "
-                f"their excess return with this mix is {100 * gap:.2f} points lower, at "
-                f'{residual:.2%}. Set objective.wealth = "residual" to choose the mix on that basis.'
+                warning(
+                    "shortfall-not-charged",
+                    "objective.wealth",
+                    "The paper's measure of wealth charges shareholders only "
+                    f"{1 - equations.terms.participation:.0%} of any final shortfall of the assets "
+                    "below the liability and their equity, and nobody the rest. Charged all of it, "
+                    f"their excess return with this mix is {100 * gap:.2f} points lower, at "
+                    f'{residual:.2%}. Set objective.wealth = "residual" to choose the mix on that basis.',
+                )
             )
 
 
-def leavers(mix: Projection) -> Iterator[str]:
+def leavers(mix: Projection) -> Iterator[Note]:
     """Many exits leave their part of the surplus to the few who stay."""
     model, gone = mix.model, 0.0
     for index, share in enumerate(model.run_off.shares):
@@ -53,9 +62,13 @@ def leavers(mix: Projection) -> Iterator[str]:
     shared = model.equations.objective.wealth != "surplus"
     if gone >= _MANY_LEAVERS and shared and not model.fund.terminal_bonus_on_exit:
         yield (
-            f"{gone:.0%} of the policies leave before maturity, with no terminal bonus. Their part "
-            "of the surplus stays in the fund, which flatters its solvency and shareholders' return. "
-            "See fund.terminal_bonus_on_exit."
+            warning(
+                "leavers-surplus",
+                "fund.terminal_bonus_on_exit",
+                f"{gone:.0%} of the policies leave before maturity, with no terminal bonus. Their part "
+                "of the surplus stays in the fund, which flatters its solvency and shareholders' return. "
+                "See fund.terminal_bonus_on_exit.",
+            )
         )
 
 
@@ -73,22 +86,30 @@ def indifference(mix: Projection) -> dict[str, bool]:
     return {name: abs(other - own) < _FLAT for name, other in zip(names, nudged, strict=True)}
 
 
-def flatness(towards: Mapping[str, bool]) -> Iterator[str]:
+def flatness(towards: Mapping[str, bool]) -> Iterator[Note]:
     """Say that the objective leaves the mix open, given the result of `indifference`."""
     flat = [name for name, same in towards.items() if same]
     if flat and len(flat) == len(towards):
         yield (
-            "The objective is flat: shareholders' excess return does not depend on the mix here, "
-            "so the weights shown are arbitrary, and so are the other figures."
+            warning(
+                "flat-objective",
+                "objective",
+                "The objective is flat: shareholders' excess return does not depend on the mix here, "
+                "so the weights shown are arbitrary, and so are the other figures.",
+            )
         )
     elif flat:
         yield (
-            f"The objective is flat towards {', '.join(flat)}: a mix with more of that does just "
-            "as well, so these weights are not the only best ones."
+            warning(
+                "flat-towards",
+                "objective",
+                f"The objective is flat towards {', '.join(flat)}: a mix with more of that does just "
+                "as well, so these weights are not the only best ones.",
+            )
         )
 
 
-def bounded_coefficients(mix: Projection) -> Iterator[str]:
+def bounded_coefficients(mix: Projection) -> Iterator[Note]:
     """A dynamic strategy's coefficients that the search left on the ends of their ranges."""
     if (strategy := mix.dynamic) is None:
         return
@@ -96,24 +117,40 @@ def bounded_coefficients(mix: Projection) -> Iterator[str]:
         value = getattr(strategy, name)
         if name in mix.model.free and abs(value) > 0.999 * reach:
             yield (
-                f"portfolio.dynamic.{name} ends on its bound of {value:.0f}, so a value beyond it "
-                "may do better. Give it one to find out."
+                warning(
+                    "on-bound",
+                    f"portfolio.dynamic.{name}",
+                    f"portfolio.dynamic.{name} ends on its bound of {value:.0f}, so a value beyond it "
+                    "may do better. Give it one to find out.",
+                )
             )
 
 
-def opening(fund: Fund, liability: float) -> Iterator[str]:
+def opening(fund: Fund, liability: float) -> Iterator[Note]:
     """An opening position, or a guarantee, that looks like a slip. `liability` is in money."""
     assets = fund.opening.assets
     equity = fund.opening.equity or fund.equity_ratio * liability
     if assets and assets > 3 * liability:
         yield (
-            f"fund.opening.assets is {assets / liability:,.1f} times the opening liability of "
-            f"{liability:,.6g}. Are the two in one unit?"
+            warning(
+                "opening-unit",
+                "fund.opening.assets",
+                f"fund.opening.assets is {assets / liability:,.1f} times the opening liability of "
+                f"{liability:,.6g}. Are the two in one unit?",
+            )
         )
     elif assets and assets - liability < equity * (1 - 1e-9):
         yield (
-            f"The opening assets less the liability come to {assets - liability:,.6g}, which is "
-            f"below the equity of {equity:,.6g}. No terminal bonus is paid until that is made good."
+            remark(
+                "opening-below-equity",
+                "fund.opening.assets",
+                f"The opening assets less the liability come to {assets - liability:,.6g}, which is "
+                f"below the equity of {equity:,.6g}. No terminal bonus is paid until that is made good.",
+            )
         )
     if fund.book and (highest := fund.book.totals()["guarantee"].max()) > _HIGH_GUARANTEE:
-        yield f"fund.book has a guarantee of {highest:.0%} a year. Rates are decimals: 0.25% is 0.0025."
+        yield warning(
+            "per-cent",
+            "fund.book",
+            f"fund.book has a guarantee of {highest:.0%} a year. Rates are decimals: 0.25% is 0.0025.",
+        )

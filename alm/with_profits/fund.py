@@ -104,7 +104,7 @@ def exit_rates(fund: Fund, years: int) -> tuple[Array, Array]:
     try:
         deaths, lapses = exits(fund.mortality, fund.lapse, first + years, fund.age, first, fund.sex)
     except InputError as error:
-        raise InputError(f"fund.{error}") from None
+        raise error.within("fund") from None
     if (gone := deaths + lapses > 1 - 1e-9).any():
         raise InputError(
             f"fund: deaths and lapses reach 100% in year {gone.argmax() + 1}, which leaves no "

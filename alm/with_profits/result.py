@@ -12,6 +12,7 @@ from alm.compiler.guard import holds_users
 from alm.compiler.jumps import may_jump
 from alm.errors import require_known
 from alm.estimates import Estimate, columns, weight_columns
+from alm.notes import Note, warning
 from alm.scenarios.expectations import Expectation, cash_return, doubts, expectations
 from alm.spec import Array
 from alm.with_profits import cautions
@@ -232,46 +233,82 @@ class Result:
         )
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """Warnings about these figures."""
         notes, count = [], len(self._model.scenarios)
         if self.ruined:
             notes.append(
-                f"In {self.ruined:,} of {count:,} scenarios the assets, the reduced asset share or "
-                "shareholders' wealth fall to 1% or less. They are kept, with utility continued "
-                "along its tangent, and may dominate the result."
+                warning(
+                    "ruin",
+                    "",
+                    f"In {self.ruined:,} of {count:,} scenarios the assets, the reduced asset share or "
+                    "shareholders' wealth fall to 1% or less. They are kept, with utility continued "
+                    "along its tangent, and may dominate the result.",
+                )
             )
         chosen = len(self._projection.decisions)
         if self.status == "optimal" and chosen > 1 and count < 40 * chosen:
             notes.append(
-                f"{count:,} scenarios are too few to choose {chosen} numbers: the "
-                "mix may fit noise. Use more, or measure the effect with [validation]."
+                warning(
+                    "may-fit-noise",
+                    "scenarios.count",
+                    f"{count:,} scenarios are too few to choose {chosen} numbers: the "
+                    "mix may fit noise. Use more, or measure the effect with [validation].",
+                )
             )
         if self.status == "optimal" and self._may_jump:
             notes.append(
-                "A rule compares or rounds the accounts, or jumps with them. The solver follows "
-                "slopes and cannot see a jump, so a better mix may exist. If the rule has only "
-                "corners, write them with ops.positive."
+                warning(
+                    "rule-jumps",
+                    "fund",
+                    "A rule compares or rounds the accounts, or jumps with them. The solver follows "
+                    "slopes and cannot see a jump, so a better mix may exist. If the rule has only "
+                    "corners, write them with ops.positive.",
+                )
             )
         if self._answer.unfinished > 1e-5:
             notes.append(
-                f"A run that did not converge got {self._answer.unfinished:.4%} a year more, so this "
-                "optimum is only local. Raise solver.max_iterations."
+                warning(
+                    "local-optimum",
+                    "solver.max_iterations",
+                    f"A run that did not converge got {self._answer.unfinished:.4%} a year more, so this "
+                    "optimum is only local. Raise solver.max_iterations.",
+                )
             )
         if self._answer.stopped_short:
             notes.append(
-                "The search under limits.solvency_ratio ran out of iterations. This mix meets the "
-                "limits, but a better one may be near. Raise solver.max_iterations."
+                warning(
+                    "stopped-short",
+                    "solver.max_iterations",
+                    "The search under limits.solvency_ratio ran out of iterations. This mix meets the "
+                    "limits, but a better one may be near. Raise solver.max_iterations.",
+                )
             )
         if self.status == "evaluated" and not all((table := self.limits()).get("met", [])):
-            notes.append(f"This mix breaks {', '.join(table['limit'][~table['met']])}.")
+            notes.append(
+                warning(
+                    "breaks-limits",
+                    "limits",
+                    f"This mix breaks {', '.join(table['limit'][~table['met']])}.",
+                )
+            )
         tail = count * (1 - self._model.equations.cvar_level)
         if "injection_cvar" in self._answer.risks and tail < 20:
-            notes.append(f"The CVaR limit rests on {tail:.0f} scenarios, which is too few.")
+            notes.append(
+                warning(
+                    "thin-tail",
+                    "limits.injection_cvar",
+                    f"The CVaR limit rests on {tail:.0f} scenarios, which is too few.",
+                )
+            )
         if self.rivals and (gap := self.ce_annual - self.rivals[0].ce_annual).interval()[0] < 0:
             notes.append(
-                f"A different mix is nearly as good: it is {gap.value:.3%} a year behind, which is "
-                "within sampling error. See the table of rivals."
+                warning(
+                    "close-rival",
+                    "",
+                    f"A different mix is nearly as good: it is {gap.value:.3%} a year behind, which is "
+                    "within sampling error. See the table of rivals.",
+                )
             )
         notes += cautions.flatness(self._indifference)
         notes += cautions.bounded_coefficients(self._projection)

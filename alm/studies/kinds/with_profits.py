@@ -11,6 +11,7 @@ from alm.curves.curve import Curve
 from alm.errors import InfeasibleError
 from alm.estimates import Estimate, columns, weight_columns, with_interval
 from alm.files.reading import cached_per_run
+from alm.notes import Note
 from alm.scenarios import HullWhite
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
@@ -139,7 +140,7 @@ class WithProfitsStudy(ScenarioStudy):
             outcome.add("held_limits", held.limits())
             outcome.add("held_accounts", held.accounts())
         self.add_calibration(outcome)
-        outcome.notes[:0] = self._notes(task, result, held)
+        outcome.notes[:0] = self._notes(result, held)
         if (
             keep
             and result
@@ -158,22 +159,21 @@ class WithProfitsStudy(ScenarioStudy):
             return Validation()
         return self.validation
 
-    def _notes(self, task: Task, result: Result | None, held: Result | None) -> list[str]:
+    def _notes(self, result: Result | None, held: Result | None) -> list[Note]:
         """The notes on the optimum and on the mix held, saying which is meant where they differ."""
         notes = result.notes if result else []
         if self.validation:  # which has measured what this one only fears
-            notes = [note for note in notes if not note.endswith("[validation].")]
+            notes = [note for note in notes if note.code != "may-fit-noise"]
         if held:
             own = held.notes
-            notes = [x if x in notes else f"With the mix held: {x}" for x in own] + [
-                f"With the shocks foreseen: {x}" for x in notes if x not in own
+            notes = [x if x in notes else x.prefixed("With the mix held: ") for x in own] + [
+                x.prefixed("With the shocks foreseen: ") for x in notes if x not in own
             ]
         if is_neutral(self.shocks):
             return notes
         # A stress is meant to be implausible, so only the returns before it are doubted.
-        after, before = (doubts(expectations(x.yearly)) for x in (task, self.unshocked().task()))
-        stressed = tuple(after)
-        return [note for note in notes if not note.endswith(stressed)] + list(before)
+        before = doubts(expectations(self.unshocked().task().yearly))
+        return [*(note for note in notes if note.code != "implausible-return"), *before]
 
     def _best(self, task: Task) -> Result:
         """The optimum. It does not foresee the stresses, so a search among them finds it only once."""

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from alm.errors import InfeasibleError, InputError
 from alm.estimates import Estimate
+from alm.notes import Note, remark, warning
 from alm.progress import track
 from alm.scenarios.set import ScenarioSet
 from alm.scenarios.stream import Source, fresh, hold_out
@@ -36,7 +37,7 @@ class ValidationResult:
     """The optima of the replications."""
     fixed: Result | None
     """Under a dynamic strategy, the best fixed mix on the fresh scenarios."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     """Warnings."""
 
     @property
@@ -109,32 +110,60 @@ def validate(keys: Validation, samples: Samples) -> ValidationResult:
     tested, fixed = outside.evaluate(chosen.dynamic or chosen.weights), None
     result = Result(tested)
     notes = [
-        f"On fresh scenarios the mix breaks {row.limit}: {row.value:.4g} against {row.level:g}."
+        warning(
+            "breaks-limit-afresh",
+            str(row.limit),
+            f"On fresh scenarios the mix breaks {row.limit}: {row.value:.4g} against {row.level:g}.",
+        )
         for row in result.limits().itertuples()
         if not row.met and abs(row.value - row.level) > 2 * row.value_se
     ]
     if isinstance(held := outside.scenarios, ScenarioSet):
-        notes.append(f"The last {len(held):,} scenarios were held out of the optimisation.")
+        notes.append(
+            remark(
+                "held-out",
+                "validation.holdout",
+                f"The last {len(held):,} scenarios were held out of the optimisation.",
+            )
+        )
     if tested.solvency_ratio is not None and outside.appraiser is task.appraiser:
         notes.append(
-            "The solvency ratio is not tested afresh: valuation.scenarios has no more to draw."
+            remark(
+                "ratio-not-validated",
+                "valuation.scenarios",
+                "The solvency ratio is not tested afresh: valuation.scenarios has no more to draw.",
+            )
         )
     if chosen.dynamic:
         try:
             fixed = Result(outside.evaluate(task.fixed.solve().projection.weights))
         except InfeasibleError:
-            notes.append("No fixed mix meets the limits, so there is no gain to measure.")
+            notes.append(
+                remark(
+                    "no-fixed-mix",
+                    "limits",
+                    "No fixed mix meets the limits, so there is no gain to measure.",
+                )
+            )
     optima, gaps = _replicate(task, batches, chosen.decisions, tested.projection.ending.scale)
     if len(gaps) < len(batches):
         notes.append(
-            f"{len(batches) - len(gaps)} of {len(batches)} replications cannot meet the "
-            "limits, and are left out of the gap and the spread of the weights."
+            warning(
+                "infeasible-replications",
+                "validation.replications",
+                f"{len(batches) - len(gaps)} of {len(batches)} replications cannot meet the "
+                "limits, and are left out of the gap and the spread of the weights.",
+            )
         )
     gap, bound = _annual_gap(gaps, tested.projection, keys.confidence)
     if bound > keys.tolerance:
         notes.append(
-            f"Too few scenarios: the mix may be up to {bound:.3%} a year short of the true "
-            "optimum. The gap falls roughly in proportion as the count rises."
+            warning(
+                "optimality-gap",
+                "scenarios.count",
+                f"Too few scenarios: the mix may be up to {bound:.3%} a year short of the true "
+                "optimum. The gap falls roughly in proportion as the count rises.",
+            )
         )
     return ValidationResult(Result(fitted), result, gap, bound, optima, fixed, tuple(notes))
 

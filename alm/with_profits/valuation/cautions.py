@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from alm.estimates import Estimate
+from alm.notes import Note, remark, warning
 from alm.regulation.formula import INTEREST
 from alm.scenarios import HullWhite
 from alm.scenarios.martingale import martingale_test
@@ -20,20 +21,29 @@ _FEW = 500
 _CURVE_GAP = 0.002
 
 
-def of_figures(figures: Mapping[str, Estimate], market: Market) -> Iterator[str]:
+def of_figures(figures: Mapping[str, Estimate], market: Market) -> Iterator[Note]:
     """Leakage, and a time value that would puzzle."""
     leakage, assets, time = figures["leakage"], figures["assets"].value, figures["time_value"]
     allowed = (_SURELY if market.model else _PROBABLY) * leakage.standard_error
     if abs(leakage.value) > max(allowed, 1e-9 * assets):
         yield (
-            f"The valuation leaks {leakage.value / assets:.2%} ±{100 * leakage.standard_error / assets:.2f} "
-            "of the assets, which is more than chance allows. The scenarios may not be risk-neutral, "
-            "or may be too few for their tails."
+            warning(
+                "leakage",
+                "valuation",
+                f"The valuation leaks {leakage.value / assets:.2%} "
+                f"±{100 * leakage.standard_error / assets:.2f} "
+                "of the assets, which is more than chance allows. The scenarios may not be risk-neutral, "
+                "or may be too few for their tails.",
+            )
         )
     if time.value < -max(_PROBABLY * time.standard_error, 1e-4 * assets):
         yield (
-            "The time value is negative: what the bonus rule cuts after bad years is worth more than "
-            "the guarantees' chance of biting harder."
+            remark(
+                "negative-time-value",
+                "fund.bonus",
+                "The time value is negative: what the bonus rule cuts after bad years is worth more than "
+                "the guarantees' chance of biting harder.",
+            )
         )
 
 
@@ -46,7 +56,7 @@ def _zero_rate(market: Market) -> tuple[int, float]:
     return years, rate
 
 
-def of_scenarios(market: Market, own: object) -> Iterator[str]:
+def of_scenarios(market: Market, own: object) -> Iterator[Note]:
     """What to know of scenarios that were given for the valuation. `own` is the study's source."""
     years, rate = _zero_rate(market)
     said = (
@@ -55,7 +65,9 @@ def of_scenarios(market: Market, own: object) -> Iterator[str]:
     )
     if isinstance(own, HullWhite) and abs((ours := own.curve.zero_rate(years)) - rate) > _CURVE_GAP:
         said += f" That of scenarios.curve is {ours:.2%}, so the two are not of one market."
-    yield said
+        yield warning("two-markets", "valuation.scenarios", said)
+    else:
+        yield remark("valued-apart", "valuation.scenarios", said)
     if market.model:
         return
     test = martingale_test(market.stream.collect())["martingale"]
@@ -65,25 +77,37 @@ def of_scenarios(market: Market, own: object) -> Iterator[str]:
     if misses.max() > 3:
         worst = test.loc[misses.idxmax()]
         yield (
-            f"valuation.scenarios may not be risk-neutral: 1 in {worst['asset']}, deflated from year "
-            f"{worst['year']}, is worth {worst['deflated_value']:.3f} ±{worst['deflated_value_se']:.3f}. "
-            "`alm scenarios` shows the whole martingale test."
+            warning(
+                "not-risk-neutral",
+                "valuation.scenarios",
+                f"valuation.scenarios may not be risk-neutral: 1 in {worst['asset']}, deflated from year "
+                f"{worst['year']}, is worth {worst['deflated_value']:.3f} ±{worst['deflated_value_se']:.3f}. "
+                "`alm scenarios` shows the whole martingale test.",
+            )
         )
     if market.stream.count < _FEW:
         yield (
-            f"valuation.scenarios: {market.stream.count} scenarios are too few to show that they "
-            "are risk-neutral. Real-world ones could pass."
+            warning(
+                "too-few-to-test",
+                "valuation.scenarios",
+                f"valuation.scenarios: {market.stream.count} scenarios are too few to show that they "
+                "are risk-neutral. Real-world ones could pass.",
+            )
         )
 
 
-def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array) -> Iterator[str]:
+def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array) -> Iterator[Note]:
     """Where the standard formula may flatter this mix."""
     figures, counted, market = assessed.figures, assessed.worst, assessment.market
     years, rate = _zero_rate(market)
     if abs((given := assessment.setting.curve.zero_rate(years)) - rate) > _CURVE_GAP:
         yield (
-            f"The interest shocks are sized on capital.curve, whose {years}-year rate is {given:.2%}. "
-            f"But that of valuation.scenarios is {rate:.2%}."
+            warning(
+                "two-curves",
+                "capital.curve",
+                f"The interest shocks are sized on capital.curve, whose {years}-year rate is {given:.2%}. "
+                f"But that of valuation.scenarios is {rate:.2%}.",
+            )
         )
     ratio, (other,) = figures["solvency_ratio"], set(INTEREST) - {counted.interest}
     lead = figures[f"net_loss.{counted.interest}"] - figures[f"net_loss.{other}"]
@@ -91,22 +115,34 @@ def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array)
         flipped = assessment.assess(decisions, counted._replace(interest=other))
         if (lower := flipped.figures["solvency_ratio"].value) < ratio.value - 0.01:
             yield (
-                f"The worse interest shock leads the other by only {lead.value:,.4g} "
-                f"±{lead.standard_error:,.2g}, and the formula jumps where they change places. The "
-                f"solvency ratio would then be {lower:.0%}, and not {ratio.value:.0%}."
+                warning(
+                    "interest-shocks-close",
+                    "capital",
+                    f"The worse interest shock leads the other by only {lead.value:,.4g} "
+                    f"±{lead.standard_error:,.2g}, and the formula jumps where they change places. The "
+                    f"solvency ratio would then be {lower:.0%}, and not {ratio.value:.0%}.",
+                )
             )
     gross, net = (figures[f"{side}.basic"].value for side in ("gross", "net"))
     if net > 1.01 * gross:
         yield (
-            f"The net basic SCR is {net / gross - 1:.0%} above the gross one, because the shocks "
-            "raise the time value of the guarantees, which the gross figure holds fixed. The SCR "
-            "counts only the gross one, and so understates the loss."
+            warning(
+                "net-above-gross",
+                "capital",
+                f"The net basic SCR is {net / gross - 1:.0%} above the gross one, because the shocks "
+                "raise the time value of the guarantees, which the gross figure holds fixed. The SCR "
+                "counts only the gross one, and so understates the loss.",
+            )
         )
     elif figures["net.interest"].value > figures["gross.interest"].value + 0.05 * net:
         yield (
-            "Interest capital is higher net than gross. The gross figure misses the rise in time "
-            "value, and its guaranteed benefits are shortened by any dynamic lapses that no bonus "
-            "would bring. The net figure is that of the full revaluation."
+            remark(
+                "net-interest-above-gross",
+                "capital",
+                "Interest capital is higher net than gross. The gross figure misses the rise in time "
+                "value, and its guaranteed benefits are shortened by any dynamic lapses that no bonus "
+                "would bring. The net figure is that of the full revaluation.",
+            )
         )
     if figures["own_funds"].value < figures["mcr"].value:
-        yield "Own funds are below the MCR."
+        yield warning("below-mcr", "capital", "Own funds are below the MCR.")
