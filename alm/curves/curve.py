@@ -261,14 +261,12 @@ def curve_cautions(curve: Curve, section: str = "curve") -> Iterator[Note]:
     """Warnings about a curve's keys."""
     fitted = fit(curve)
     if curve.extrapolation == "solvency-ii-2027" and not curve.llfr_weights:
-        yield (
-            remark(
-                "no-llfr-weights",
-                f"{section}.llfr_weights",
-                "There are no llfr_weights, so the last liquid forward rate rests only on the forward "
-                f"into year {fitted.method.last_liquid:g}. EIOPA also weighs later quotes, which a "
-                "published Smith-Wilson curve does not have.",
-            )
+        yield remark(
+            "no-llfr-weights",
+            f"{section}.llfr_weights",
+            "There are no llfr_weights, so the last liquid forward rate rests only on the forward "
+            f"into year {fitted.method.last_liquid:g}. EIOPA also weighs later quotes, which a "
+            "published Smith-Wilson curve does not have.",
         )
     if curve.credit_adjustment and fitted.quotes.ultimate_rate is not None:
         yield warning(
@@ -284,11 +282,9 @@ def curve_cautions(curve: Curve, section: str = "curve") -> Iterator[Note]:
         )
     forwards = curve.forward_rate(MATURITIES - 1, MATURITIES)
     if (wild := (forwards < -0.03) | (forwards > 0.15)).any():
-        yield (
-            warning(
-                "wild-forward",
-                section,
-                f"The curve's forward rate is {forwards[wild][0]:.1%} in year {wild.argmax() + 1}. Check "
-                "the quotes. Rates are decimals: 0.3% is 0.003.",
-            )
+        yield warning(
+            "wild-forward",
+            section,
+            f"The curve's forward rate is {forwards[wild][0]:.1%} in year {wild.argmax() + 1}. Check "
+            "the quotes. Rates are decimals: 0.3% is 0.003.",
         )

@@ -79,13 +79,11 @@ def doubts(assets: Mapping[str, Expectation]) -> Iterator[Note]:
             verdict = f"{-100 * premium.value:.1f} points below the risk-free return. Nobody would hold it"
         else:
             continue
-        yield (
-            warning(
-                "implausible-return",
-                f"scenarios.expected_returns.{name}",
-                f"The scenarios expect {mean.value:.1%} a year from {name}, which is {verdict}. "
-                "To change that, set scenarios.expected_returns.",
-            )
+        yield warning(
+            "implausible-return",
+            f"scenarios.expected_returns.{name}",
+            f"The scenarios expect {mean.value:.1%} a year from {name}, which is {verdict}. "
+            "To change that, set scenarios.expected_returns.",
         )
 
 

@@ -234,13 +234,11 @@ def market_cautions(model: HullWhite) -> Iterator[Note]:
     if not len(table := model.swaption_fit()):
         return
     if (worst := (table["error"] / table["market"]).abs().max()) > _POOR_FIT:
-        yield (
-            warning(
-                "poor-fit",
-                "scenarios.swaptions",
-                f"The model misses a swaption's volatility by {worst:.0%} of it. One factor cannot fit "
-                "every shape: keep the swaptions whose expiries and tenors match the guarantees.",
-            )
+        yield warning(
+            "poor-fit",
+            "scenarios.swaptions",
+            f"The model misses a swaption's volatility by {worst:.0%} of it. One factor cannot fit "
+            "every shape: keep the swaptions whose expiries and tenors match the guarantees.",
         )
     reversion = short_rate(model).mean_reversion
     if model.mean_reversion is None and not 1e-6 < reversion < HIGHEST_REVERSION - 1e-6:

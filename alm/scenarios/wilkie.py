@@ -179,14 +179,12 @@ def drifts(model: Wilkie) -> Iterator[Note]:
         cure = 'Set scenarios.long_run = "start" to centre them on the start'
         if model.long_run == "start":
             cure = "scenarios.parameters holds them there"
-        yield (
-            warning(
-                "start-drifts",
-                "scenarios.long_run",
-                f"Wilkie's model pulls the start back to its long-run levels: {', '.join(pulled)}. "
-                "Returns follow those levels and not today's, and an asset whose yield rises loses "
-                f"value on the way. {cure}.",
-            )
+        yield warning(
+            "start-drifts",
+            "scenarios.long_run",
+            f"Wilkie's model pulls the start back to its long-run levels: {', '.join(pulled)}. "
+            "Returns follow those levels and not today's, and an asset whose yield rises loses "
+            f"value on the way. {cure}.",
         )
 
 

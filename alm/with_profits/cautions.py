@@ -23,14 +23,12 @@ def deficits(mix: Projection, figures: Mapping[str, Estimate]) -> Iterator[Note]
     """What a fund that ends short of money costs, beyond what its leading figures show."""
     chance, value = (figures[name].value for name in ("deficit_chance", "deficit_value"))
     if value >= _MATTERS:
-        yield (
-            warning(
-                "final-deficit",
-                "fund.reserving",
-                f"In {chance:.1%} of scenarios the assets end below the liability. That final deficit "
-                f"is worth {value:.2%} of the opening liability, on top of the cost of the guarantee, "
-                'and no limit counts it. With fund.reserving = "solvency" it is made good as it arises.',
-            )
+        yield warning(
+            "final-deficit",
+            "fund.reserving",
+            f"In {chance:.1%} of scenarios the assets end below the liability. That final deficit "
+            f"is worth {value:.2%} of the opening liability, on top of the cost of the guarantee, "
+            'and no limit counts it. With fund.reserving = "solvency" it is made good as it arises.',
         )
     equations = mix.model.equations
     if equations.objective.wealth == "shareholder-share":
@@ -39,16 +37,14 @@ def deficits(mix: Projection, figures: Mapping[str, Estimate]) -> Iterator[Note]
         outcomes, scale, _ = model.conclude(mix.final)
         residual, _ = model.annual(float(outcomes.utility.mean()), scale)
         if (gap := mix.ce_annual.value - residual) >= _MATTERS:
-            yield (
-                warning(
-                    "shortfall-not-charged",
-                    "objective.wealth",
-                    "The paper's measure of wealth charges shareholders only "
-                    f"{1 - equations.terms.participation:.0%} of any final shortfall of the assets "
-                    "below the liability and their equity, and nobody the rest. Charged all of it, "
-                    f"their excess return with this mix is {100 * gap:.2f} points lower, at "
-                    f'{residual:.2%}. Set objective.wealth = "residual" to choose the mix on that basis.',
-                )
+            yield warning(
+                "shortfall-not-charged",
+                "objective.wealth",
+                "The paper's measure of wealth charges shareholders only "
+                f"{1 - equations.terms.participation:.0%} of any final shortfall of the assets "
+                "below the liability and their equity, and nobody the rest. Charged all of it, "
+                f"their excess return with this mix is {100 * gap:.2f} points lower, at "
+                f'{residual:.2%}. Set objective.wealth = "residual" to choose the mix on that basis.',
             )
 
 
@@ -61,14 +57,12 @@ def leavers(mix: Projection) -> Iterator[Note]:
             share *= (1 - year.exit_rate) * (1 - year.maturing)
     shared = model.equations.objective.wealth != "surplus"
     if gone >= _MANY_LEAVERS and shared and not model.fund.terminal_bonus_on_exit:
-        yield (
-            warning(
-                "leavers-surplus",
-                "fund.terminal_bonus_on_exit",
-                f"{gone:.0%} of the policies leave before maturity, with no terminal bonus. Their part "
-                "of the surplus stays in the fund, which flatters its solvency and shareholders' return. "
-                "See fund.terminal_bonus_on_exit.",
-            )
+        yield warning(
+            "leavers-surplus",
+            "fund.terminal_bonus_on_exit",
+            f"{gone:.0%} of the policies leave before maturity, with no terminal bonus. Their part "
+            "of the surplus stays in the fund, which flatters its solvency and shareholders' return. "
+            "See fund.terminal_bonus_on_exit.",
         )
 
 
@@ -90,22 +84,18 @@ def flatness(towards: Mapping[str, bool]) -> Iterator[Note]:
     """Say that the objective leaves the mix open, given the result of `indifference`."""
     flat = [name for name, same in towards.items() if same]
     if flat and len(flat) == len(towards):
-        yield (
-            warning(
-                "flat-objective",
-                "objective",
-                "The objective is flat: shareholders' excess return does not depend on the mix here, "
-                "so the weights shown are arbitrary, and so are the other figures.",
-            )
+        yield warning(
+            "flat-objective",
+            "objective",
+            "The objective is flat: shareholders' excess return does not depend on the mix here, "
+            "so the weights shown are arbitrary, and so are the other figures.",
         )
     elif flat:
-        yield (
-            warning(
-                "flat-towards",
-                "objective",
-                f"The objective is flat towards {', '.join(flat)}: a mix with more of that does just "
-                "as well, so these weights are not the only best ones.",
-            )
+        yield warning(
+            "flat-towards",
+            "objective",
+            f"The objective is flat towards {', '.join(flat)}: a mix with more of that does just "
+            "as well, so these weights are not the only best ones.",
         )
 
 
@@ -116,13 +106,11 @@ def bounded_coefficients(mix: Projection) -> Iterator[Note]:
     for name, reach in zip(COEFFICIENTS, COEFFICIENT_RANGES, strict=True):
         value = getattr(strategy, name)
         if name in mix.model.free and abs(value) > 0.999 * reach:
-            yield (
-                warning(
-                    "on-bound",
-                    f"portfolio.dynamic.{name}",
-                    f"portfolio.dynamic.{name} ends on its bound of {value:.0f}, so a value beyond it "
-                    "may do better. Give it one to find out.",
-                )
+            yield warning(
+                "on-bound",
+                f"portfolio.dynamic.{name}",
+                f"portfolio.dynamic.{name} ends on its bound of {value:.0f}, so a value beyond it "
+                "may do better. Give it one to find out.",
             )
 
 
@@ -131,22 +119,18 @@ def opening(fund: Fund, liability: float) -> Iterator[Note]:
     assets = fund.opening.assets
     equity = fund.opening.equity or fund.equity_ratio * liability
     if assets and assets > 3 * liability:
-        yield (
-            warning(
-                "opening-unit",
-                "fund.opening.assets",
-                f"fund.opening.assets is {assets / liability:,.1f} times the opening liability of "
-                f"{liability:,.6g}. Are the two in one unit?",
-            )
+        yield warning(
+            "opening-unit",
+            "fund.opening.assets",
+            f"fund.opening.assets is {assets / liability:,.1f} times the opening liability of "
+            f"{liability:,.6g}. Are the two in one unit?",
         )
     elif assets and assets - liability < equity * (1 - 1e-9):
-        yield (
-            remark(
-                "opening-below-equity",
-                "fund.opening.assets",
-                f"The opening assets less the liability come to {assets - liability:,.6g}, which is "
-                f"below the equity of {equity:,.6g}. No terminal bonus is paid until that is made good.",
-            )
+        yield remark(
+            "opening-below-equity",
+            "fund.opening.assets",
+            f"The opening assets less the liability come to {assets - liability:,.6g}, which is "
+            f"below the equity of {equity:,.6g}. No terminal bonus is paid until that is made good.",
         )
     if fund.book and (highest := fund.book.totals()["guarantee"].max()) > _HIGH_GUARANTEE:
         yield warning(

@@ -26,24 +26,20 @@ def of_figures(figures: Mapping[str, Estimate], market: Market) -> Iterator[Note
     leakage, assets, time = figures["leakage"], figures["assets"].value, figures["time_value"]
     allowed = (_SURELY if market.model else _PROBABLY) * leakage.standard_error
     if abs(leakage.value) > max(allowed, 1e-9 * assets):
-        yield (
-            warning(
-                "leakage",
-                "valuation",
-                f"The valuation leaks {leakage.value / assets:.2%} "
-                f"±{100 * leakage.standard_error / assets:.2f} "
-                "of the assets, which is more than chance allows. The scenarios may not be risk-neutral, "
-                "or may be too few for their tails.",
-            )
+        yield warning(
+            "leakage",
+            "valuation",
+            f"The valuation leaks {leakage.value / assets:.2%} "
+            f"±{100 * leakage.standard_error / assets:.2f} "
+            "of the assets, which is more than chance allows. The scenarios may not be risk-neutral, "
+            "or may be too few for their tails.",
         )
     if time.value < -max(_PROBABLY * time.standard_error, 1e-4 * assets):
-        yield (
-            remark(
-                "negative-time-value",
-                "fund.bonus",
-                "The time value is negative: what the bonus rule cuts after bad years is worth more than "
-                "the guarantees' chance of biting harder.",
-            )
+        yield remark(
+            "negative-time-value",
+            "fund.bonus",
+            "The time value is negative: what the bonus rule cuts after bad years is worth more than "
+            "the guarantees' chance of biting harder.",
         )
 
 
@@ -76,23 +72,19 @@ def of_scenarios(market: Market, own: object) -> Iterator[Note]:
     )
     if misses.max() > 3:
         worst = test.loc[misses.idxmax()]
-        yield (
-            warning(
-                "not-risk-neutral",
-                "valuation.scenarios",
-                f"valuation.scenarios may not be risk-neutral: 1 in {worst['asset']}, deflated from year "
-                f"{worst['year']}, is worth {worst['deflated_value']:.3f} ±{worst['deflated_value_se']:.3f}. "
-                "`alm scenarios` shows the whole martingale test.",
-            )
+        yield warning(
+            "not-risk-neutral",
+            "valuation.scenarios",
+            f"valuation.scenarios may not be risk-neutral: 1 in {worst['asset']}, deflated from year "
+            f"{worst['year']}, is worth {worst['deflated_value']:.3f} ±{worst['deflated_value_se']:.3f}. "
+            "`alm scenarios` shows the whole martingale test.",
         )
     if market.stream.count < _FEW:
-        yield (
-            warning(
-                "too-few-to-test",
-                "valuation.scenarios",
-                f"valuation.scenarios: {market.stream.count} scenarios are too few to show that they "
-                "are risk-neutral. Real-world ones could pass.",
-            )
+        yield warning(
+            "too-few-to-test",
+            "valuation.scenarios",
+            f"valuation.scenarios: {market.stream.count} scenarios are too few to show that they "
+            "are risk-neutral. Real-world ones could pass.",
         )
 
 
@@ -101,48 +93,40 @@ def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array)
     figures, counted, market = assessed.figures, assessed.worst, assessment.market
     years, rate = _zero_rate(market)
     if abs((given := assessment.setting.curve.zero_rate(years)) - rate) > _CURVE_GAP:
-        yield (
-            warning(
-                "two-curves",
-                "capital.curve",
-                f"The interest shocks are sized on capital.curve, whose {years}-year rate is {given:.2%}. "
-                f"But that of valuation.scenarios is {rate:.2%}.",
-            )
+        yield warning(
+            "two-curves",
+            "capital.curve",
+            f"The interest shocks are sized on capital.curve, whose {years}-year rate is {given:.2%}. "
+            f"But that of valuation.scenarios is {rate:.2%}.",
         )
     ratio, (other,) = figures["solvency_ratio"], set(INTEREST) - {counted.interest}
     lead = figures[f"net_loss.{counted.interest}"] - figures[f"net_loss.{other}"]
     if lead.value < 3 * lead.standard_error + 1e-7 * figures["assets"].value:
         flipped = assessment.assess(decisions, counted._replace(interest=other))
         if (lower := flipped.figures["solvency_ratio"].value) < ratio.value - 0.01:
-            yield (
-                warning(
-                    "interest-shocks-close",
-                    "capital",
-                    f"The worse interest shock leads the other by only {lead.value:,.4g} "
-                    f"±{lead.standard_error:,.2g}, and the formula jumps where they change places. The "
-                    f"solvency ratio would then be {lower:.0%}, and not {ratio.value:.0%}.",
-                )
+            yield warning(
+                "interest-shocks-close",
+                "capital",
+                f"The worse interest shock leads the other by only {lead.value:,.4g} "
+                f"±{lead.standard_error:,.2g}, and the formula jumps where they change places. The "
+                f"solvency ratio would then be {lower:.0%}, and not {ratio.value:.0%}.",
             )
     gross, net = (figures[f"{side}.basic"].value for side in ("gross", "net"))
     if net > 1.01 * gross:
-        yield (
-            warning(
-                "net-above-gross",
-                "capital",
-                f"The net basic SCR is {net / gross - 1:.0%} above the gross one, because the shocks "
-                "raise the time value of the guarantees, which the gross figure holds fixed. The SCR "
-                "counts only the gross one, and so understates the loss.",
-            )
+        yield warning(
+            "net-above-gross",
+            "capital",
+            f"The net basic SCR is {net / gross - 1:.0%} above the gross one, because the shocks "
+            "raise the time value of the guarantees, which the gross figure holds fixed. The SCR "
+            "counts only the gross one, and so understates the loss.",
         )
     elif figures["net.interest"].value > figures["gross.interest"].value + 0.05 * net:
-        yield (
-            remark(
-                "net-interest-above-gross",
-                "capital",
-                "Interest capital is higher net than gross. The gross figure misses the rise in time "
-                "value, and its guaranteed benefits are shortened by any dynamic lapses that no bonus "
-                "would bring. The net figure is that of the full revaluation.",
-            )
+        yield remark(
+            "net-interest-above-gross",
+            "capital",
+            "Interest capital is higher net than gross. The gross figure misses the rise in time "
+            "value, and its guaranteed benefits are shortened by any dynamic lapses that no bonus "
+            "would bring. The net figure is that of the full revaluation.",
         )
     if figures["own_funds"].value < figures["mcr"].value:
         yield warning("below-mcr", "capital", "Own funds are below the MCR.")
