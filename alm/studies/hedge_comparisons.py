@@ -1,9 +1,9 @@
 """Compares hedging strategies and their mixes: with each other, with the best hedge, and in wrong markets."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +11,11 @@ import pandas as pd
 
 from alm.estimates import Estimate, Estimator, columns, weight_columns
 from alm.optimise.mixing import Blend, Mix
-from alm.scenarios.stream import stream_of
-from alm.unit_linked import Hedging, HedgingResult, Optimal
-from alm.unit_linked.book import horizon, policies_of
-from alm.unit_linked.hedging.simulation import cash_of, prepare
+from alm.scenarios.stream import Stream
+from alm.unit_linked import Hedging, Optimal
+from alm.unit_linked.hedging.simulation import prepare, settle
 from alm.unit_linked.hedging.strategies import label
-from alm.unit_linked.hedging.wrong_model import FEWEST_PATHS, MARKETS, WrongModel
+from alm.unit_linked.hedging.wrong_model import WrongModel
 
 Row = dict[str, Any]
 Figures = dict[str, Estimate]
@@ -26,45 +25,44 @@ _TARGETS = (-1, -0.5, 0, 0.6, 1.25, 2.5, 4.5)
 """The frontier's targets, in root mean squared distances from breaking even."""
 
 
+Markets = Callable[[], Mapping[str, Stream]]
+
+
+def wrong_markets(hedging: Hedging, keys: WrongModel) -> Markets:
+    """The wrong markets, which are drawn once, when first asked for."""
+    return cache(lambda: keys.markets(prepare(hedging).stream))
+
+
 class Trials:
     """Some strategies' profits: on the paths that choose mixes, on those reported, and in wrong markets."""
 
-    def __init__(
-        self,
-        hedging: Hedging,
-        result: HedgingResult,
-        training: Hedging | None,
-        wrong: WrongModel,
-    ) -> None:
-        self.hedging, self.result, self.training, self.wrong = hedging, result, training, wrong
-        self._estimator = Estimator(result.sampling)
+    def __init__(self, hedging: Hedging, training: Hedging | None, markets: Markets) -> None:
+        from alm.unit_linked.hedging.simulator import Simulator
+
+        self.hedging, self.training = hedging, training
+        stream, self.setup = settle(hedging)
+        self._simulator, self._estimator = Simulator(self.setup), Estimator(stream.sampling)
+        self._markets = markets
+        self.result = self._simulator.hedge(stream, hedging.losses)
+
+    def _profits(self, stream: Stream) -> pd.DataFrame:
+        return self._simulator.hedge(stream, nets=False).profits
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
         """The profits on which mixes are chosen."""
-        return (self.training.simulate() if self.training else self.result).profits
-
-    @cached_property
-    def _markets(self) -> list[Hedging]:
-        hedging = self.hedging
-        stream = stream_of(
-            hedging.scenarios, horizon(policies_of(hedging.book, hedging.contract)), 12
-        )
-        if stream.count < FEWEST_PATHS:
-            return []
-        cash = cash_of(hedging.scenarios, hedging.cash)
-        markets = self.wrong.markets(stream, hedging.contract.asset)
-        return [replace(hedging, scenarios=market, cash=cash) for market in markets]
+        if self.training is None:
+            return self.result.profits
+        return self._profits(prepare(self.training).stream)
 
     @cached_property
     def _wrong_profits(self) -> dict[str, pd.DataFrame]:
-        return {x: each.simulate().profits for x, each in zip(MARKETS, self._markets, strict=False)}
+        return {name: self._profits(market) for name, market in self._markets().items()}
 
     def of(self, strategies: Sequence[Optimal]) -> "Trials":
-        """Other strategies, on the same paths."""
-        hedging = replace(self.hedging, strategies=strategies)
+        """Other strategies, on the same paths and in the same wrong markets."""
         training = self.training and replace(self.training, strategies=strategies)
-        return Trials(hedging, hedging.simulate(), training, self.wrong)
+        return Trials(replace(self.hedging, strategies=strategies), training, self._markets)
 
     def _figures(self, table: pd.DataFrame, weights: Mapping[str, float]) -> Figures:
         profits = table[list(weights)].to_numpy() @ list(weights.values())
@@ -138,25 +136,25 @@ def programs(trials: Trials) -> Programs:
     from alm.unit_linked.hedging.optimal.program import solve
     from alm.unit_linked.hedging.optimal.tables import achieved, band, cautions
 
-    setting = prepare(trials.hedging).setting
+    setup = trials.setup
     values, bands, notes = found = Programs([], [], [])
     for strategy in optimal_hedges(trials.hedging):
-        name, solution = label(strategy), solve(strategy, setting)
+        name, solution = label(strategy), solve(strategy, setup)
         profits = trials.result.profits[name].to_numpy()
         simulated = achieved(strategy, solution, profits, Estimator(trials.result.sampling))
         aim = "certainty equivalent" if strategy.target is None else "rms distance from target"
         row = {"strategy": name, "objective": aim, "program_value": solution.value}
         values.append(row | columns({"simulated_value": simulated}))
-        bands += [{"strategy": name} | x for x in band(strategy, solution, setting.steps_per_year)]
+        bands += [{"strategy": name} | x for x in band(strategy, solution, setup.steps_per_year)]
         notes += cautions(strategy, solution, profits, simulated)
     return found
 
 
 def _drift_of(hedging: Hedging) -> float:
     """The mean of a year's log return, on the first ten blocks of paths."""
-    stream, setting = prepare(hedging)
+    stream = prepare(hedging).stream
     blocks = map(stream.block, range(min(stream.blocks, 10)))
-    logs = np.hstack([np.log1p(paths.returns[:, setting.asset]).mean(axis=0) for paths in blocks])
+    logs = np.hstack([np.log1p(paths.returns[:, 0]).mean(axis=0) for paths in blocks])
     return round(float(np.clip(logs.mean() * stream.steps_per_year, -0.4, 0.4)), 3)
 
 
@@ -176,9 +174,9 @@ def frontier(trials: Trials, targets: Sequence[float]) -> Iterator[Row]:
         return first.replace(target=target, risk_aversion=None, tune={}, name=f"{target!r}")
 
     if not targets:
-        setting = prepare(trials.hedging).setting
-        even = -underpricing(optimal[0], setting)
-        reach = solve(aimed_at(round(even, 6) + 0.0), setting).value
+        setup = trials.setup
+        even = -underpricing(optimal[0], setup)
+        reach = solve(aimed_at(round(even, 6) + 0.0), setup).value
         places = 1 - math.floor(math.log10(reach or 1))
         targets = [round(even + x * reach, places) + 0.0 for x in _TARGETS]
     hedges = [aimed_at(target) for target in dict.fromkeys(targets)]

@@ -19,8 +19,8 @@ from alm.unit_linked.pricing.price import price
 from alm.unit_linked.pricing.result import Price
 from alm.unit_linked.pricing.valuer import Simulation
 from alm.unit_linked.reserves.deficiency import DeficiencyResult
-from alm.unit_linked.reserves.keys import Reserves
-from alm.unit_linked.reserves.projection import ReserveBasis
+from alm.unit_linked.reserves.keys import ReserveBasis
+from alm.unit_linked.reserves.methods import Reserves
 from alm.unit_linked.reserves.risk_premium import ReservesResult
 
 __all__ = [

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from alm.errors import InputError
+from alm.errors import InputError, SexNeededError
 from alm.files.points import BookKeys, PointKeys, read_points
 from alm.files.reading import cached_per_run, reading_once
 from alm.files.sexes import SexKey
@@ -17,10 +17,10 @@ from alm.unit_linked.contract import (
     Fee,
     Ratchet,
     Withdrawal,
-    newer_keys,
     payments_per_year,
+    variable_annuity_keys,
 )
-from alm.unit_linked.policy import InForce, Lives, Policy, first_year, lives_of, policy_of
+from alm.unit_linked.policy import ExitRates, InForce, Policy, exit_rates, first_year, policy_of
 
 _KEYS = PointKeys(
     spellings={
@@ -80,7 +80,7 @@ class ModelPoint(Spec):
     """Its own rate of roll-up."""
 
     @model_validator(mode="after")
-    def _check_standing(self) -> Self:
+    def _check_in_force(self) -> Self:
         if self.term and self.duration >= self.term:
             raise ValueError(
                 f"the duration ({self.duration:g}) has reached the term. For life, give none."
@@ -108,11 +108,12 @@ def points_of(book: Book, contract: Contract) -> tuple[ModelPoint, ...]:
 
 def _points(book: Book, contract: Contract) -> "_Points":
     if book.file:
-        return _read(book, bool(newer_keys(contract)), contract.for_life)
+        return _read(book, bool(variable_annuity_keys(contract)), contract.for_life)
     return _Points(book.points, [*range(1, len(book.points) + 1)])
 
 
-def policies_of(book: Book | None, contract: Contract) -> list[Policy]:
+@cached_per_run
+def policies_of(book: Book | None, contract: Contract) -> Sequence[Policy]:
     """The policies of each model point; or with no book, the one policy at issue."""
     if book is None:
         return [policy_of(contract)]
@@ -121,7 +122,7 @@ def policies_of(book: Book | None, contract: Contract) -> list[Policy]:
     found = _points(book, contract)
     if found.sex_fault:  # the contract's sex must not stand in for one that could not be read
         contract = contract.model_copy(update={"sex": None})
-    policies, lives = [], dict[Any, Lives]()
+    policies, lives = [], dict[Any, ExitRates]()
     with_fees = any(point.guarantee_fee is not None for point in found.points)
     with reading_once():
         for number, point in zip(found.numbers, found.points, strict=True):
@@ -136,10 +137,14 @@ def policies_of(book: Book | None, contract: Contract) -> list[Policy]:
                     )
                 now = InForce(point.duration, point.fund, point.guarantee)
                 if (life := (own.age, own.sex, own.term, first_year(now))) not in lives:
-                    lives[life] = lives_of(own, first_year(now))
+                    lives[life] = exit_rates(own, first_year(now))
                 policy = policy_of(own, now, point.count, lives[life])
             except InputError as error:
-                fault = f" {found.sex_fault}" if found.sex_fault and "sex" in str(error) else ""
+                fault = (
+                    f" {found.sex_fault}"
+                    if found.sex_fault and isinstance(error, SexNeededError)
+                    else ""
+                )
                 raise InputError(f"book, model point {number}: {error}{fault}") from None
             policies.append(replace(policy, number=number))
     return policies

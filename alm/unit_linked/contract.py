@@ -175,7 +175,7 @@ class Contract(Spec):
     """The insurer's expenses."""
 
 
-_SINCE_THE_PAPERS = (
+_VARIABLE_ANNUITY_KEYS = (
     "guarantee_fee",
     "ratchet",
     "withdrawal",
@@ -186,16 +186,16 @@ _SINCE_THE_PAPERS = (
 )
 
 
-def newer_keys(contract: Contract) -> list[str]:
-    """The keys that take a contract beyond those of the papers."""
+def variable_annuity_keys(contract: Contract) -> list[str]:
+    """The keys given that make a contract more than the endowment of Brennan and Schwartz."""
     fields = Contract.model_fields
-    keys = [key for key in _SINCE_THE_PAPERS if getattr(contract, key) != fields[key].default]
+    keys = [key for key in _VARIABLE_ANNUITY_KEYS if getattr(contract, key) != fields[key].default]
     return [*keys, "maturity_guarantee"] if contract.maturity_guarantee is False else keys
 
 
-def is_papers(contract: Contract, basis: Basis) -> bool:
-    """Whether the papers' own methods apply: to their contract, at a constant rate."""
-    return not newer_keys(contract) and not isinstance(basis.rate, Curve)
+def is_plain_endowment(contract: Contract, basis: Basis) -> bool:
+    """Whether it is that endowment at a constant rate, whose guarantee is a sum of puts."""
+    return not variable_annuity_keys(contract) and not isinstance(basis.rate, Curve)
 
 
 def payments_per_year(contract: Contract) -> int:

@@ -1,140 +1,151 @@
-"""Takes policies through their timetable along paths, in compiled loops. It holds no equations."""
+"""Takes a policy through its timetable along paths, in loops that are traced from `movements`.
 
+It holds no equations. A term that a kind of contract never has is traced as a constant, which
+strips the loop of all that depends on it.
+"""
+
+import math
 import threading
 from collections.abc import Sequence
-from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from alm.compiler.jit import jit, separate
+from alm.compiler import trace
 from alm.scenarios.stream import BLOCK
-from alm.spec import Array
-from alm.unit_linked import movements, timetable
-from alm.unit_linked.movements import Standing, advance
-from alm.unit_linked.timetable import Flows, Terms, Timetable
+from alm.spec import Array, Spec
+from alm.unit_linked.movements import PolicyState, advance, earn
+from alm.unit_linked.timetable import DateTerms, Timetable
 
-TILE = 128
-"""So many policies are moved together. Their rows lie end to end, so that offsets are constant."""
-STANDING, FLOWS = len(Standing._fields), len(Flows._fields)
+Constants = tuple[tuple[str, float], ...]
+"""Some of `DateTerms`, each with the value that it is known to have."""
+
+
+def _zero(*names: str) -> Constants:
+    return tuple((name, 0.0) for name in names)
+
+
+_STEADY_LAPSES = _zero("slope")
+_ENDOWMENT = _zero("slope", "monthly", "withdrawal", "ratchet", "fee", "expense", "policy_expenses")
+_NO_EXITS = _zero("death_rate", "lapse_rate", "maturing")
+_NO_RETURNS = np.zeros(BLOCK)
 _scratch = threading.local()
-
-
-@separate
-def move(terms: Terms, standings: Array, flows: Array) -> None:
-    """Advance a tile of policies through one date, and fill in their flows."""
-    for j in range(TILE):
-        before = Standing(standings[j], standings[TILE + j], standings[2 * TILE + j])
-        after, paid = advance(before, terms)
-        standings[j], standings[TILE + j], standings[2 * TILE + j] = after
-        for flow, amount in enumerate(paid):
-            flows[flow * TILE + j] = amount
-
-
-@separate
-def add_weighted(weights: Array, factor: float, flows: Array, total: Array) -> None:
-    """Add a multiple of a weighted sum of a tile's flows to its totals."""
-    for flow in range(FLOWS):
-        if weights[flow]:
-            weight, values = factor * weights[flow], flows[flow * TILE :]
-            for j in range(TILE):
-                total[j] += weight * values[j]
-
-
-@partial(jit, uses=(movements, timetable))
-def _follow(
-    table: Any,
-    opening: Any,
-    returns: Array,
-    weights: Array,
-    factors: Array,
-    rows: Any,
-    totals: Array,
-    history: Array,
-    work: Array,
-) -> None:
-    """`totals` may have a single date, which then gets them all, and `history` may have none."""
-    standings, flows = work[: STANDING * TILE], work[STANDING * TILE :]
-    for first in range(0, BLOCK, TILE):
-        for part in range(STANDING):
-            for j in range(TILE):
-                standings[part * TILE + j] = opening[part]
-        for date in range(len(table)):
-            if date:
-                earned = returns[date - 1, first:]
-                for j in range(TILE):
-                    standings[j] *= 1 + earned[j]
-            move(table[date], standings, flows)
-            for row in range(len(rows)):
-                total = totals[rows[row], min(date, totals.shape[1] - 1), first:]
-                add_weighted(weights[row], factors[date], flows, total)
-            if history.shape[1]:
-                for part in range(STANDING):
-                    kept = history[part, date, first:]
-                    source = standings[part * TILE :]
-                    for j in range(TILE):
-                        kept[j] = source[j]
 
 
 def scratch(name: str, shape: tuple[int, ...]) -> Array:
     """An array of this thread's own, with anything in it. New memory would cost more than its use."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     if not hasattr(_scratch, name) or len(getattr(_scratch, name)) < size:
         setattr(_scratch, name, np.empty(size))
     return np.asarray(getattr(_scratch, name)[:size].reshape(shape))
 
 
+def traced_terms(loop: trace.Loop, constants: Constants = ()) -> DateTerms:
+    """Symbols for a row of `Timetable.table`, which the loop reads as `terms`."""
+    symbols = (loop.scalar("terms", place) for place in range(len(DateTerms._fields)))
+    return DateTerms(*symbols)._replace(**dict(constants))
+
+
+# `states` may have only two dates, which then take turns. Its last holds the opening state.
+_SOURCE = """
+def kernel(table, no_returns, returns, states, weights, rows, slots, totals, deflators):
+    for i in range(len(table)):
+        terms, earned = table[i], returns[i - 1] if i else no_returns
+        last, now = (i - 1) % states.shape[1], i % states.shape[1]
+        {views}
+        {step}
+"""
+
+
+def _source(
+    _: Spec,
+    loop: trace.Loop,
+    constants: Constants,
+    used: tuple[tuple[int, ...], ...],
+    deflated: bool,
+) -> str:
+    """The loop over dates. `used` has the flows that each of the sums gives any weight to."""
+    fund_alone = constants == _ENDOWMENT
+    parts = range(1 if fund_alone else len(PolicyState._fields))
+    before = [loop.lane(f"old{part}") for part in parts]
+    if fund_alone:
+        before += [loop.scalar("terms", len(DateTerms._fields) + place) for place in range(2)]
+    policy = earn(PolicyState(*before), loop.lane("earned"))
+
+    def step(known: Constants) -> str:
+        after, flows = advance(policy, traced_terms(loop, known), trace.Symbolic())
+        stores = {loop.cell(f"new{part}"): after[part] for part in parts}
+        for row, places in enumerate(used):
+            weighted = (loop.scalar("weights", row * len(flows) + x) * flows[x] for x in places)
+            amount: Any = sum(weighted)
+            if places and not amount.is_zero():
+                amount *= loop.lane("deflator") if deflated else 1
+                stores[loop.cell(f"total{row}")] = loop.lane(f"total{row}") + amount
+        return loop.call(stores)
+
+    body = step(constants)
+    if fund_alone:  # on most of its dates nobody leaves, and there is nothing to add up
+        exits = " or ".join(f"terms[{DateTerms._fields.index(name)}]" for name, _ in _NO_EXITS)
+        body = f"{body} if {exits} else {step(constants + _NO_EXITS)}"
+    views = [f"old{part}, new{part} = states[{part}, last], states[{part}, now]" for part in parts]
+    views += [f"total{row} = totals[rows[{row}], slots[i]]" for row in range(len(used))]
+    views += ["deflator = deflators[i]"] * deflated
+    return _SOURCE.format(views="; ".join(views), step=body)
+
+
 class Projector:
-    """Follows one timetable along blocks of returns, which are (steps, BLOCK)."""
+    """Follows one timetable along blocks of returns, which are (steps, BLOCK).
 
-    def __init__(self, dates: Timetable) -> None:
-        self._table = dates.table()
-        base = float(dates.payments.guarantee[0])
-        self._opening = (float(dates.fund), base, 1.0)
+    Each row of `weights` sums the flows. For a `plain_endowment`, only the fund differs by path.
+    """
 
-    def present_values(self, returns: Array, weights: Array, discounts: Array) -> Array:
-        """The present value of each row's weighted sum of the flows, on each path."""
-        totals = np.zeros((len(weights), 1, BLOCK))
-        self._run(returns, weights, discounts, range(len(weights)), totals, 0)
-        return totals[:, 0]
+    def __init__(self, dates: Timetable, weights: Array, plain_endowment: bool = False) -> None:
+        self._dates, self._table, self._weights = dates, dates.table(), weights
+        self._opening = [dates.fund, dates.payments.guarantee[0], 1.0]
+        self._scheduled: list[Array] = []
+        if plain_endowment:
+            self._constants = _ENDOWMENT
+            after = np.column_stack([dates.payments.raised_guarantee, dates.in_force])
+            self._table = np.hstack([self._table, np.vstack([self._opening[1:], after[:-1]])])
+            self._opening, self._scheduled = self._opening[:1], [after[:, :1], after[:, 1:]]
+        elif dates.terms.slope:
+            self._constants = (("monthly", float(dates.terms.monthly)),)
+        else:
+            self._constants = _STEADY_LAPSES
+        self._used = tuple(tuple(np.flatnonzero(row).tolist()) for row in weights)
 
-    def accumulated(
-        self, returns: Array, weights: Array, deflators: Array, dates: np.ndarray
-    ) -> Array:
-        """The present value of one weighted sum of the flows, up to each of some dates."""
-        own = len(self._table)
-        flows = scratch("flows", (1, own, BLOCK))
-        flows[:] = 0.0
-        self._run(returns, weights[None], np.ones(own), [0], flows, 0)
-        flows[0] *= deflators[:own]
-        spans = pairwise([0, *(dates + 1)])
-        return np.cumsum([flows[0, first:last].sum(axis=0) for first, last in spans], axis=0)
+    def add_flows(self, returns: Array, rows: Sequence[int], totals: Array) -> PolicyState:
+        """Add each sum to its row of `totals`, which is (rows, dates, BLOCK).
 
-    def add_flows(
-        self, returns: Array, weights: Array, rows: Sequence[int], totals: Array
-    ) -> Array:
-        """Add each weighted sum to its row of `totals`, which is (rows, dates, BLOCK).
-
-        Gives the fund, the base and the share in force at each date. They last until this thread's
-        next call.
+        Gives the state after each date, which lasts until this thread's next call.
         """
         dates = len(self._table)
-        return self._run(returns, weights, np.ones(dates), rows, totals, dates)
+        states = self._run(returns, dates, rows, np.arange(dates), totals, None)
+        return PolicyState(*states, *self._scheduled)
+
+    def present_values(self, returns: Array, deflators: Array, until: Sequence[int]) -> Array:
+        """Each sum's present value up to each of some dates, of which the last is the horizon.
+
+        `deflators` is (dates, BLOCK), and the answer is (sums, len(until), BLOCK).
+        """
+        totals = np.zeros((len(self._weights), len(until), BLOCK))
+        slots = np.searchsorted(until, np.arange(len(self._table)))
+        self._run(returns, 2, range(len(totals)), slots, totals, deflators)
+        return totals.cumsum(axis=1) if len(until) > 1 else totals
 
     def _run(
         self,
         returns: Array,
-        weights: Array,
-        factors: Array,
+        dates_kept: int,
         rows: Sequence[int],
+        slots: Any,
         totals: Array,
-        kept: int,
+        deflators: Array | None,
     ) -> Array:
-        history = scratch("history", (STANDING, kept, BLOCK))
-        work = scratch("tile", ((STANDING + FLOWS) * TILE,))
-        places = np.array(rows, dtype=np.int64)
-        _follow(
-            self._table, self._opening, returns, weights, factors, places, totals, history, work
-        )
-        return history
+        states = scratch("states", (len(self._opening), dates_kept, BLOCK))
+        states[:, -1] = np.array(self._opening)[:, None]
+        shape = self._constants, self._used, deflators is not None
+        kernel = trace.kernel(_source, Spec(), BLOCK, shape)
+        sums = self._weights.ravel(), np.array(rows, dtype=np.int64), slots, totals
+        kernel(self._table, _NO_RETURNS, returns, states, *sums, deflators)
+        return states

@@ -172,7 +172,7 @@ def _steps_for(years: float) -> int:
     return 12 // math.gcd(months, 12) if abs(12 * years - months) <= 0.01 else 12
 
 
-class Lives(NamedTuple):
+class ExitRates(NamedTuple):
     """The fields of a `Policy` that come from its tables."""
 
     deaths: Array
@@ -180,7 +180,7 @@ class Lives(NamedTuple):
     outliving: float = 0.0
 
 
-def lives_of(contract: Contract, first: int) -> Lives:
+def exit_rates(contract: Contract, first: int) -> ExitRates:
     """The rates of exit, from the policy year after `first` to the term or to the end of life."""
 
     def until(years: int) -> tuple[Array, Array]:
@@ -189,10 +189,10 @@ def lives_of(contract: Contract, first: int) -> Lives:
                 contract.mortality, contract.lapse, years, contract.age, first, contract.sex
             )
         except InputError as error:
-            raise InputError(f"contract.{error}") from None
+            raise error.within("contract") from None
 
     if not contract.for_life:
-        return Lives(*until(contract.term))
+        return ExitRates(*until(contract.term))
     # Halve the gap between a year that the tables reach and one that they do not.
     rates, reached, beyond = (
         until(first + 1),
@@ -211,14 +211,14 @@ def lives_of(contract: Contract, first: int) -> Lives:
     alive = (1 - deaths).cumprod()
     years = int((alive >= _NOBODY).sum())
     outliving = float(alive[-1]) if years == len(alive) else 0.0
-    return Lives(np.append(deaths[:years], 1.0), np.append(lapses[:years], 0.0), outliving)
+    return ExitRates(np.append(deaths[:years], 1.0), np.append(lapses[:years], 0.0), outliving)
 
 
 def policy_of(
-    contract: Contract, now: InForce = AT_ISSUE, count: float = 1.0, lives: Lives | None = None
+    contract: Contract, now: InForce = AT_ISSUE, count: float = 1.0, lives: ExitRates | None = None
 ) -> Policy:
     """A policy on a contract, once its terms are known to go together."""
-    policy = Policy(contract, now, count, *(lives or lives_of(contract, first_year(now))))
+    policy = Policy(contract, now, count, *(lives or exit_rates(contract, first_year(now))))
     lumps = [key for key in ("death_guarantee", "maturity_guarantee") if getattr(contract, key)]
     moving = [key for key in ("ratchet", "guarantee_growth") if getattr(contract, key)]
     if contract.withdrawal and policy.pays_later:

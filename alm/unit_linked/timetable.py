@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ _STEADY_LAPSES = DynamicLapse.model_construct(slope=0.0, least=1.0, most=1.0)
 _NO_EXPENSES = Expenses.model_construct()
 
 
-class Terms(NamedTuple):
+class DateTerms(NamedTuple):
     """What applies at one date, or as arrays, at all. Shares of the base are zero when nothing is due."""
 
     kept: Any
@@ -25,7 +26,7 @@ class Terms(NamedTuple):
     """The fund charge, likewise."""
     expense: Any
     """The expenses that follow the fund, likewise."""
-    upkeep: Any
+    policy_expenses: Any
     """The expenses for each policy."""
     roll_up: Any
     """What 1 of the base has grown to over the step."""
@@ -59,9 +60,6 @@ class Terms(NamedTuple):
     """What it adds to the base."""
 
 
-_RECORD = np.dtype([(name, float) for name in Terms._fields], align=True)
-
-
 class Flows(NamedTuple):
     """The amounts of one date. Their present values, and sums of them, take the same form."""
 
@@ -70,7 +68,7 @@ class Flows(NamedTuple):
     """The fund charges."""
     expenses: Any = 0.0
     """Those that follow the fund."""
-    upkeep: Any = 0.0
+    policy_expenses: Any = 0.0
     """Those for each policy."""
     death: Any = 0.0
     """Claims on death: what the insurer adds to the fund."""
@@ -85,14 +83,16 @@ class Flows(NamedTuple):
 
 
 CLAIMS: Array = np.array(Flows(death=1, maturity=1, withdrawal=1))
-EXPENSES = np.array(Flows(expenses=1, upkeep=1))
+EXPENSES = np.array(Flows(expenses=1, policy_expenses=1))
 FEES = np.array(Flows(fees=1))
 FUND_PAID = np.array(Flows(fund_paid=1))
 PAYING = np.array(Flows(paying=1))
+OUTGO: Array = FUND_PAID + CLAIMS + EXPENSES
 NET_COST: Array = CLAIMS + EXPENSES - FEES
-"""Each of these weighs the flows, to give a sum of them."""
+"""Each of these weighs the flows, to give a sum of them. An insurer that holds the funds itself pays
+the outgo. One that has only the guarantee bears the net cost."""
 
-BY_POLICY = np.array(Flows(upkeep=1, paying=1))
+BY_POLICY = np.array(Flows(policy_expenses=1, paying=1))
 """The flows that go by the number of policies. All others double if the fund and the base both do."""
 
 
@@ -104,7 +104,7 @@ class Timetable:
     fund: float
     """The fund before the first date's premium."""
     payments: Payments
-    terms: Terms
+    terms: DateTerms
 
     @property
     def steps(self) -> int:
@@ -121,17 +121,46 @@ class Timetable:
         """The fund after the first date's premium."""
         return self.fund + float(self.payments.deposit[0])
 
-    def table(self) -> np.ndarray:
-        """The terms with a record for each date, as the compiled loops take them."""
-        table = np.empty(self.steps + 1, _RECORD)
-        for name, values in zip(Terms._fields, self.terms, strict=True):
-            table[name] = values
+    @property
+    def charge(self) -> float:
+        """The fee and the fund charge together, as a continuous rate."""
+        return -math.log(self.terms.kept[1]) * self.steps_per_year
+
+    @cached_property
+    def _staying(self) -> Array:
+        return np.asarray((1 - self.terms.death_rate - self.terms.lapse_rate).clip(0).cumprod())
+
+    @cached_property
+    def in_force(self) -> Array:
+        """The share that is left after each date, with yearly exits at the tables' own rates."""
+        return np.append(self._staying[:-1], 0.0)
+
+    @cached_property
+    def exits(self) -> Array:
+        """The share that leaves at each date, by death, lapse or maturity."""
+        return -np.diff(self.in_force, prepend=1.0)
+
+    @cached_property
+    def claims(self) -> Array:
+        """The share that leaves with the guarantee: α(0, t), if no one lapses."""
+        deaths = np.append(1.0, self._staying[:-1]) * self.terms.death_rate
+        return np.asarray(deaths * self.terms.on_death + self._staying * self.terms.at_maturity)
+
+    def table(self) -> Array:
+        """The terms with a row for each date, as the compiled loops take them."""
+        table = np.empty((self.steps + 1, len(self.terms)))
+        for place, values in enumerate(self.terms):
+            table[:, place] = values
         return table
 
 
-def timetable_of(policy: Policy, per_year: int, fee: float) -> Timetable:
-    """A policy's timetable at a fee. Today's exits, withdrawal and step-up have been made already."""
-    contract, payments = policy.contract, policy.payments(per_year)
+def timetable_of(policy: Policy, per_year: int | None = None) -> Timetable:
+    """A policy's timetable, by default in its longest steps.
+
+    Today's exits, withdrawal and step-up have been made already.
+    """
+    per_year = per_year or policy.steps_per_year
+    contract, payments, fee = policy.contract, policy.payments(per_year), policy.fee
     step = payments.step
     later, last = step > step[0], step == step[-1]
 
@@ -163,12 +192,12 @@ def timetable_of(policy: Policy, per_year: int, fee: float) -> Timetable:
 
     lapse = contract.dynamic_lapse or _STEADY_LAPSES
     growth = 0.0 if contract.guarantee_amount is not None else contract.guarantee_growth
-    terms = Terms(
+    terms = DateTerms(
         kept=np.exp(-drag * later),
         fee=fee * exposure,
         charge=charge * exposure,
         expense=expenses.share * exposure,
-        upkeep=leaving * expenses.per_policy * np.minimum(elapsed, interval) * inflated,
+        policy_expenses=leaving * expenses.per_policy * np.minimum(elapsed, interval) * inflated,
         roll_up=np.exp(growth / per_year * later),
         death_rate=leaving * (1 - (1 - policy.deaths[year]) ** interval),
         lapse_rate=leaving * policy.lapses[year],

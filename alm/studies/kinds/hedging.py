@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from alm.applicability import OnlyIf
 from alm.errors import require_known
 from alm.optimise import Mix, MixResult
 from alm.optimise.mixing import Blend, blend_figures, strategy_bounds
@@ -24,18 +25,18 @@ from alm.unit_linked import (
     Book,
     Hedging,
     HedgingResult,
+    Naive,
     Price,
     Strategy,
     Tuning,
     price,
 )
 from alm.unit_linked.book import horizon, policies_of
-from alm.unit_linked.contract import is_papers
+from alm.unit_linked.contract import is_plain_endowment
 from alm.unit_linked.hedging.account import SATOR
 from alm.unit_linked.hedging.simulation import Cash, Convention, cash_of, check_path, prepare
 from alm.unit_linked.hedging.strategies import label
-from alm.unit_linked.pricing.sold import BookPrice
-from alm.unit_linked.pricing.valuer import valuer_of
+from alm.unit_linked.pricing.from_flows import BookPrice
 
 
 class HedgingOptions(Spec):
@@ -66,6 +67,12 @@ class StrategyMix(Mix):
     """Compare the best mix of all the strategies with the best of these, at equal mean profit."""
 
 
+def _convention_applies(study: "HedgingStudy") -> bool:
+    options, naive = study.hedging, any(isinstance(x, Naive) for x in study.strategies)
+    uncharged = naive and options.premium_paid is None
+    return options.as_published != SATOR or study.basis.transaction_cost > 0 or uncharged
+
+
 class HedgingStudy(GuaranteeStudy):
     """Hedging strategies for an equity-linked guarantee, and their best mix."""
 
@@ -78,7 +85,14 @@ class HedgingStudy(GuaranteeStudy):
     kind: str = "hedging"
     basis: Basis
     strategies: Annotated[Strategies, Field(min_length=1)]
-    hedging: HedgingOptions = HedgingOptions()
+    hedging: Annotated[
+        HedgingOptions,
+        OnlyIf(
+            _convention_applies,
+            "it changes only trading costs and the naive strategy's premium",
+            ("hedging.as_published",),
+        ),
+    ] = HedgingOptions()
     book: Book | None = None
     mix: StrategyMix | None = None
     tuning: Tuning | None = None
@@ -126,13 +140,12 @@ class HedgingStudy(GuaranteeStudy):
             training, hedging = (self.tuning or Tuning()).run(hedging)
             if fresh(self.source, 1) is None:
                 outcome.notes.append("The figures are from the paths that were held out of tuning.")
-        result = hedging.simulate()
-        trials = compare.Trials(hedging, result, training, self.wrong_model)
+        trials = compare.Trials(hedging, training, compare.wrong_markets(hedging, self.wrong_model))
+        result = trials.result
         if not self.book:
             add_premiums(outcome, self._price().figures)
         elif self._for_fee:
-            policies = policies_of(self.book, self.contract)
-            add_premiums(outcome, BookPrice(policies, valuer_of(self.basis)).values)
+            add_premiums(outcome, BookPrice(self.contract, self.basis, self.book, None).values)
         outcome.add("strategies", result.summary())
         outcome.figures |= result.figures
         tuned = list(_tuned_keys(hedging.strategies))
@@ -258,7 +271,7 @@ class HedgingStudy(GuaranteeStudy):
         said = (
             "The premium is reset to break even, so contract.fund_charge earns the insurer nothing"
         )
-        if self.book or not is_papers(self.contract, self.basis):
+        if self.book or not is_plain_endowment(self.contract, self.basis):
             return (
                 f"{said}. To see whether a fee pays for the guarantee, set contract.guarantee_fee."
             )

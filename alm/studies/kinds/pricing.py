@@ -15,10 +15,15 @@ from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 from alm.unit_linked import Basis, Book, Contract, Price, Simulation, price
 from alm.unit_linked.book import policies_of
-from alm.unit_linked.contract import HIGHEST_FEE, is_papers, log_growth, newer_keys
+from alm.unit_linked.contract import (
+    HIGHEST_FEE,
+    is_plain_endowment,
+    log_growth,
+    variable_annuity_keys,
+)
 from alm.unit_linked.pricing.equilibrium import steady_fund
+from alm.unit_linked.pricing.from_flows import check_positions
 from alm.unit_linked.pricing.result import row_of
-from alm.unit_linked.pricing.sold import check_positions
 
 
 class Positions(Spec):
@@ -78,11 +83,11 @@ class PricingStudy(Study):
                 raise InputError("positions: give funds or growths to go with the times.")
         elif self.book:
             raise InputError("positions are not supported for a book, whose points have rows.")
-        elif positions.growths and (newer := newer_keys(self.contract)):
+        elif positions.growths and (features := variable_annuity_keys(self.contract)):
             raise InputError(
-                f"positions.growths is not supported with contract.{newer[0]}. Use positions.funds."
+                f"positions.growths is not supported with contract.{features[0]}. Use positions.funds."
             )
-        elif self.simulation or not is_papers(self.contract, self.basis):
+        elif self.simulation or not is_plain_endowment(self.contract, self.basis):
             check_positions(policies[0], self.basis.volatility)
 
     def cautions(self) -> Iterator[str]:

@@ -11,12 +11,10 @@ from alm.studies.idle import idle, is_given
 from alm.studies.idle_guarantees import in_contract, in_rate, in_strategy
 from alm.studies.kinds.guarantee_study import GuaranteeStudy, Strategies
 from alm.studies.outcome import Outcome
-from alm.unit_linked import Book, DeficiencyResult, ReserveBasis, Reserves
+from alm.unit_linked import Book, ReserveBasis, Reserves
 from alm.unit_linked.book import horizon, policies_of
-from alm.unit_linked.contract import newer_keys, payments_per_year
-from alm.unit_linked.hedging.simulation import cash_of
-from alm.unit_linked.hedging.wrong_model import FEWEST_PATHS, MARKETS
-from alm.unit_linked.reserves.business import Business
+from alm.unit_linked.contract import payments_per_year, variable_annuity_keys
+from alm.unit_linked.reserves.deficiency_reserve import DeficiencyReserve
 from alm.unit_linked.reserves.risk_premium import projections_for, simulate
 
 _FEW_PATHS = 25
@@ -39,16 +37,16 @@ class ReservesStudy(GuaranteeStudy):
 
     @property
     def _is_turners(self) -> bool:
-        return not (self.book or self.strategies or newer_keys(self.contract))
+        return not (self.book or self.strategies or variable_annuity_keys(self.contract))
 
     @property
-    def _business(self) -> Business:
+    def _reserve(self) -> DeficiencyReserve:
         parts = self.contract, self.basis, self.source, self.book, self.strategies
-        return Business(self.reserves, *parts)
+        return DeficiencyReserve(self.reserves, *parts)
 
     def fee_rests_on(self) -> object:
         market = self.scenarios if self.basis.volatility is None else self.basis.volatility
-        return self.contract, self.book, self._business.rate, market
+        return self.contract, self.book, self._reserve.rate, market
 
     def first_table(self) -> str:
         return self.main_table if self._is_turners else "deficiency"
@@ -66,13 +64,13 @@ class ReservesStudy(GuaranteeStudy):
         if self._is_turners:
             projections_for(self.reserves, self.contract, self.basis, self.source)
         else:
-            self._business.prepared()
+            self._reserve.prepared()
 
     def cautions(self) -> Iterator[str]:
         basis = self.basis
         yield from super().cautions()
         yield from in_contract(self.contract, self.book)
-        yield from self.on_wrong_model(1 + self._business.hedges)
+        yield from self.on_wrong_model(1 + self._reserve.hedges)
         if basis.capital_gains_tax == basis.dividend_tax:
             why = (
                 "it only divides the return between basis.capital_gains_tax and basis.dividend_tax"
@@ -94,18 +92,18 @@ class ReservesStudy(GuaranteeStudy):
             )
 
     def _deficiency_cautions(self) -> Iterator[str]:
-        basis, business = self.basis, self._business
+        basis, reserve = self.basis, self._reserve
         term = "the book's terms" if self.book else "the contract"
         yield from self.idle_beside_fund(self.contract.asset, term)
-        if business.cash_by_path:
-            yield from self.on_moving_interest(business.rate if business.prices else None)
-            if not (business.prices and business.rate == math.log1p(basis.reserve_interest)):
+        if reserve.cash_by_path:
+            yield from self.on_moving_interest(reserve.rate if reserve.prices else None)
+            if not (reserve.prices and reserve.rate == math.log1p(basis.reserve_interest)):
                 why = "a surplus earns the scenarios' risk-free return: see reserves.cash"
                 yield from idle(basis, "basis", ["reserve_interest"], why)
         else:
             yield from self.on_fixed_interest("basis.reserve_interest")
             yield from self._on_two_rates()
-        if business.prices:
+        if reserve.prices:
             yield from in_rate(basis.rate)
         else:
             why = "it is for hedges and the fair fee, and there are none"
@@ -123,7 +121,7 @@ class ReservesStudy(GuaranteeStudy):
 
     def _on_two_rates(self) -> Iterator[str]:
         rate, interest = self.basis.rate, self.basis.reserve_interest
-        prices = self._business.prices and rate is not None
+        prices = self._reserve.prices and rate is not None
         differs = not isinstance(rate, float) or abs(rate - math.log1p(interest)) > 0.001
         said = (
             f"Deficiencies accumulate and are discounted at basis.reserve_interest, {interest:.2%}."
@@ -139,14 +137,14 @@ class ReservesStudy(GuaranteeStudy):
         return outcome
 
     def _run_deficiency(self, brief: bool) -> Outcome:
-        parts = self.contract, self.basis, self.source, self.book, self.strategies
-        result, outcome = self.reserves.deficiency(*parts), Outcome()
+        reserve, outcome = self._reserve, Outcome()
+        result = reserve.result()
         outcome.add("deficiency", result.summary())
         outcome.add("reserves", result.reserves())
         outcome.figures |= result.figures
         for (name, level), figures in result.tails.items():
             outcome.figures[f"{level:g} {name}"] = figures
-        if self._business.prices and self.basis.volatility is None:
+        if self._reserve.prices and self.basis.volatility is None:
             outcome.notes.append(
                 f"Prices and deltas assume a volatility of {result.basis.volatility:.1%}, measured "
                 "from the scenarios. basis.volatility sets another."
@@ -163,23 +161,17 @@ class ReservesStudy(GuaranteeStudy):
                 f"Capital rests on only {beyond} paths, which is too few. Use more."
             )
         if not brief:
-            outcome.add("wrong_model", self._in_wrong_markets(result))
+            outcome.add("wrong_model", self._in_wrong_markets(reserve) if reserve.hedges else [])
             outcome.add("points", result.points() if self.book else [])
             outcome.add("surplus", result.surplus())
         return outcome
 
-    def _in_wrong_markets(self, result: DeficiencyResult) -> list[dict[str, Any]]:
-        stream = self.stream()
-        if not self._business.hedges or stream.count < FEWEST_PATHS:
-            return []
-        keys = self.reserves.replace(cash=cash_of(self.source, self.reserves.cash))
-        basis = self.basis.replace(rate=result.basis.rate, volatility=result.basis.volatility)
-        markets = self.wrong_model.markets(stream, self.contract.asset)
-        rows: dict[str, dict[str, Any]] = {name: {"strategy": name} for name in result.figures}
-        for market, paths in zip(MARKETS, markets, strict=True):
-            found = keys.deficiency(self.contract, basis, paths, self.book, self.strategies)
+    def _in_wrong_markets(self, reserve: DeficiencyReserve) -> list[dict[str, Any]]:
+        rows: dict[str, dict[str, Any]] = {}
+        for market, found in reserve.in_wrong_markets(self.wrong_model).items():
             for name, figures in found.figures.items():
-                rows[name] |= columns({f"{market}_{x}": figures[x] for x in _IN_WRONG_MARKETS})
+                row = rows.setdefault(name, {"strategy": name})
+                row |= columns({f"{market}_{x}": figures[x] for x in _IN_WRONG_MARKETS})
         return list(rows.values())
 
     def _run_turners(self) -> Outcome:

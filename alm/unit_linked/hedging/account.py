@@ -23,7 +23,7 @@ class Account(NamedTuple):
     """The holding when costs were last charged, which only Sator's convention needs."""
 
 
-class Moment(NamedTuple):
+class DateInputs(NamedTuple):
     """What the account meets at one date. `Position` describes most of these."""
 
     premium: Value
@@ -56,11 +56,11 @@ class Moment(NamedTuple):
     """The value of the outgo to come, less that of the income."""
 
 
-DATED = tuple(name for name in Moment._fields if name not in Moment._field_defaults)
+DATED = tuple(name for name in DateInputs._fields if name not in DateInputs._field_defaults)
 """The fields that are the same on every path, unless a simulation gives them by path."""
 
 
-def before_trading(account: Account, date: Moment, ops: Ops) -> tuple[Value, Value, Value]:
+def before_trading(account: Account, date: DateInputs, ops: Ops) -> tuple[Value, Value, Value]:
     """Earn the step's returns, pay the benefits and take the income: the holding, cash and profit."""
     held = account.holding * (1 + date.returns)
     earned = account.cash * date.interest + account.holding * date.carry
@@ -69,7 +69,7 @@ def before_trading(account: Account, date: Moment, ops: Ops) -> tuple[Value, Val
 
 
 def advance(
-    strategy: Strategy, account: Account, date: Moment, convention: str | None, ops: Ops
+    strategy: Strategy, account: Account, date: DateInputs, convention: str | None, ops: Ops
 ) -> Account:
     """The account after a date, on which the strategy may trade."""
     held, cash, profit = before_trading(account, date, ops)

@@ -1,96 +1,79 @@
-"""What the papers' contract asks of its hedger on each path: benefits to pay, and holdings to aim for."""
-
-from dataclasses import replace
+"""What a model point asks of its hedger on each path: benefits to pay, and holdings to aim for."""
 
 import numpy as np
 
 from alm.scenarios.stream import BLOCK
 from alm.spec import Array
-from alm.unit_linked.hedging import loops
-from alm.unit_linked.hedging.account import BRENNAN_SCHWARTZ
-from alm.unit_linked.hedging.setting import Known, Row, Setting
+from alm.unit_linked.hedging.greeks import GREEKS, GridGreeks
+from alm.unit_linked.hedging.hedge_setup import HedgeSetup, Row, Scheduled
+from alm.unit_linked.hedging.put_greeks import PutGreeks
+from alm.unit_linked.movements import PolicyState
+from alm.unit_linked.paths import Projector, scratch
 from alm.unit_linked.policy import Policy
-from alm.unit_linked.pricing.equilibrium import Equilibrium, fund_deltas, income, premiums_ahead
-from alm.unit_linked.pricing.puts import Puts
-from alm.unit_linked.schedule import scheduled
+from alm.unit_linked.timetable import CLAIMS, EXPENSES, FEES, OUTGO, PAYING, Flows, timetable_of
 
 
 class Exposure:
-    """A model point, with its targets tabulated by date and fund."""
+    """A model point. With a fee, the hedger has only the guarantee. Without, it has the funds too."""
 
-    def __init__(self, policy: Policy, setting: Setting) -> None:
-        schedule, count = scheduled(policy, setting.steps_per_year), policy.count
-        self.schedule, self.steps = schedule, schedule.steps
-        self._count, self._setting = count, setting
-        assert isinstance(setting.basis.rate, float)
-        puts = Puts(schedule, setting.basis.rate, setting.basis.volatility)
-        received = income(schedule, Equilibrium(puts, setting.loaded_for), setting.loaded_for)
-        if setting.premium_paid is not None:
-            received = setting.premium_paid * schedule.due * schedule.in_force
-        deposits = schedule.deposit * schedule.in_force
-        deposits[0] += schedule.fund
-        maturing = np.arange(schedule.steps + 1) == schedule.steps
-        guaranteed = schedule.raised_guarantee * schedule.in_force
-        self.known = Known(*count * np.array([received, deposits, maturing, guaranteed, deposits]))
-        leavers = count * schedule.claims, count * schedule.withdrawals
-        self._terms = np.column_stack([schedule.deposit, schedule.guarantee, *leavers])
-        self._tables: dict[Row, tuple[loops.Nodes, Array]] = {}
-        self._liabilities: dict[Row, tuple[Array, Array]] = {}
-        by_volatility = {None: puts, puts.volatility: puts}
-        for row in setting.rows:
-            if row.volatility is not None and row.volatility not in by_volatility:
-                by_volatility[row.volatility] = replace(puts, volatility=row.volatility)
-            if row.name == "target":
-                self._tables[row] = self._deltas(by_volatility[row.volatility])
-            elif row.name == "gamma":  # its target's row comes earlier
-                nodes, table = self._tables[Row("target", row.volatility)]
-                self._tables[row] = nodes, np.gradient(table, nodes.funds, axis=1) * nodes.funds
-            elif row.name == "liability":
-                self._liabilities[row] = self._values(by_volatility[row.volatility], received)
+    def __init__(self, policy: Policy, setup: HedgeSetup) -> None:
+        self.count, self.setup = policy.count, setup
+        self.dates = dates = timetable_of(policy, setup.steps_per_year)
+        self._greeks = (PutGreeks if setup.plain_endowment else GridGreeks)(policy, dates, setup)
+        receipts, payments = self._greeks.receipts, dates.payments
+        sums = {
+            "benefit": CLAIMS + EXPENSES if setup.for_fee else OUTGO,
+            "fees": FEES,
+            "charges": np.array(Flows(charges=1)),
+            "premium": receipts.level * PAYING,
+            "deposit": payments.deposit.max() * PAYING,
+        }
+        self._opening = {"premium": receipts.opening, "deposit": dates.fund}
+        self._summed = [place for place, row in enumerate(setup.rows) if row.name in sums]
+        weights = policy.count * np.array([sums[setup.rows[x].name] for x in self._summed])
+        self._projector = Projector(dates, weights, setup.plain_endowment)
 
-    def _nodes(self, puts: Puts) -> loops.Nodes:
-        spacing = puts.volatility / self.schedule.steps_per_year**0.5 / 12
-        return loops.Nodes.spanning(*puts.span, spacing)
+    @property
+    def scheduled(self) -> Scheduled:
+        """Its amounts at the tables' own rates of exit."""
+        dates, payments = self.dates, self.dates.payments
+        invested = payments.deposit * dates.in_force
+        invested[0] += dates.fund
+        held = 0.0 if self.setup.for_fee else 1.0
+        amounts = Scheduled(
+            premium=self._greeks.receipts.by_date(dates),
+            deposit=held * invested,
+            maturing=dates.terms.maturing,
+            guarantee=payments.raised_guarantee * dates.in_force,
+            invested=invested,
+        )
+        return Scheduled(*self.count * np.array(amounts))
 
-    def _deltas(self, puts: Puts) -> tuple[loops.Nodes, Array]:
-        schedule, setting, nodes = self.schedule, self._setting, self._nodes(puts)
-        deltas = (fund_deltas(schedule)[:-1, None] + puts.by_date(nodes.funds, 1)).clip(0)
-        if setting.convention == BRENNAN_SCHWARTZ:  # α(τ, t), which goes on summing to one
-            deltas /= np.maximum(schedule.in_force[:-1, None], 1e-300)
-        return nodes, np.ascontiguousarray(deltas * (self._count / (1 - setting.loaded_for)))
+    def rows(self, returns: Array) -> tuple[Array, PolicyState]:
+        """Its own rows and states on a block. They last until this thread's next call."""
+        rows = scratch("own rows", (len(self.setup.rows), self.dates.steps + 1, BLOCK))
+        rows[:] = 0.0
+        return rows, self.add_to(rows, returns)
 
-    def _values(self, puts: Puts, received: Array) -> tuple[Array, Array]:
-        """Funds, and at each date the liability there apart from the part that is the fund itself."""
-        funds = self._nodes(puts).funds
-        ahead = premiums_ahead(self.schedule, puts.rate, received)[:-1, None]
-        values, deltas = puts.by_date(funds, 0), puts.by_date(funds, 1)
-        at_zero = (
-            values[:, :1] - funds[0] * deltas[:, :1]
-        )  # below the nodes a put is a straight line
-        return np.append(0.0, funds), np.hstack([at_zero, values]) - ahead
+    def add_to(self, totals: Array, returns: Array) -> PolicyState:
+        """Add its rows on a block to `totals`, (rows, dates, BLOCK). Gives its state at each date."""
+        rows, last = self.setup.rows, self.dates.steps
+        states = self._projector.add_flows(returns, self._summed, totals)
+        for total, row in zip(totals, rows, strict=True):
+            if row.name in self._opening:
+                total[0] += self.count * self._opening[row.name]
+            elif row.name in GREEKS:
+                others = total[last - 1].copy()
+                self._greeks.add(row, states, total)
+                if row.name == "target" and (freed := Row("released", row.volatility)) in rows:
+                    own = (total[last - 1] - others) * (1 + returns[last - 1])
+                    totals[rows.index(freed), last] += own
+            elif row.name in ("fund", "guarantee"):
+                each = states.fund if row.name == "fund" else states.base
+                total[: last + 1] += self.count * states.in_force * each
+        return states
 
-    def blank(self) -> Array:
-        """Room for `fill`: the policy's fund, and then the setting's rows."""
-        return np.zeros((1 + len(self._setting.rows), self.schedule.steps + 1, BLOCK))
-
-    def fill(self, rows: Array, returns: Array) -> np.ndarray:
-        """Work out a block's rows, but for cells that are always zero. Gives whether each fund ends short."""
-        funds, totals = rows[0], rows[1:]
-        schedule = self.schedule
-        loops.grow(returns, schedule.fund, schedule.kept, self._terms, funds, totals[0])
-        in_force = self._count * schedule.in_force[:, None]
-        for total, row in zip(totals[1:], self._setting.rows[1:], strict=True):
-            if row.name == "fund":
-                total[:] = in_force * funds
-            elif row.name == "charges":
-                grown = funds[:-1] * (1 + returns[: schedule.steps])
-                total[1:] = in_force[:-1] * (1 - schedule.kept) * grown
-            elif row.name == "liability":
-                (nodes, values), slopes = self._liabilities[row], fund_deltas(schedule)
-                for date, fund in enumerate(funds[:-1]):
-                    rest = np.interp(fund, nodes, values[date])
-                    total[date] = self._count * (slopes[date] * fund + rest)
-            else:
-                grid, table = self._tables[row]
-                loops.look_up(table, grid.shift, grid.first, funds, total)
-        return np.asarray(funds[-1] < schedule.guarantee[-1])
+    def exercised(self, states: PolicyState) -> np.ndarray:
+        """Whether each path's fund ends below the guarantee, or has run out."""
+        fund, guarantee = states.fund[-1], states.base[-1] * self.dates.terms.at_maturity[-1]
+        return np.asarray((fund < guarantee) | (fund <= 0))

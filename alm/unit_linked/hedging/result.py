@@ -20,7 +20,7 @@ _THREADS_FROM = 50_000
 
 
 @dataclass
-class Tally:
+class PathResults:
     """What the simulator keeps."""
 
     profits: Array
@@ -30,7 +30,7 @@ class Tally:
     batches: Any = 0.0
     """Batch totals of costs, revisions and squared revisions, (3, strategies, batches)."""
     exercised: np.ndarray | None = None
-    apart: "Tally | None" = None
+    apart: "PathResults | None" = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,33 +41,33 @@ class HedgingResult:
     """The strategies' names."""
     sampling: Sampling
     """How the paths were drawn."""
-    _tally: Tally
+    _results: PathResults
     _losses: Sequence[float]
 
     @cached_property
     def profits(self) -> pd.DataFrame:
         """The profit on every path: a column for each strategy."""
-        return pd.DataFrame(self._tally.profits.T, columns=list(self.names), copy=False)
+        return pd.DataFrame(self._results.profits.T, columns=list(self.names), copy=False)
 
     @property
     def present_values(self) -> pd.DataFrame:
         """The same in today's money, discounted at the interest that cash earned on each path."""
-        return self.profits.mul(np.broadcast_to(self._tally.deflators, len(self.profits)), axis=0)
+        return self.profits.mul(np.broadcast_to(self._results.deflators, len(self.profits)), axis=0)
 
     @property
     def exercised(self) -> np.ndarray | None:
         """Whether each path's fund ends below the guarantee, or runs out. None for a book, or for life."""
-        return self._tally.exercised
+        return self._results.exercised
 
-    def _totals(self, tally: Tally, position: int) -> list[Estimate]:
+    def _totals(self, results: PathResults, position: int) -> list[Estimate]:
         count, estimator = len(self.profits), Estimator(self.sampling)
-        return [estimator.mean_of_batches(totals, count) for totals in tally.batches[:, position]]
+        return [estimator.mean_of_batches(totals, count) for totals in results.batches[:, position]]
 
     def totals(self) -> dict[str, dict[str, Estimate]]:
         """Each strategy's transaction costs and number of revisions."""
         found, count = {}, len(self.profits)
         for position, name in enumerate(self.names):
-            costs, revisions, squares = self._totals(self._tally, position)
+            costs, revisions, squares = self._totals(self._results, position)
             sd = math.sqrt(max(squares.value - revisions.value**2, 0) * count / max(count - 1, 1))
             variance = squares - revisions.through(0.0, 2 * revisions.value)
             found[name] = {
@@ -80,7 +80,7 @@ class HedgingResult:
     @cached_property
     def figures(self) -> dict[str, dict[str, Estimate]]:
         """Each strategy's figures, under their columns' names."""
-        count, totals = self._tally.profits.shape[1], self.totals()
+        count, totals = self._results.profits.shape[1], self.totals()
         each = map if count < _THREADS_FROM else machine.threaded
         found = each(self._figures_of, range(len(self.names)))
         return {
@@ -90,9 +90,9 @@ class HedgingResult:
 
     def _figures_of(self, position: int) -> tuple[dict[str, Estimate], dict[str, Estimate]]:
         """The figures of one strategy's profit, which stand before and after those of its trading."""
-        estimator, profits = Estimator(self.sampling), self._tally.profits[position]
+        estimator, profits = Estimator(self.sampling), self._results.profits[position]
         before = profit_figures(profits, estimator, self._losses)
-        if len(deflators := self._tally.deflators) == 1:
+        if len(deflators := self._results.deflators) == 1:
             mean, sd = (before[x].times(float(deflators[0])) for x in ("mean", "sd"))
         else:
             mean, sd = estimator.mean(profits * deflators), estimator.sd(profits * deflators)
@@ -111,7 +111,7 @@ class HedgingResult:
 
     def correlations(self) -> pd.DataFrame:
         """The correlation of profits for each pair of strategies."""
-        estimator, profits = Estimator(self.sampling), self._tally.profits
+        estimator, profits = Estimator(self.sampling), self._results.profits
 
         def row(pair: tuple[int, int]) -> dict[str, Any]:
             i, j = pair
@@ -123,7 +123,7 @@ class HedgingResult:
 
     def distribution(self, bins: int = 80) -> pd.DataFrame:
         """The share of paths in each of some bins. The end bins take in the outer 0.2% too."""
-        profits = self._tally.profits
+        profits = self._results.profits
         low, high = np.quantile(profits[:, :100_000], [0.002, 0.998], axis=1)
         edges = np.histogram_bin_edges([low.min(), high.max() + 1e-6 * abs(high.max())], bins)
         rows = []
@@ -144,18 +144,20 @@ class HedgingResult:
 
     def netting(self) -> pd.DataFrame:
         """For a book: what hedging it as one saves over hedging each model point alone."""
-        apart, estimator, rows = self._tally.apart, Estimator(self.sampling), []
+        apart, estimator, rows = self._results.apart, Estimator(self.sampling), []
         if apart is None:
             raise InputError("Only a book of policies has trades to net.")
         for position, name in enumerate(self.names):
-            netted, alone = (self._totals(tally, position)[0] for tally in (self._tally, apart))
+            netted, alone = (
+                self._totals(results, position)[0] for results in (self._results, apart)
+            )
             figures = {
                 "costs_netted": netted,
                 "costs_apart": alone,
                 "saving": alone - netted,
                 "saving_share": (alone - netted) / alone if alone.value else Estimate(0.0),
                 "mean_gain": estimator.mean(
-                    self._tally.profits[position] - apart.profits[position]
+                    self._results.profits[position] - apart.profits[position]
                 ),
                 "sd_netted": self.figures[name]["sd"],
                 "sd_apart": estimator.sd(apart.profits[position]),

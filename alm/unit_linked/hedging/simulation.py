@@ -6,24 +6,25 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
+import numpy as np
 import pandas as pd
 
 from alm import machine
 from alm.curves import Curve
 from alm.errors import InputError, require_known
 from alm.scenarios import HullWhite
-from alm.scenarios.paths import first_steps
+from alm.scenarios.paths import Paths, first_steps
 from alm.scenarios.shocks import without_shocks
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.unit_linked.book import Book, horizon, policies_of
-from alm.unit_linked.contract import Basis, Contract, newer_keys
+from alm.unit_linked.contract import Basis, Contract, variable_annuity_keys
 from alm.unit_linked.hedging.account import looks_at
+from alm.unit_linked.hedging.hedge_setup import HedgeSetup
 from alm.unit_linked.hedging.optimal.rule import Optimal
 from alm.unit_linked.hedging.result import HedgingResult
-from alm.unit_linked.hedging.setting import Setting
 from alm.unit_linked.hedging.strategies import Delta, Strategy, check_interval, label
 from alm.unit_linked.policy import TWO_STATES, Policy
-from alm.unit_linked.pricing.valuer import valuer_of
+from alm.unit_linked.pricing.valuer import settled_policies, valuer_of
 
 Cash = Literal["basis", "scenarios"]
 Convention = Literal["brennan-schwartz-1979", "sator-1976"]
@@ -52,38 +53,42 @@ class Hedging:
 
     def simulate(self) -> HedgingResult:
         """Follow every strategy on every path."""
-        from alm.unit_linked.hedging.simulator import simulate_book, simulate_contract
+        from alm.unit_linked.hedging.simulator import Simulator
 
-        stream, setting = self._settled
-        tally = (simulate_book if self.book else simulate_contract)(stream, setting)
-        names = tuple(label(strategy) for strategy in self.strategies)
-        return HedgingResult(names, stream.sampling, tally, self.losses)
+        stream, setup = self._settled
+        return Simulator(setup).hedge(stream, self.losses)
 
     def ledger(self, path: int = 1) -> pd.DataFrame:
         """Each strategy's account at every date of one path, counting paths from 1."""
-        from alm.unit_linked.hedging.simulator import ledger
+        from alm.unit_linked.hedging.ledger import ledger
 
-        stream, setting = self._settled
+        stream, setup = self._settled
         check_path(path, stream)
-        has_target = not any(policy.has_two_states for policy in setting.policies)
-        return ledger(stream, replace(setting, shows_target=has_target), path - 1)
+        has_target = not any(policy.has_two_states for policy in setup.policies)
+        return ledger(stream, replace(setup, shows_target=has_target), path - 1)
 
     @cached_property
     def _settled(self) -> "Prepared":
-        stream, setting = prepare(self)
-        return Prepared(stream, setting.with_fees_settled())
+        return settle(self)
 
 
 class Prepared(NamedTuple):
-    """The paths, and all else that a simulation runs on."""
+    """The fund's paths, and all else that a simulation runs on."""
 
     stream: Stream
-    setting: Setting
+    setup: HedgeSetup
 
 
 def cash_of(source: Source, given: Cash | None) -> Cash:
     """Whose interest cash earns."""
     return given or ("scenarios" if isinstance(without_shocks(source), HullWhite) else "basis")
+
+
+def settle(hedging: Hedging) -> Prepared:
+    """What a simulation runs on, with a number for each fee that was left to be fair."""
+    stream, setup = prepare(hedging)
+    policies = settled_policies(hedging.contract, hedging.basis, hedging.book)
+    return Prepared(stream, replace(setup, policies=policies))
 
 
 def prepare(hedging: Hedging, policies: Sequence[Policy] | None = None) -> Prepared:
@@ -103,25 +108,34 @@ def prepare(hedging: Hedging, policies: Sequence[Policy] | None = None) -> Prepa
         policy.check_steps(stream.steps_per_year)
     for strategy in hedging.strategies:
         _check_strategy(strategy, policies, hedging.basis, stream.steps_per_year)
-    if (steps := max(policy.steps(stream.steps_per_year) for policy in policies)) < stream.steps:
-        stream = stream.then(lambda paths: first_steps(paths, steps), steps=steps)
+    steps = max(policy.steps(stream.steps_per_year) for policy in policies)
+    stream = _fund_alone(stream, hedging.contract.asset, steps)
     by_path = cash_of(hedging.scenarios, hedging.cash) == "scenarios"
     if by_path and hedging.cash and stream.block(0).risk_free is None:
         raise InputError(
             'cash = "scenarios", but they have no risk-free return. See scenarios.risk_free.'
         )
-    setting = Setting(
+    setup = HedgeSetup(
         policies=policies,
         basis=hedging.basis,
         valuer=valuer_of(hedging.basis),
         strategies=hedging.strategies,
         steps_per_year=stream.steps_per_year,
-        asset=stream.position(hedging.contract.asset, "contract.asset"),
         cash_by_path=by_path,
         convention=hedging.as_published,
         premium_paid=hedging.premium_paid,
     )
-    return Prepared(stream, setting)
+    return Prepared(stream, setup)
+
+
+def _fund_alone(stream: Stream, fund: str | None, steps: int) -> Stream:
+    asset = stream.position(fund, "contract.asset")
+
+    def cut(paths: Paths) -> Paths:
+        paths = first_steps(paths._replace(benchmark=None), steps)
+        return paths._replace(returns=np.ascontiguousarray(paths.returns[:, asset : asset + 1]))
+
+    return stream.then(cut, steps=steps, assets=(stream.assets[asset],))
 
 
 def _check_options(hedging: Hedging, policies: Sequence[Policy]) -> None:
@@ -129,14 +143,18 @@ def _check_options(hedging: Hedging, policies: Sequence[Policy]) -> None:
         require_known("cash", "source of interest", [hedging.cash], get_args(Cash))
     if hedging.as_published:
         require_known("as_published", "work", [hedging.as_published], get_args(Convention))
-        newer = [f"contract.{key}" for policy in policies for key in newer_keys(policy.contract)]
+        features = [
+            f"contract.{key}"
+            for policy in policies
+            for key in variable_annuity_keys(policy.contract)
+        ]
         if isinstance(hedging.basis.rate, Curve):
-            newer.append("a curve for basis.rate")
+            features.append("a curve for basis.rate")
         if any(isinstance(strategy, Optimal) for strategy in hedging.strategies):
-            newer.append('rule = "optimal"')
-        if newer:
+            features.append('rule = "optimal"')
+        if features:
             raise InputError(
-                f"as_published is not supported with {newer[0]}, which neither work has."
+                f"as_published is not supported with {features[0]}, which neither work has."
             )
     if hedging.premium_paid is not None:
         if hedging.book or not 0 <= hedging.premium_paid < math.inf:

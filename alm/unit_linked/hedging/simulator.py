@@ -1,205 +1,202 @@
-"""Runs strategies over paths, block by block, so that memory grows only by the profits kept."""
+"""Runs strategies over paths, block by block, so that memory grows only by what is kept of each path."""
 
 import math
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from alm import machine
-from alm.arithmetic import EXACT
 from alm.errors import SolverError
 from alm.estimates import batch_totals
 from alm.progress import track
 from alm.scenarios.stream import BLOCK, Stream
 from alm.spec import Array
-from alm.unit_linked.hedging.account import DATED, Account, Moment, advance, before_trading
+from alm.unit_linked.hedging.account_loops import AccountLoops
 from alm.unit_linked.hedging.exposure import Exposure
-from alm.unit_linked.hedging.follower import Follower, bands_of
-from alm.unit_linked.hedging.result import Tally
-from alm.unit_linked.hedging.setting import Block, Known, Setting
+from alm.unit_linked.hedging.hedge_setup import Block, HedgeSetup, Scheduled
+from alm.unit_linked.hedging.result import HedgingResult, PathResults
 from alm.unit_linked.hedging.strategies import label
+from alm.unit_linked.paths import scratch
 from alm.unit_linked.policy import Policy
+
+Answer = TypeVar("Answer")
 
 _POINTS_AT_ONCE = 10
 _WAVE_BYTES = 100_000_000
+"""The room for a book's tables of deltas; or if they need more, for its rows on a wave of blocks."""
 
 
-def exposure_of(policy: Policy, setting: Setting) -> Any:
-    """What a policy asks of its hedger: an `Exposure`, or beyond the papers a `GuaranteeExposure`."""
-    if setting.papers:
-        return Exposure(policy, setting)
-    from alm.unit_linked.hedging.guarantees import GuaranteeExposure
-
-    return GuaranteeExposure(policy, setting)
+class _Point(Exposure):
+    @cached_property
+    def alone(self) -> AccountLoops:
+        """Its accounts, if it were the only model point."""
+        return AccountLoops(self.setup, self.scheduled)
 
 
-def _new_tally(stream: Stream, setting: Setting) -> Tally:
-    profits = np.empty((len(setting.strategies), stream.count))
-    if setting.cash_by_path:
-        return Tally(profits, np.empty(stream.count))
-    return Tally(profits, setting.deflators(Block(np.empty((stream.steps, 0)), None))[-1])
+class _Sums:
+    """Some model points on a block of paths: their total rows, and their results if hedged apart."""
+
+    def __init__(self, setup: HedgeSetup, block: Block, apart: bool, totals: Array) -> None:
+        self.block, self.totals = block, totals
+        self.apart = np.zeros((len(setup.strategies), 3, BLOCK))
+        self._deflators = setup.deflators(block) if apart else None
+        self.exercised = np.zeros(BLOCK, dtype=bool)
+
+    def add(self, point: _Point) -> None:
+        if self._deflators is None:
+            self.exercised = point.exercised(point.add_to(self.totals, self.block.returns))
+            return
+        rows, last = point.rows(self.block.returns)[0], point.dates.steps
+        self.totals[:, : last + 1] += rows
+        finals = point.alone.follow(self.block, rows)[0]
+        finals[:, 0] *= self._deflators[last] / self._deflators[-1]
+        self.apart += finals
 
 
-def check_finite(values: Array, index: int) -> None:
-    """Refuse a block's results, (strategies, paths), if a rule has made nonsense of one."""
-    if not np.isfinite(values).all():
-        path = index * BLOCK + np.argwhere(~np.isfinite(values))[0, 1] + 1
-        raise SolverError(f"A strategy's profit is not finite on path {path}.")
+class BlockResults(NamedTuple):
+    """What the strategies came to on one block. The last axis of each array is its paths."""
+
+    paths: slice
+    """Where they stand among all the paths."""
+    block: Block
+    finals: Array
+    """Each strategy's final cash, costs and revisions: (strategies, 3, paths)."""
+    wealth: Array
+    """Its wealth on the noted dates: (strategies, dates, paths)."""
+    apart: Array
+    """If asked for: the sum of `finals` over the model points, each hedged alone."""
+    exercised: np.ndarray
+    """For a single policy: whether its guarantee is."""
 
 
-def _keep(tally: Tally, stream: Stream, index: int, block: Block, finals: Array) -> Array:
-    """Store a block's profits. Gives its batch totals of costs, revisions and their squares."""
-    places = slice(index * BLOCK, min((index + 1) * BLOCK, stream.count))
-    cash, costs, revisions = finals[..., : places.stop - places.start].swapaxes(0, 1)
-    check_finite(cash, index)
-    tally.profits[:, places] = cash
-    if block.interest is not None:
-        tally.deflators[places] = 1 / block.interest[:, : cash.shape[1]].prod(axis=0)
-    return batch_totals(np.stack([costs, revisions, revisions**2]), stream.sampling)
+class Simulator:
+    """A setup, ready for any paths. It keeps its tables of deltas between runs, if they fit."""
 
+    def __init__(self, setup: HedgeSetup) -> None:
+        self.setup = setup
+        self._dates = max(x.steps(setup.steps_per_year) for x in setup.policies) + 1
+        self._shape = len(setup.rows), self._dates, BLOCK
 
-def simulate_contract(stream: Stream, setting: Setting) -> Tally:
-    """One policy. Each block goes from its random numbers to its profits while still in cache."""
-    exposure = exposure_of(setting.policies[0], setting)
-    follower, tally = Follower(setting, exposure.known), _new_tally(stream, setting)
-    exercised, scratch = np.empty(stream.count, dtype=bool), threading.local()
-    if not setting.policies[0].contract.for_life:
-        tally.exercised = exercised
+    @cached_property
+    def _kept(self) -> list[_Point]:
+        """All the model points, or none."""
+        policies = self.setup.policies
+        # A table's nodes grow as the root of its dates.
+        size = len(policies) * len(self.setup.rows) * 500 * self._dates**1.5
+        if len(policies) > 1 and size > _WAVE_BYTES:
+            return []
+        return list(self.setup.valuer.each(partial(_Point, setup=self.setup), policies))
 
-    def run(index: int) -> Array:
-        if not hasattr(scratch, "rows"):
-            scratch.rows = exposure.blank()
-        block, short = setting.block(stream, index), exercised[index * BLOCK :][:BLOCK]
-        short[:] = exposure.fill(scratch.rows, block.returns)[: len(short)]
-        return _keep(tally, stream, index, block, follower.follow(block, scratch.rows[1:])[0])
+    def follow(
+        self,
+        stream: Stream,
+        keep: Callable[[BlockResults], Answer],
+        noted: Sequence[int] = (),
+        apart: bool = False,
+    ) -> Iterator[Answer]:
+        """What `keep` makes of each block, in order. Wealth is noted on the dates `noted`."""
 
-    blocks = machine.threaded(run, range(stream.blocks))
-    tally.batches = sum(track(blocks, "Hedging", stream.blocks))
-    return tally
-
-
-def waves(stream: Stream, setting: Setting) -> Iterator[dict[int, Block]]:
-    """The blocks by number, as many at a time as leave room for a book's rows on them.
-
-    The points' tables of deltas would not all fit in memory. So each is made, used on a whole wave
-    of paths, and dropped.
-    """
-    size = max(_WAVE_BYTES // (8 * len(setting.rows) * (stream.steps + 1) * BLOCK), 1)
-    for first in range(0, stream.blocks, size):
-        indices = range(first, min(first + size, stream.blocks))
-        blocks = machine.threaded(partial(setting.block, stream), indices)
-        yield dict(zip(indices, blocks, strict=True))
-
-
-def summed(
-    work: Callable[[Sequence[Policy]], Sequence[Array]], setting: Setting
-) -> Sequence[Array]:
-    """The sums of the arrays that some work gives for each group of the book's policies."""
-    policies = setting.policies
-    size = max(_POINTS_AT_ONCE, math.ceil(len(policies) / 200))
-    groups = [policies[i : i + size] for i in range(0, len(policies), size)]
-    # A premium that is found by simulation wants the threads for itself.
-    simulates = not setting.for_fee and any(policy.has_two_states for policy in policies)
-    parts = track(
-        (map if simulates else machine.threaded)(work, groups), "Model points", len(groups)
-    )
-    sums = next(parts)
-    for part in parts:
-        for total, more in zip(sums, part, strict=True):
-            total += more
-    return sums
-
-
-def simulate_book(stream: Stream, setting: Setting) -> Tally:
-    """A book hedged as one, and beside it the sum of its model points, each hedged alone."""
-    netted, apart = _new_tally(stream, setting), _new_tally(stream, setting)
-    netted.apart = apart
-    for wave in waves(stream, setting):
-        totals, alone, known = summed(partial(_run_points, [*wave.values()], setting), setting)
-        follower = Follower(setting, Known(*known))
-        for at, (index, block) in enumerate(wave.items()):
-            finals = follower.follow(block, totals[at])[0]
-            netted.batches += _keep(netted, stream, index, block, finals)
-            apart.batches += _keep(apart, stream, index, block, alone[at])
-    return netted
-
-
-def _run_points(
-    blocks: Sequence[Block], setting: Setting, policies: Sequence[Policy]
-) -> tuple[Array, Array, Array]:
-    """For some model points: their total exposure, their results if hedged alone, and what is known."""
-    dates = len(blocks[0].returns) + 1
-    totals = np.zeros((len(blocks), len(setting.rows), dates, BLOCK))
-    alone = np.zeros((len(blocks), len(setting.strategies), 3, BLOCK))
-    known, deflators = np.zeros((len(Known._fields), dates)), list(map(setting.deflators, blocks))
-    for policy in policies:
-        exposure = exposure_of(policy, setting)
-        follower, own_dates = Follower(setting, exposure.known), exposure.steps + 1
-        known[:, :own_dates] += exposure.known
-        own = exposure.blank()
-        for at, block in enumerate(blocks):
-            exposure.fill(own, block.returns)
-            totals[at, :, :own_dates] += own[1:]
-            finals = follower.follow(block, own[1:])[0]
-            finals[:, 0] *= deflators[at][own_dates - 1] / deflators[at][-1]
-            alone[at] += finals
-    return totals, alone, known
-
-
-def ledger(stream: Stream, setting: Setting, path: int) -> pd.DataFrame:
-    """Every date of one path, for each strategy, from the same equations run on plain numbers."""
-    index, lane = divmod(path, BLOCK)
-    block, fund = setting.block(stream, index), np.zeros(stream.steps + 1)
-    totals, known = (np.zeros((len(x), len(fund))) for x in (setting.rows, Known._fields))
-    for policy in setting.policies:
-        exposure = exposure_of(policy, setting)
-        exposure.fill(own := exposure.blank(), block.returns)
-        dates = exposure.steps + 1
-        fund[:dates] += policy.count * own[0, :, lane]
-        totals[:, :dates] += own[1:, :, lane]
-        known[:, :dates] += exposure.known
-    market = {"returns": np.append(0.0, block.returns[:, lane]), "benefit": totals[0]}
-    if block.interest is not None:
-        market["interest"] = np.append(1.0, block.interest[:, lane])
-    rows = []
-    for strategy, needs in zip(setting.strategies, setting.needs, strict=True):
-        series = dict(zip(DATED, setting.dates(Known(*known), strategy).T, strict=True)) | market
-        series |= {name: totals[setting.rows.index(row)] for name, row in needs.items()}
-        account, bands = Account(0.0, 0.0, 0.0, 0.0, 0.0), bands_of(strategy, setting)
-        for step in range(len(fund)):
-            last, now = account, Moment(**{name: values[step] for name, values in series.items()})
-            steered = now if bands is None else _steered(bands, step, last, now)
-            account = advance(strategy, last, steered, setting.convention, EXACT)
-            figures = {
-                "time": step / stream.steps_per_year,
-                "return": now.returns,
-                "fund": fund[step],
-                **({"fees": now.fees} if setting.for_fee else {"premium": now.premium}),
-                "benefit": now.benefit,
-                "target": now.target if "target" in needs else math.nan,
-                "trade": account.holding - last.holding * (1 + now.returns),
-                "cost": account.costs - last.costs,
-                "holding": account.holding,
-                "cash": account.cash,
-                "wealth": account.holding + account.cash,
-            }
-            rows.append(
-                {"strategy": label(strategy), "step": step}
-                | {name: float(value) for name, value in figures.items()}
-                | {"revised": bool(account.revisions > last.revisions)}
+        def finish(loops: AccountLoops, index: int, sums: _Sums) -> Answer:
+            paths = slice(index * BLOCK, min((index + 1) * BLOCK, stream.count))
+            found = *loops.follow(sums.block, sums.totals), sums.apart, sums.exercised
+            results = BlockResults(
+                paths, sums.block, *(x[..., : paths.stop - paths.start] for x in found)
             )
-    return pd.DataFrame(rows)
+            _check_finite(results.finals[:, 0], paths.start)
+            return keep(results)
+
+        if points := self._kept:
+            loops = AccountLoops(self.setup, self._scheduled(x.scheduled for x in points), noted)
+
+            def run(index: int) -> Answer:
+                """From the random numbers to the profits, while the block is still in cache."""
+                totals = scratch("total rows", self._shape)
+                totals[:] = 0.0
+                sums = _Sums(self.setup, self.setup.block(stream, index), apart, totals)
+                for point in points:
+                    sums.add(point)
+                return finish(loops, index, sums)
+
+            yield from track(machine.threaded(run, range(stream.blocks)), "Hedging", stream.blocks)
+            return
+        # Each point's tables are made, used on a whole wave of blocks, and dropped.
+        size = max(_WAVE_BYTES // (8 * math.prod(self._shape)), 1)
+        for first in range(0, stream.blocks, size):
+            wave = range(first, min(first + size, stream.blocks))
+            blocks = list(machine.threaded(partial(self.setup.block, stream), wave))
+            sums, scheduled = self._add_up_book(blocks, apart)
+            yield from map(partial(finish, AccountLoops(self.setup, scheduled, noted)), wave, sums)
+
+    def _scheduled(self, parts: Iterable[Scheduled]) -> Scheduled:
+        total = np.zeros((len(Scheduled._fields), self._dates))
+        for part in parts:
+            total[:, : len(part.premium)] += part
+        return Scheduled(*total)
+
+    def _add_up_book(self, blocks: Sequence[Block], apart: bool) -> tuple[list[_Sums], Scheduled]:
+        setup, policies = self.setup, self.setup.policies
+
+        def add_up(group: Sequence[Policy]) -> tuple[list[_Sums], Scheduled]:
+            sums, scheduled = [_Sums(setup, x, apart, np.zeros(self._shape)) for x in blocks], []
+            for point in (_Point(policy, setup) for policy in group):
+                scheduled.append(point.scheduled)
+                for each in sums:
+                    each.add(point)
+            return sums, self._scheduled(scheduled)
+
+        size = max(_POINTS_AT_ONCE, math.ceil(len(policies) / 200))
+        groups = [policies[i : i + size] for i in range(0, len(policies), size)]
+        # A premium that is found by simulation wants the threads for itself.
+        simulates = not setup.for_fee and any(map(setup.valuer.simulates, policies))
+        parts = (map if simulates else machine.threaded)(add_up, groups)
+        parts = track(parts, "Model points", len(groups))
+        sums, scheduled = next(parts)
+        for more, more_scheduled in parts:
+            scheduled = self._scheduled([scheduled, more_scheduled])
+            for total, part in zip(sums, more, strict=True):
+                total.totals += part.totals
+                total.apart += part.apart
+        return sums, scheduled
+
+    def hedge(
+        self, stream: Stream, losses: Sequence[float] = (), nets: bool = True
+    ) -> HedgingResult:
+        """The profits on every path. If a book `nets`, also those of its points, each hedged alone."""
+        setup, first = self.setup, self.setup.policies[0]
+        no_paths = Block(np.empty((stream.steps, 0)), None)
+        deflators = np.empty(stream.count) if setup.cash_by_path else setup.deflators(no_paths)[-1]
+        kept = [PathResults(np.empty((len(setup.strategies), stream.count)), deflators)]
+        if first.number is None and not first.contract.for_life:
+            kept[0].exercised = np.empty(stream.count, dtype=bool)
+        elif first.number is not None and nets:
+            kept[0].apart = PathResults(np.empty_like(kept[0].profits), deflators)
+            kept.append(kept[0].apart)
+
+        def keep(found: BlockResults) -> Array:
+            """Store the profits. Gives the batch totals of costs, revisions and their squares."""
+            if found.block.interest is not None:
+                deflators[found.paths] = (
+                    1 / found.block.interest.prod(axis=0)[: len(found.exercised)]
+                )
+            if kept[0].exercised is not None:
+                kept[0].exercised[found.paths] = found.exercised
+            batches = []
+            for results, finals in zip(kept, (found.finals, found.apart), strict=False):
+                results.profits[:, found.paths], costs, revisions = finals.swapaxes(0, 1)
+                trading = np.stack([costs, revisions, revisions**2])
+                batches.append(batch_totals(trading, stream.sampling))
+            return np.array(batches)
+
+        totals = sum(self.follow(stream, keep, apart=len(kept) > 1), np.zeros(()))
+        for results, batches in zip(kept, totals, strict=True):
+            results.batches = batches
+        return HedgingResult(tuple(map(label, setup.strategies)), stream.sampling, kept[0], losses)
 
 
-def _steered(bands: Any, step: int, account: Account, now: Moment) -> Moment:
-    """A date whose target is the holding that an optimal hedge calls for."""
-    from alm.unit_linked.hedging.optimal.bellman import steer
-
-    held, _, profit = before_trading(account, now, EXACT)
-    wanted = np.zeros(1)
-    steer(bands, step, *np.array([[now.fund], [now.target], [held], [profit]]), wanted)
-    return now._replace(target=wanted[0])
+def _check_finite(profits: Array, first: int) -> None:
+    """Refuse a block's results, (strategies, paths), if a rule has made nonsense of one."""
+    if not np.isfinite(profits).all():
+        path = first + np.argwhere(~np.isfinite(profits))[0, 1] + 1
+        raise SolverError(f"A strategy's profit is not finite on path {path}.")

@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from alm.files.reading import reading_once
 from alm.progress import track
 from alm.scenarios.stream import fresh, hold_out
 from alm.spec import Count, Number, Spec, decimal, unit
@@ -33,9 +34,8 @@ class Tuning(Spec):
             fitted, reported = hold_out(reported, self.holdout, years, 12)
         training = replace(hedging, scenarios=fitted)
         strategies = track(hedging.strategies, "Tuning", len(hedging.strategies))
-        tuned = [
-            _tune(training, strategy) if strategy.tune else strategy for strategy in strategies
-        ]
+        with reading_once():  # so that the trials share their policies and any fair fee
+            tuned = [_tune(training, x) if x.tune else x for x in strategies]
         return replace(training, strategies=tuned), replace(
             hedging, strategies=tuned, scenarios=reported
         )

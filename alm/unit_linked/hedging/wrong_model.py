@@ -1,16 +1,15 @@
 """The same paths with a wrong volatility, and with a wrong drift, to try strategies on."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from alm.scenarios.paths import Paths
-from alm.scenarios.set import ScenarioSet, adopt
+from alm.scenarios.paths import Paths, take
 from alm.scenarios.stream import BLOCK, Stream
 from alm.spec import Array, Count, Number, Rate, Spec, decimal, unit
 
-MARKETS = ("wrong_volatility", "wrong_drift")
 FEWEST_PATHS = 20
 
 
@@ -24,20 +23,24 @@ class WrongModel(Spec):
     count: Annotated[Count, Field(ge=FEWEST_PATHS)] = 10_000
     """How many of the paths to use, at most."""
 
-    def markets(self, stream: Stream, fund: str | None) -> list[ScenarioSet]:
-        """The two markets, with the fund as their only asset."""
-        count, asset = min(self.count, stream.count), stream.position(fund, "contract.asset")
-        blocks = [stream.block(index) for index in range(-(-count // BLOCK))]
-        logs = np.log1p(np.hstack([paths.returns[:, asset] for paths in blocks])[:, :count])
-        rates = [paths.risk_free for paths in blocks if paths.risk_free is not None]
-        risk_free = np.hstack(rates)[:, :count] if rates else None
+    def markets(self, stream: Stream) -> dict[str, Stream]:
+        """The two markets by name, from the fund's paths. None, if those are too few."""
+        if (count := min(self.count, stream.count)) < FEWEST_PATHS:
+            return {}
+        firsts = range(0, count, BLOCK)
+        blocks = [take(stream.block(first // BLOCK), slice(count - first)) for first in firsts]
+        logs = [np.log1p(paths.returns) for paths in blocks]
+        centre = sum(x.sum(axis=-1, keepdims=True) for x in logs) / count
+        variance = sum(np.square(x - centre).sum(axis=-1, keepdims=True) for x in logs) / count
 
-        def market(changed: Array) -> ScenarioSet:
-            paths = Paths(np.expm1(changed)[:, None], risk_free)
-            return adopt(paths, (stream.assets[asset],), stream.steps_per_year, stream.sampling)
+        def market(scale: float, shift: Array | float) -> Stream:
+            def block(index: int) -> Paths:
+                return blocks[index]._replace(returns=np.expm1(scale * logs[index] + shift))
 
-        centre, variance = logs.mean(axis=1, keepdims=True), logs.var(axis=1, keepdims=True)
-        scaled = (
-            centre + self.volatility * (logs - centre) - (self.volatility**2 - 1) * variance / 2
-        )
-        return [market(scaled), market(logs + self.drift / stream.steps_per_year)]
+            return replace(stream, count=count, block=block)
+
+        same_mean = (1 - self.volatility) * centre - (self.volatility**2 - 1) * variance / 2
+        return {
+            "wrong_volatility": market(self.volatility, same_mean),
+            "wrong_drift": market(1.0, self.drift / stream.steps_per_year),
+        }

@@ -11,49 +11,50 @@ from alm.errors import InputError
 from alm.estimates import Estimate
 from alm.spec import Array
 from alm.unit_linked.contract import Contract
+from alm.unit_linked.policy import policy_of
 from alm.unit_linked.pricing.puts import Puts
 from alm.unit_linked.pricing.result import Price, benefit_figures, break_even, checked_funds
-from alm.unit_linked.schedule import Schedule, schedule_of
+from alm.unit_linked.timetable import Timetable, timetable_of
 
 
-def fund_deltas(schedule: Schedule) -> Array:
+def fund_deltas(dates: Timetable) -> Array:
     """At each date, the value of the fund part of the benefits to come, for each unit of fund."""
-    kept = schedule.kept ** np.arange(schedule.steps + 1)
-    leaving = (schedule.claims + schedule.withdrawals) * kept
+    kept = dates.terms.kept.cumprod()
+    leaving = dates.exits * kept
     return np.asarray((leaving[::-1].cumsum()[::-1] - leaving) / kept)
 
 
 @dataclass(frozen=True, repr=False)
 class Equilibrium(Price):
-    """The papers' contract at a constant rate."""
+    """A plain endowment at a constant rate."""
 
     _puts: Puts
     _cost: float
     """ν, the cost of trading."""
 
     @property
-    def _schedule(self) -> Schedule:
-        return self._puts.schedule
+    def _dates(self) -> Timetable:
+        return self._puts.dates
 
     def _present(self, amounts: Array) -> float:
         """The value at the start of amounts due at each date."""
-        return float((amounts * np.exp(-self._puts.rate * self._schedule.times)).sum())
+        return float((amounts * np.exp(-self._puts.rate * self._dates.times)).sum())
 
     @cached_property
     def figures(self) -> dict[str, Estimate]:
-        schedule, deltas = self._schedule, fund_deltas(self._schedule)
-        put, put_delta = self._puts.at(0, schedule.fund + schedule.deposit[:1])[:, 0]
+        dates, deltas = self._dates, fund_deltas(self._dates)
+        put, put_delta = self._puts.at(0, dates.fund + dates.payments.deposit[:1])[:, 0]
         values = (
             max(put, 0.0),
-            schedule.fund * deltas[0] + self._present(schedule.deposit * deltas),
-            self._present(schedule.claims * schedule.guarantee),
+            dates.fund * deltas[0] + self._present(dates.payments.deposit * deltas),
+            self._present(dates.claims * dates.payments.guarantee),
         )
         figures = benefit_figures(*(Estimate(float(value)) for value in values))
-        annuity = Estimate(self._present(schedule.due * schedule.in_force))
-        parts = figures["benefit_value"].value, annuity.value, schedule.fund, schedule.deposit.max()
+        annuity = Estimate(self._present(dates.payments.due * dates.in_force))
+        receipts = break_even(figures["benefit_value"].value, annuity.value, dates, self._cost)
         return (
             {
-                "premium": Estimate(float(break_even(*parts, self._cost).level)),
+                "premium": Estimate(float(receipts.level)),
                 "guarantee_value": figures["guarantee_value"],
                 "guarantee_charge": figures["guarantee_value"] / annuity,
                 "premium_before_costs": figures["benefit_value"] / annuity,
@@ -68,52 +69,46 @@ class Equilibrium(Price):
 
     def delta(self, time: float, fund: ArrayLike) -> Array:
         step, funds = self._place(time, fund)
-        delta = fund_deltas(self._schedule)[step] * self._kept_since(step, time)
+        delta = fund_deltas(self._dates)[step] * self._kept_since(step, time)
         return self._each(delta + self._puts.at(time, funds)[1], step, fund)
 
     def net_lending(self, time: float, fund: ArrayLike) -> Array:
         step, funds = self._place(time, fund)
-        schedule = self._schedule
-        rate, since = self._puts.rate, time - schedule.times[step]
-        ahead = premiums_ahead(schedule, rate, income(schedule, self, 0.0))[step]
+        dates = self._dates
+        rate, since = self._puts.rate, time - dates.times[step]
+        receipts = break_even(self.benefit_value, self.annuity, dates, 0.0)
+        ahead = premiums_ahead(dates, rate, receipts.by_date(dates))[step]
         put, put_delta = self._puts.at(time, funds)
         return self._each(put - funds * put_delta - ahead * math.exp(rate * since), step, fund)
 
     def _kept_since(self, step: int, time: float) -> float:
-        return math.exp(self._schedule.charge * (time - self._schedule.times[step]))
+        return math.exp(self._dates.charge * (time - self._dates.times[step]))
 
     def _place(self, time: float, fund: ArrayLike) -> tuple[int, Array]:
-        schedule = self._schedule
-        funds = checked_funds(time, schedule.times[-1], fund)
-        step = math.floor(time * schedule.steps_per_year + 1e-9)
-        if not schedule.in_force[step]:
+        dates = self._dates
+        funds = checked_funds(time, dates.times[-1], fund)
+        step = math.floor(time * dates.steps_per_year + 1e-9)
+        if not dates.in_force[step]:
             raise InputError(f"No policy is in force after {time:g} years.")
         return step, funds
 
     def _each(self, values: Array, step: int, like: ArrayLike) -> Array:
-        return (values / self._schedule.in_force[step]).reshape(np.shape(like))[()]  # type: ignore[no-any-return]
+        return (values / self._dates.in_force[step]).reshape(np.shape(like))[()]  # type: ignore[no-any-return]
 
 
-def income(schedule: Schedule, value: Price, cost: float) -> Array:
-    """The insurer's receipts at each date, which are worth what its benefits are."""
-    parts = value.benefit_value, value.annuity, schedule.fund, schedule.deposit.max()
-    receipts = break_even(*parts, cost)
-    received = receipts.level * schedule.due * schedule.in_force
-    received[0] += receipts.opening
-    return received
-
-
-def premiums_ahead(schedule: Schedule, rate: float, received: Array) -> Array:
+def premiums_ahead(dates: Timetable, rate: float, received: Array) -> Array:
     """At each date, the value of the later receipts, less that of the funds that they will buy."""
-    discount = np.exp(-rate * schedule.times)
-    net = (received - schedule.deposit * fund_deltas(schedule)) * discount
+    discount = np.exp(-rate * dates.times)
+    net = (received - dates.payments.deposit * fund_deltas(dates)) * discount
     return np.asarray((net[::-1].cumsum()[::-1] - net) / discount)
 
 
 def steady_fund(contract: Contract, year: float, growth: float) -> float:
     """The fund after the payment due at `year`, if it has earned `growth` in every year."""
-    schedule = schedule_of(contract)
-    ages = year - schedule.times
+    dates = timetable_of(policy_of(contract))
+    ages = year - dates.times
     return float(
-        (schedule.deposit * ((1 + growth) * (1 - contract.fund_charge)) ** ages)[ages > -1e-9].sum()
+        (dates.payments.deposit * ((1 + growth) * (1 - contract.fund_charge)) ** ages)[
+            ages > -1e-9
+        ].sum()
     )

@@ -14,10 +14,17 @@ from scipy import ndimage
 from alm.errors import InputError
 from alm.scenarios.stream import BLOCK
 from alm.spec import Array
-from alm.unit_linked.movements import corners
-from alm.unit_linked.paths import FLOWS, STANDING, TILE
+from alm.unit_linked.movements import PolicyState, corners
 from alm.unit_linked.pricing import recursion
-from alm.unit_linked.pricing.recursion import POINTS_PER_CORNER, STENCIL, Nodes, Work
+from alm.unit_linked.pricing.recursion import (
+    FLOWS,
+    POINTS_PER_CORNER,
+    STATE,
+    STENCIL,
+    TILE,
+    Nodes,
+    Work,
+)
 from alm.unit_linked.timetable import BY_POLICY, Timetable
 
 _NODES_PER_SD = 3
@@ -63,7 +70,7 @@ class Grid:
             rough=np.zeros(room),
             corners=np.zeros(bends.shape[1]),
             density=np.zeros(width),
-            tile=np.zeros((STANDING + 1 + FLOWS) * TILE),
+            tile=np.zeros((STATE + 1 + FLOWS) * TILE),
             lagrange=np.zeros(STENCIL),
         )
         market = np.diff(growth), sd, nodes
@@ -95,11 +102,11 @@ class Grid:
         deltas = flat_at_ends(by_log(self._values[:-1, :, :-1]) / funds)
         return deltas if order == 1 else flat_at_ends(by_log(deltas))
 
-    def add_exposures(self, slopes: Array, history: Array, totals: Array) -> None:
+    def add_exposures(self, slopes: Array, states: PolicyState, totals: Array) -> None:
         """Add to `totals` the funds in force, times the slopes where they stand on each path."""
         work = np.empty((3, BLOCK))
         tables = slopes, self._nodes, self._scaled, self._bases
-        recursion.add_exposures(*tables, history, totals, work)
+        recursion.add_exposures(*tables, *states, totals, work)
 
 
 def _nodes(dates: Timetable, bends: Array, growth: Array, sd: float) -> Nodes:

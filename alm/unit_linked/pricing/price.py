@@ -1,13 +1,14 @@
 """Chooses the method that prices a contract."""
 
-from alm.unit_linked.book import Book, policies_of
-from alm.unit_linked.contract import Basis, Contract, is_papers
+from alm.unit_linked.book import Book
+from alm.unit_linked.contract import Basis, Contract, is_plain_endowment
+from alm.unit_linked.policy import policy_of
 from alm.unit_linked.pricing.equilibrium import Equilibrium
+from alm.unit_linked.pricing.from_flows import BookPrice, ContractPrice
 from alm.unit_linked.pricing.puts import Puts
 from alm.unit_linked.pricing.result import Price
-from alm.unit_linked.pricing.sold import BookPrice, SoldPrice
-from alm.unit_linked.pricing.valuer import Simulation, valuer_of
-from alm.unit_linked.schedule import schedule_of
+from alm.unit_linked.pricing.valuer import Simulation
+from alm.unit_linked.timetable import timetable_of
 
 
 def price(
@@ -18,9 +19,9 @@ def price(
 ) -> Price:
     """Price a contract, or a book of them. With `simulation`, simulate where a grid would serve."""
     if book:
-        return BookPrice(policies_of(book, contract), valuer_of(basis, simulation))
-    if simulation or not is_papers(contract, basis):
-        return SoldPrice(policies_of(None, contract), valuer_of(basis, simulation))
+        return BookPrice(contract, basis, book, simulation)
+    if simulation or not is_plain_endowment(contract, basis):
+        return ContractPrice(contract, basis, None, simulation)
     assert isinstance(basis.rate, float)
-    puts = Puts(schedule_of(contract), basis.rate, basis.volatility)
+    puts = Puts(timetable_of(policy_of(contract)), basis.rate, basis.volatility)
     return Equilibrium(puts, basis.transaction_cost)

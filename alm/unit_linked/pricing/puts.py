@@ -4,6 +4,10 @@ With no payment to come they are Black-Scholes puts. Otherwise the value is step
 maturity on a grid of the log of the fund. Each step is a convolution with the normal density, for
 which the trapezoid rule is accurate to rounding error, and each payment shifts the fund by its
 deposit. The last step before a claim is Black-Scholes, so the grid never meets the payoff's kink.
+
+`grid` values the same guarantee to 1e-7, and yet this method must stay. The released hedging results
+carry this grid's own error, and move by 4e-6 even if it is only made finer. It also gives values
+between dates and with no volatility, and prices with nothing to compile.
 """
 
 import math
@@ -16,7 +20,7 @@ import scipy
 
 from alm.errors import InputError
 from alm.spec import Array
-from alm.unit_linked.schedule import Schedule
+from alm.unit_linked.timetable import Timetable
 
 _NODES_PER_SD = 4
 _KERNEL_SDS = 8.5
@@ -40,7 +44,7 @@ def black_scholes(
 
 
 @dataclass(frozen=True)
-class Grid:
+class _Nodes:
     """Evenly spaced values of the log of the fund."""
 
     start: float
@@ -73,22 +77,22 @@ class Grid:
 
 @dataclass(frozen=True)
 class Puts:
-    """The puts of a schedule, each weighted by the chance of its claim."""
+    """The puts of a plain endowment, each weighted by the chance of its claim."""
 
-    schedule: Schedule
+    dates: Timetable
     rate: float
     volatility: float
 
     def at(self, time: float, funds: Array) -> Array:
         """The value and delta, stacked, for funds that include any payment due at `time`."""
-        schedule = self.schedule
-        step = math.floor(time * schedule.steps_per_year + 1e-9)
-        if self.volatility == 0 or not schedule.deposit[step + 1 :].any():
+        dates = self.dates
+        step = math.floor(time * dates.steps_per_year + 1e-9)
+        if self.volatility == 0 or not dates.payments.deposit[step + 1 :].any():
             return self._closed_form(time, step, funds)
-        years = (step + 1) / schedule.steps_per_year - time
-        drift = (self.rate - schedule.charge - self.volatility**2 / 2) * years
+        years = (step + 1) / dates.steps_per_year - time
+        drift = (self.rate - dates.charge - self.volatility**2 / 2) * years
         growth = np.exp(drift + self.volatility * math.sqrt(years) * _SHOCKS)
-        later = (funds[:, None] * growth + schedule.deposit[step + 1]).ravel()
+        later = (funds[:, None] * growth + dates.payments.deposit[step + 1]).ravel()
         values = (self.grid.interpolation(later) @ self.values[step + 1].T).T.reshape(
             2, len(funds), -1
         )
@@ -99,51 +103,51 @@ class Puts:
     def by_date(self, funds: Array, order: int) -> Array:
         """The value (order 0) or delta (order 1) at every date before maturity, (steps, funds)."""
         if self.volatility == 0:
-            return np.array([self.at(time, funds)[order] for time in self.schedule.times[:-1]])
+            return np.array([self.at(time, funds)[order] for time in self.dates.times[:-1]])
         return np.asarray((self.grid.interpolation(funds) @ self.values[:, order].T).T)
 
     @cached_property
     def span(self) -> tuple[float, float]:
         """The logs of the funds outside which the delta no longer changes."""
-        schedule = self.schedule
-        years = schedule.times[-1]
+        dates = self.dates
+        years = dates.times[-1]
         reach = 7 * self.volatility * math.sqrt(years) + 0.1
-        drift = (self.rate - schedule.charge) * years
+        drift = (self.rate - dates.charge) * years
         convexity = self.volatility**2 / 2 * years
-        amounts = np.append(schedule.guarantee[schedule.claims > 0], schedule.deposit[1:])
+        amounts = np.append(dates.payments.guarantee[dates.claims > 0], dates.payments.deposit[1:])
         amounts = amounts[amounts > 0] if amounts.any() else np.ones(1)
         low = math.log(amounts.min()) - max(reach + max(drift, 0) + convexity, 6.0)
-        if schedule.deposit[1:-1].all() and schedule.steps > 1:  # never less than a deposit
+        if dates.payments.deposit[1:-1].all() and dates.steps > 1:  # never less than a deposit
             low = (
-                math.log(schedule.deposit[1])
+                math.log(dates.payments.deposit[1])
                 - _KERNEL_SDS * self._sd
-                - abs(drift) / schedule.steps
+                - abs(drift) / dates.steps
                 - 0.1
             )
         return low, math.log(amounts.max()) + reach + max(-drift, 0) + convexity
 
     @property
     def _sd(self) -> float:
-        return self.volatility / math.sqrt(self.schedule.steps_per_year)
+        return self.volatility / math.sqrt(self.dates.steps_per_year)
 
     @cached_property
-    def grid(self) -> Grid:
+    def grid(self) -> _Nodes:
         """The grid, with four nodes to a step's standard deviation."""
         (low, high), spacing = self.span, min(self._sd / _NODES_PER_SD, 0.05)
         size = math.ceil((high - low) / spacing) + _STENCIL
-        if size * self.schedule.steps > _MAX_CELLS:
+        if size * self.dates.steps > _MAX_CELLS:
             raise InputError(
                 f"A volatility of {self.volatility:g} needs too fine a grid for "
-                f"{self.schedule.steps:,} steps. Use 0, a higher volatility, or fewer steps."
+                f"{self.dates.steps:,} steps. Use 0, a higher volatility, or fewer steps."
             )
-        return Grid(low, spacing, size)
+        return _Nodes(low, spacing, size)
 
     @cached_property
     def values(self) -> Array:
         """The value and delta at each node, after each date's payment: (steps, 2, nodes)."""
-        schedule, grid, funds = self.schedule, self.grid, self.grid.funds
-        years = 1 / schedule.steps_per_year
-        drift = (self.rate - schedule.charge - self.volatility**2 / 2) * years
+        dates, grid, funds = self.dates, self.grid, self.grid.funds
+        years = 1 / dates.steps_per_year
+        drift = (self.rate - dates.charge - self.volatility**2 / 2) * years
         centre, half = round(drift / grid.spacing), math.ceil(_KERNEL_SDS * self._sd / grid.spacing)
         offsets = np.arange(centre - half, centre + half + 1)
         density = np.exp(-0.5 * ((offsets * grid.spacing - drift) / self._sd) ** 2)
@@ -151,34 +155,35 @@ class Puts:
         kernels = density, density * np.exp(offsets * grid.spacing)
         reached = np.arange(offsets[0], grid.size + offsets[-1])
         shift: Any = None
-        if schedule.deposit[1:].any():
+        if dates.payments.deposit[1:].any():
             before = np.exp(grid.start + grid.spacing * reached)
-            shift = grid.interpolation(before + schedule.deposit[1:].max())
+            shift = grid.interpolation(before + dates.payments.deposit[1:].max())
         reached = reached.clip(0, grid.size - 1)
-        values = np.zeros((schedule.steps + 1, 2, grid.size))
-        for step in range(schedule.steps, 0, -1):
+        values = np.zeros((dates.steps + 1, 2, grid.size))
+        for step in range(dates.steps, 0, -1):
             for row, kernel in enumerate(kernels):
                 later = values[step, row]
-                ahead = shift @ later if schedule.deposit[step] else later[reached]
+                ahead = shift @ later if dates.payments.deposit[step] else later[reached]
                 values[step - 1, row] = np.correlate(ahead, kernel)
-            if schedule.claims[step]:
+            if dates.claims[step]:
                 values[step - 1] += self._claim(step, years, funds)
         return values[:-1]
 
     def _claim(self, step: int, years: float, funds: Array) -> Array:
-        schedule = self.schedule
-        market = self.rate, schedule.charge, self.volatility
+        dates = self.dates
+        market = self.rate, dates.charge, self.volatility
         return np.asarray(
-            schedule.claims[step] * black_scholes(funds, schedule.guarantee[step], years, *market)
+            dates.claims[step]
+            * black_scholes(funds, dates.payments.guarantee[step], years, *market)
         )
 
     def _closed_form(self, time: float, step: int, funds: Array) -> Array:
         """With no payments to come, or with no volatility, when they are as good as fund now."""
-        schedule = self.schedule
-        ahead = schedule.times - time
-        worth = schedule.deposit * np.exp((schedule.charge - self.rate) * ahead)
+        dates = self.dates
+        ahead = dates.times - time
+        worth = dates.payments.deposit * np.exp((dates.charge - self.rate) * ahead)
         total = np.zeros((2, len(funds)))
-        for date in np.flatnonzero(schedule.claims):
+        for date in np.flatnonzero(dates.claims):
             if date > step:
                 total += self._claim(int(date), ahead[date], funds + worth[step + 1 : date].sum())
         return total

@@ -6,13 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from alm.compiler import trace
 from alm.compiler.jit import inlined, jit, separate
 from alm.compiler.vector import exp, log
 from alm.scenarios.stream import BLOCK
-from alm.spec import Array
+from alm.spec import Array, Spec
 from alm.unit_linked import movements, paths, timetable
-from alm.unit_linked.paths import STANDING, TILE, add_weighted, move
+from alm.unit_linked.movements import PolicyState, advance
+from alm.unit_linked.timetable import DateTerms, Flows
 
+TILE = 128
+"""So many points are moved together. Their rows lie end to end, so that offsets are constant."""
+STATE, FLOWS, _KEPT = len(PolicyState._fields), len(Flows._fields), DateTerms._fields.index("kept")
 STENCIL = 8
 """The number of nodes through which values are interpolated."""
 _BEFORE = STENCIL // 2 - 1
@@ -46,6 +51,27 @@ class Work(NamedTuple):
     density: Array
     tile: Array
     lagrange: Array
+
+
+def _move_source(_: Spec, loop: trace.Loop) -> str:
+    before = PolicyState(*(loop.lane("states", part) for part in range(STATE)))
+    after, flows = advance(before, paths.traced_terms(loop), trace.Symbolic())
+    stores = {loop.cell("states", part): value for part, value in enumerate(after)}
+    stores |= {loop.cell("flows", place): amount for place, amount in enumerate(flows)}
+    return f"def kernel(terms, states, flows):\n    {loop.call(stores)}\n"
+
+
+_move = trace.kernel(_move_source, Spec(), TILE)
+"""Advances a tile of points through one date, and fills in their flows."""
+
+
+@separate
+def _add_weighted(weights: Array, flows: Array, total: Array) -> None:
+    for flow in range(FLOWS):
+        if weights[flow]:
+            weight, values = weights[flow], flows[flow * TILE :]
+            for j in range(TILE):
+                total[j] += weight * values[j]
 
 
 @inlined
@@ -116,19 +142,19 @@ def _around_corners(work: Work, count: int, reach: int) -> int:
 
 
 @separate
-def _spread(places: Array, origin: float, spacing: float, base: float, standings: Array) -> None:
+def _spread(places: Array, origin: float, spacing: float, base: float, states: Array) -> None:
     for j in range(TILE):
-        standings[j] = exp(origin + spacing * places[j]) if places[j] >= 0 else 0.0
-        standings[TILE + j], standings[2 * TILE + j] = base, 1.0
+        states[j] = exp(origin + spacing * places[j]) if places[j] >= 0 else 0.0
+        states[TILE + j], states[2 * TILE + j] = base, 1.0
 
 
 @separate
-def _locate(standings: Array, base: float, nodes: Nodes, places: Array) -> None:
+def _locate(states: Array, base: float, nodes: Nodes, places: Array) -> None:
     """Turn each base into a multiple of the scheduled one, and find the fund's place at that scale."""
     for j in range(TILE):
-        scale = standings[TILE + j] / base if base > 0 else 1.0
-        standings[TILE + j] = scale
-        places[j] = (log(standings[j] / scale) - nodes.start) / nodes.spacing
+        scale = states[TILE + j] / base if base > 0 else 1.0
+        states[TILE + j] = scale
+        places[j] = (log(states[j] / scale) - nodes.start) / nodes.spacing
 
 
 @jit
@@ -156,7 +182,7 @@ def _convolve(density: Array, worth: Array, values: Array) -> None:
 
 @partial(jit, uses=(movements, paths, timetable))
 def step_back(
-    table: Any,
+    table: Array,
     bases: Array,
     corners: Array,
     growths: Array,
@@ -174,11 +200,11 @@ def step_back(
     """
     half = len(work.density) // 2
     reach = nodes.size + 2 * half
-    standings, rest = work.tile[: STANDING * TILE], work.tile[STANDING * TILE :]
+    states, rest = work.tile[: STATE * TILE], work.tile[STATE * TILE :]
     landings, flows = rest[:TILE], rest[TILE:]
     for date in range(len(table) - 1, 0, -1):
         # The points are funds after the charges, which so often land on the next date's nodes.
-        kept = math.log(table[date].kept)
+        kept = math.log(table[date, _KEPT])
         drift = growths[date - 1] - sd * sd / 2 + kept
         shift = round(drift / nodes.spacing) - half
         origin = nodes.start + shift * nodes.spacing
@@ -193,16 +219,16 @@ def step_back(
         points = _around_corners(work, count, reach)
 
         for first in range(0, points, TILE):
-            _spread(work.places[first:], origin - kept, nodes.spacing, bases[date - 1], standings)
-            move(table[date], standings, flows)
-            _locate(standings, bases[date], nodes, landings)
+            _spread(work.places[first:], origin - kept, nodes.spacing, bases[date - 1], states)
+            _move(table[date], states, flows)
+            _locate(states, bases[date], nodes, landings)
             for column in range(len(weights)):
                 worth, later = work.worth[column, first:], values[date, column]
                 for j in range(TILE):
-                    ahead = _value_at(later, nodes, standings[j], landings[j], work.lagrange)
-                    scale = standings[TILE + j] if scaled[column] else 1.0
-                    worth[j] = standings[2 * TILE + j] * scale * ahead
-                add_weighted(weights[column], 1.0, flows, worth)
+                    ahead = _value_at(later, nodes, states[j], landings[j], work.lagrange)
+                    scale = states[TILE + j] if scaled[column] else 1.0
+                    worth[j] = states[2 * TILE + j] * scale * ahead
+                _add_weighted(weights[column], flows, worth)
         _smooth_corners(work, reach, points)
 
         discount, total = math.exp(-growths[date - 1]), 0.0
@@ -242,17 +268,19 @@ def add_exposures(
     slopes: Array,
     nodes: Nodes,
     scaled: Array,
+    scheduled_bases: Array,
+    funds: Array,
     bases: Array,
-    history: Array,
+    in_force: Array,
     totals: Array,
     work: Array,
 ) -> None:
     """Add to `totals` the funds in force times a table of slopes, which is (dates, columns, nodes)."""
     scales, places, sizes = work[0], work[1], work[2]
     for date in range(len(slopes)):
-        funds, in_force = history[0, date], history[2, date]
-        _scale_and_place(funds, history[1, date], bases[date], nodes, scales, places)
+        fund, left = funds[date], in_force[date]
+        _scale_and_place(fund, bases[date], scheduled_bases[date], nodes, scales, places)
         for column in range(len(scaled)):
             for j in range(BLOCK):
-                sizes[j] = in_force[j] * funds[j] / (1.0 if scaled[column] else scales[j])
+                sizes[j] = left[j] * fund[j] / (1.0 if scaled[column] else scales[j])
             _add_cubic(slopes[date, column], places, sizes, totals[date])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from alm.errors import InputError
 from alm.estimates import Estimate, columns
 from alm.spec import Array
+from alm.unit_linked.timetable import Timetable
 
 
 class Price(ABC):
@@ -154,12 +155,19 @@ class Receipts(NamedTuple):
     level: float
     """At each premium date."""
 
+    def by_date(self, dates: Timetable) -> Array:
+        """What comes in at each date, for each policy sold, at the tables' own rates of exit."""
+        received = self.level * dates.payments.due * dates.in_force
+        received[0] += self.opening
+        return received
 
-def break_even(outgo: float, annuity: float, fund: float, deposit: float, cost: float) -> Receipts:
+
+def break_even(outgo: float, annuity: float, dates: Timetable, cost: float) -> Receipts:
     """Receipts that are worth the outgo. With costs, z becomes z/(1 - ν) + νd (1979, equations 9 and 10).
 
     A policy in force brings the value of its fund at once, and all its value if it is paid up.
     """
+    fund, deposit = dates.fund, float(dates.payments.deposit.max())
     opening = fund if annuity else outgo
     level = (outgo - opening) / (annuity or 1)
     return Receipts(opening / (1 - cost) + cost * fund, level / (1 - cost) + cost * deposit)

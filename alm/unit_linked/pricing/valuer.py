@@ -12,11 +12,13 @@ from pydantic import Field
 from alm import machine
 from alm.errors import InfeasibleError
 from alm.estimates import Estimate, Estimator, Sampling, batch_totals
+from alm.files.reading import cached_per_run
 from alm.progress import track
 from alm.scenarios.lognormal import Lognormal
 from alm.scenarios.stream import BLOCK, full_block, stream_of
 from alm.spec import Array, Count, Spec, Whole
-from alm.unit_linked.contract import FAIR, HIGHEST_FEE, Basis, log_growth
+from alm.unit_linked.book import Book, policies_of
+from alm.unit_linked.contract import FAIR, HIGHEST_FEE, Basis, Contract, log_growth
 from alm.unit_linked.policy import Policy
 from alm.unit_linked.timetable import NET_COST, PAYING, Timetable, timetable_of
 
@@ -66,10 +68,10 @@ class Valuer:
         return Grid(dates, self.growth(dates.times), self.volatility, weights)
 
     def values(
-        self, policy: Policy, fee: float, weights: Array, jumps: Sequence[float] = (0.0,)
+        self, policy: Policy, weights: Array, jumps: Sequence[float] = (0.0,)
     ) -> list[list[Estimate]]:
         """Those values for one policy today, after each of some immediate returns on its fund."""
-        dates = timetable_of(policy, policy.steps_per_year, fee)
+        dates = timetable_of(policy)
         if self.simulates(policy):
             return [self._simulated(dates, weights, jump) for jump in jumps]
         later = self.grid(dates, weights).at(0, dates.opening_fund * np.add(1, jumps))
@@ -84,7 +86,8 @@ class Valuer:
         market = {"log_mean": -(self.volatility**2) / 2, "volatility": self.volatility}
         model = model.model_copy(update=market)  # which may be beyond a user's range
         stream = stream_of(model, math.ceil(dates.times[-1]), dates.steps_per_year)
-        growth, projector = self.growth(dates.times), Projector(dates)
+        growth, projector = self.growth(dates.times), Projector(dates, weights)
+        deflators = np.repeat(np.exp(-growth)[:, None], BLOCK, axis=1)
         interest = np.exp(np.diff(growth))[:, None]
         interest[0] *= 1 + jump
 
@@ -92,7 +95,7 @@ class Valuer:
             returns = full_block(stream.block(index).returns[: dates.steps, 0])
             returns *= interest
             returns += interest - 1
-            found = projector.present_values(returns, weights, np.exp(-growth))
+            found = projector.present_values(returns, deflators, [dates.steps])[:, 0]
             return batch_totals(found[:, : stream.count - index * BLOCK], stream.sampling)
 
         totals = np.sum(list(machine.threaded(run, range(stream.blocks))), axis=0)
@@ -112,7 +115,7 @@ class Valuer:
         """The value of the policies' claims and expenses less their fees, if all pay this fee."""
 
         def own(policy: Policy) -> Estimate:
-            return self.values(policy, fee, policy.count * NET_COST[None])[0][0]
+            return self.values(policy.at_fee(fee), policy.count * NET_COST[None])[0][0]
 
         return sum(self.each(own, policies), Estimate(0.0))
 
@@ -133,20 +136,33 @@ class Valuer:
             return Estimate(fee)
         return cost(fee).through(fee, 1e-4 / (cost(fee).value - cost(fee + 1e-4).value))
 
-    def with_fees_settled(self, policies: Sequence[Policy]) -> list[Policy]:
-        """The policies, with a number for each fee that was left to be fair."""
-        if not (unsettled := [x for x in policies if x.contract.guarantee_fee == FAIR]):
-            return list(policies)
-        fee = self.fair_fee(unsettled).value
-        if math.isnan(fee):
-            raise InfeasibleError(
-                f"No fee up to {HIGHEST_FEE:.0%} a year pays for this guarantee: a higher fee only "
-                "drains the fund, and the guaranteed amounts and expenses alone are worth about as "
-                "much as the fund, or more. Lower the guarantee, or give contract.guarantee_fee."
-            )
-        return [x.at_fee(fee) if x.contract.guarantee_fee == FAIR else x for x in policies]
-
 
 def valuer_of(basis: Basis, simulation: Simulation | None = None) -> Valuer:
     """A basis with its curve fitted, once for all threads."""
     return Valuer(log_growth(basis.rate), basis.volatility, basis.transaction_cost, simulation)
+
+
+@cached_per_run
+def fair_fee_of(
+    contract: Contract, basis: Basis, book: Book | None, simulation: Simulation | None
+) -> Estimate:
+    """The one fee at which the policies whose fee is left to be fair break even together."""
+    unsettled = [x for x in policies_of(book, contract) if x.contract.guarantee_fee == FAIR]
+    return valuer_of(basis, simulation).fair_fee(unsettled)
+
+
+def settled_policies(
+    contract: Contract, basis: Basis, book: Book | None, simulation: Simulation | None = None
+) -> Sequence[Policy]:
+    """The policies, with a number for each fee that was left to be fair."""
+    policies = policies_of(book, contract)
+    if all(policy.contract.guarantee_fee != FAIR for policy in policies):
+        return policies
+    fee = fair_fee_of(contract, basis, book, simulation).value
+    if math.isnan(fee):
+        raise InfeasibleError(
+            f"No fee up to {HIGHEST_FEE:.0%} a year pays for this guarantee: a higher fee only "
+            "drains the fund, and the guaranteed amounts and expenses alone are worth about as "
+            "much as the fund, or more. Lower the guarantee, or give contract.guarantee_fee."
+        )
+    return [x.at_fee(fee) if x.contract.guarantee_fee == FAIR else x for x in policies]

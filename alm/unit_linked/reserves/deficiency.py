@@ -1,9 +1,8 @@
 """A reserve in the manner of VM-21: the CTE of the greatest present value of accumulated deficiency."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -20,21 +19,17 @@ from alm.progress import track
 from alm.scenarios.stream import BLOCK, Stream
 from alm.spec import Array
 from alm.unit_linked.contract import Basis
-from alm.unit_linked.hedging.setting import Block, Known, Setting
-from alm.unit_linked.hedging.simulator import exposure_of
+from alm.unit_linked.hedging.hedge_setup import HedgeSetup
 from alm.unit_linked.hedging.strategies import label
 from alm.unit_linked.policy import Policy
+from alm.unit_linked.reserves.keys import ReserveKeys
+from alm.unit_linked.timetable import NET_COST, timetable_of
+
+if TYPE_CHECKING:  # importing it loads the compiler
+    from alm.unit_linked.hedging.simulator import BlockResults, Simulator
 
 Figures = dict[str, Estimate]
 _FAN_PATHS = 10 * BLOCK
-
-
-class Levels(NamedTuple):
-    """The levels of the CTEs: for the reserve, for capital, and any others to report."""
-
-    reserve: float
-    capital: float
-    others: Sequence[float]
 
 
 def greatest(surpluses: Array) -> Array:
@@ -42,10 +37,10 @@ def greatest(surpluses: Array) -> Array:
     return np.asarray(np.maximum(-surpluses.min(axis=-2), 0.0))
 
 
-def year_ends(stream: Stream) -> np.ndarray:
+def year_ends(stream: Stream) -> list[int]:
     """The dates on which deficiencies are measured: each year from today, and the last."""
     year = stream.steps_per_year
-    return np.append(np.arange(year, stream.steps, year), stream.steps)
+    return [*range(year, stream.steps, year), stream.steps]
 
 
 @dataclass(frozen=True)
@@ -64,47 +59,26 @@ class Outcomes:
     """(strategies, year ends, the first paths): present values."""
 
 
-def project(stream: Stream, setting: Setting) -> Outcomes:
+def project(stream: Stream, simulator: "Simulator") -> Outcomes:
     """Add up the whole book on each path, and follow each strategy's account."""
-    from alm.unit_linked.hedging.follower import Follower
-    from alm.unit_linked.hedging.simulator import check_finite, summed, waves
+    noted = year_ends(stream)
 
-    noted, parts = year_ends(stream), []
-    for wave in waves(stream, setting):
-        totals, known = summed(partial(_add_up, [*wave.values()], setting), setting)
-        follower = Follower(setting, Known(*known), noted)
-        for at, (index, block) in enumerate(wave.items()):
-            finals, wealth = follower.follow(block, totals[at])
-            paths = slice(stream.count - index * BLOCK)
-            surpluses = (wealth * setting.deflators(block)[noted])[..., paths]
-            check_finite(surpluses[:, -1], index)
-            parts.append(
-                (
-                    greatest(surpluses),
-                    surpluses[:, -1].copy(),
-                    batch_totals(finals[:, 1, paths], stream.sampling),
-                    surpluses[0].argmin(axis=0),
-                    surpluses[..., : max(_FAN_PATHS - index * BLOCK, 0)].copy(),
-                )
-            )
+    def keep(found: "BlockResults") -> tuple[np.ndarray, ...]:
+        deflators = simulator.setup.deflators(found.block)
+        surpluses = found.wealth * deflators[noted, : found.wealth.shape[-1]]
+        return (
+            greatest(surpluses),
+            surpluses[:, -1].copy(),
+            batch_totals(found.finals[:, 1], stream.sampling),
+            surpluses[0].argmin(axis=0),
+            surpluses[..., : max(_FAN_PATHS - found.paths.start, 0)].copy(),
+        )
+
+    parts = simulator.follow(stream, keep, noted)
     deficiencies, profits, costs, worst, first = zip(*parts, strict=True)
     joined = (np.concatenate(part, axis=-1) for part in (deficiencies, profits, worst, first))
     deficiency, profit, worst_years, fan = joined
     return Outcomes(deficiency, profit, np.sum(costs, axis=0), worst_years, fan)
-
-
-def _add_up(
-    blocks: Sequence[Block], setting: Setting, policies: Sequence[Policy]
-) -> tuple[Array, Array]:
-    dates = len(blocks[0].returns) + 1
-    totals = np.zeros((len(blocks), len(setting.rows), dates, BLOCK))
-    known = np.zeros((len(Known._fields), dates))
-    for policy in policies:
-        exposure = exposure_of(policy, setting)
-        known[:, : exposure.steps + 1] += exposure.known
-        for total, block in zip(totals, blocks, strict=True):
-            exposure.add_to(total, block.returns)
-    return totals, known
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -112,9 +86,9 @@ class DeficiencyResult:
     """Reserves and capital for the whole business, in today's money: unhedged, and under each strategy."""
 
     _stream: Stream
-    _setting: Setting
+    _setting: HedgeSetup
     _outcomes: Outcomes
-    _levels: Levels
+    _keys: ReserveKeys
 
     @property
     def _names(self) -> list[str]:
@@ -134,10 +108,11 @@ class DeficiencyResult:
     def figures(self) -> dict[str, Figures]:
         """Each strategy's figures, under their columns' names."""
         estimator, outcomes = Estimator(self._stream.sampling), self._outcomes
+        levels = self._keys.reserve_level, self._keys.capital_level
         found: dict[str, Figures] = {}
         for place, name in enumerate(self._names):
             deficiencies = outcomes.deficiencies[place]
-            reserve, required = (estimator.tail_mean(deficiencies, x) for x in self._levels[:2])
+            reserve, required = (estimator.tail_mean(deficiencies, x) for x in levels)
             own = found[name] = {
                 "reserve": reserve,
                 "capital": required - reserve,
@@ -157,7 +132,10 @@ class DeficiencyResult:
 
     def summary(self) -> pd.DataFrame:
         """A row for each strategy: its reserve and capital, and what it saves against what it costs."""
-        keys = {"reserve_level": self._levels.reserve, "capital_level": self._levels.capital}
+        keys = {
+            "reserve_level": self._keys.reserve_level,
+            "capital_level": self._keys.capital_level,
+        }
         if len(fees := {policy.fee for policy in self._setting.policies}) == 1:
             keys["guarantee_fee"] = fees.pop()
         rows = ({"strategy": name} | columns(row) | keys for name, row in self.figures.items())
@@ -168,8 +146,8 @@ class DeficiencyResult:
         """The quantile and the CTE, by strategy and level."""
         estimator, found = Estimator(self._stream.sampling), {}
         for name, values in zip(self._names, self._outcomes.deficiencies, strict=True):
-            quantiles = estimator.quantiles(values, self._levels.others)
-            for level, quantile in zip(self._levels.others, quantiles, strict=True):
+            quantiles = estimator.quantiles(values, self._keys.levels)
+            for level, quantile in zip(self._keys.levels, quantiles, strict=True):
                 found[name, level] = {
                     "quantile": quantile,
                     "cte": estimator.tail_mean(values, level),
@@ -198,20 +176,21 @@ class DeficiencyResult:
         A share is the mean of the point's own deficiency on the paths and dates that set the reserve.
         """
         from alm.unit_linked.paths import Projector
-        from alm.unit_linked.timetable import NET_COST, timetable_of
 
-        stream, setting, level = self._stream, self._setting, self._levels.reserve
+        stream, setup, level = self._stream, self._setting, self._keys.reserve_level
         machine.require_memory(32 * stream.count * stream.steps, "scenarios.count: rows by point")
-        blocks = [setting.block(stream, index) for index in range(stream.blocks)]
-        deflators, noted = list(map(setting.deflators, blocks)), year_ends(stream)
+        blocks = [setup.block(stream, index) for index in range(stream.blocks)]
+        noted, deflators = year_ends(stream), [setup.deflators(x) * np.ones(BLOCK) for x in blocks]
         estimator, worst = Estimator(stream.sampling), self._outcomes.worst_years[None]
         in_tail, near_edge = _tail_weights(self._outcomes.deficiencies[0], level)
 
         def row(policy: Policy) -> dict[str, float | None]:
-            projector = Projector(timetable_of(policy, setting.steps_per_year, policy.fee))
-            weights, parts = -policy.count * NET_COST, []
-            for block, values in zip(blocks, deflators, strict=True):
-                parts.append(projector.accumulated(block.returns, weights, values, noted))
+            dates = timetable_of(policy, setup.steps_per_year)
+            projector = Projector(dates, -policy.count * NET_COST[None])
+            parts = [
+                projector.present_values(block.returns, values, noted)[0]
+                for block, values in zip(blocks, deflators, strict=True)
+            ]
             surpluses = np.hstack(parts)[:, : stream.count]
             own = -np.take_along_axis(surpluses, worst, axis=0)[0]
             at_edge = (own * near_edge).sum()
@@ -224,8 +203,8 @@ class DeficiencyResult:
             }
             return policy.labels | {"guarantee_fee": policy.fee} | columns(figures)
 
-        rows = machine.threaded(row, setting.policies)
-        return pd.DataFrame(track(rows, "Rows by point", len(setting.policies)))
+        rows = machine.threaded(row, setup.policies)
+        return pd.DataFrame(track(rows, "Rows by point", len(setup.policies)))
 
     def __repr__(self) -> str:
         shown = ["strategy", "reserve", "reserve_se", "capital", "present_value"]

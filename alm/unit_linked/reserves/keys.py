@@ -1,24 +1,37 @@
-"""The keys of [reserves], and its two methods."""
+"""The keys of [reserves], and of its basis."""
 
-from collections.abc import Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from alm.scenarios.stream import Source
-from alm.spec import Level, Money, Number, Spec, Whole, unit
-from alm.unit_linked.book import Book
-from alm.unit_linked.contract import Contract
+from alm.spec import Cost, Level, Money, Number, Rate, Share, Spec, Volatility, Whole, unit
+from alm.unit_linked.contract import RateOrCurve
 from alm.unit_linked.hedging.simulation import Cash
-from alm.unit_linked.hedging.strategies import Strategy
-from alm.unit_linked.reserves.business import Business
-from alm.unit_linked.reserves.deficiency import DeficiencyResult, Levels
-from alm.unit_linked.reserves.projection import ReserveBasis
-from alm.unit_linked.reserves.risk_premium import ReservesResult, simulate
 
 
-class Reserves(Spec):
-    """Turner's risk premium with its tail reserves, or a deficiency reserve in the manner of VM-21."""
+class ReserveBasis(Spec):
+    """Interest and tax for reserves, and the market on which options are priced."""
+
+    reserve_interest: Rate = 0.045
+    """j, the yearly interest on the risk fund and on reserves."""
+    capital_gains_tax: Share = 0.0
+    """Tᵃ, the tax on the fund's gains and losses."""
+    dividend_tax: Share = 0.0
+    """Tᵇ, the tax on its dividends."""
+    dividend_yield: Rate = 0.0
+    """d, the part of its return that is taken to be dividend."""
+    rate: RateOrCurve | None = None
+    """The continuous risk-free rate for the option price; or the rate or curve for hedges and a fair
+    fee. By default that of `reserve_interest`, or the curve of a Hull-White model that cash follows."""
+    volatility: Volatility | None = None
+    """The volatility for those prices. By default that of the scenarios' log returns, about each
+    step's own mean."""
+    transaction_cost: Cost = 0.0
+    """ν, the cost of a hedge's trades. The option price is divided by 1 - ν."""
+
+
+class ReserveKeys(Spec):
+    """What both methods are told."""
 
     levels: Annotated[tuple[Level, ...], Field(min_length=1)] = (0.9, 0.95, 0.99)
     """The levels of the quantile and the CTE."""
@@ -42,19 +55,3 @@ class Reserves(Spec):
         if self.capital_level < self.reserve_level:
             raise ValueError("capital_level should not be below reserve_level.")
         return self
-
-    def run(self, contract: Contract, basis: ReserveBasis, scenarios: Source) -> ReservesResult:
-        """Turner's risk premium and the reserves, for the papers' contract unhedged."""
-        return simulate(self, contract, basis, scenarios)[0]
-
-    def deficiency(
-        self,
-        contract: Contract,
-        basis: ReserveBasis,
-        scenarios: Source,
-        book: Book | None = None,
-        strategies: Sequence[Strategy] = (),
-    ) -> DeficiencyResult:
-        """The deficiency reserve for any contract or book: unhedged, and under each strategy."""
-        levels = Levels(self.reserve_level, self.capital_level, self.levels)
-        return Business(self, contract, basis, scenarios, book, strategies).reserve(levels)

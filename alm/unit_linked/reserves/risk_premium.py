@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,11 @@ from alm.errors import InputError
 from alm.estimates import Estimate, Estimator, columns
 from alm.scenarios.stream import Source
 from alm.spec import Array
-from alm.unit_linked.contract import Basis, Contract, newer_keys, payments_per_year
-from alm.unit_linked.policy import AT_ISSUE, InForce
+from alm.unit_linked.contract import Basis, Contract, variable_annuity_keys
+from alm.unit_linked.policy import AT_ISSUE, InForce, policy_of
 from alm.unit_linked.pricing.price import price
-from alm.unit_linked.reserves.projection import Projection, ReserveBasis, volatility_of
-from alm.unit_linked.schedule import schedule_of
-
-if TYPE_CHECKING:
-    from alm.unit_linked.reserves.keys import Reserves
+from alm.unit_linked.reserves.keys import ReserveBasis, ReserveKeys
+from alm.unit_linked.reserves.unhedged import UnhedgedPolicy, volatility_of
 
 Tails = dict[tuple[int, float, float], dict[str, Estimate]]
 """The reserves, by duration, fund and level."""
@@ -65,7 +61,7 @@ class ReservesResult:
 
 
 def simulate(
-    keys: "Reserves", contract: Contract, basis: ReserveBasis, scenarios: Source
+    keys: ReserveKeys, contract: Contract, basis: ReserveBasis, scenarios: Source
 ) -> tuple[ReservesResult, Tails]:
     """The result, and its reserves as estimates that can be compared with another run's."""
     projections = projections_for(keys, contract, basis, scenarios)
@@ -99,7 +95,7 @@ def simulate(
         ]
         gross, net = np.concatenate(losses, axis=1)
         for level in keys.levels:
-            reserves[duration, projection.schedule.fund, level] = {
+            reserves[duration, projection.dates.fund, level] = {
                 "quantile": estimator.quantiles(gross, [level])[0],
                 "cte": estimator.tail_mean(gross, level),
                 "net_quantile": estimator.quantiles(net, [level])[0],
@@ -116,12 +112,12 @@ def simulate(
 
 
 def projections_for(
-    keys: "Reserves", contract: Contract, basis: ReserveBasis, scenarios: Source
-) -> dict[int, Projection]:
+    keys: ReserveKeys, contract: Contract, basis: ReserveBasis, scenarios: Source
+) -> dict[int, UnhedgedPolicy]:
     """The policy at issue, and at any later duration."""
-    if newer := newer_keys(contract):
+    if features := variable_annuity_keys(contract):
         raise InputError(
-            f"contract.{newer[0]} is not supported in Turner's risk premium. Use Reserves.deficiency."
+            f"contract.{features[0]} is not supported in Turner's risk premium. Use Reserves.deficiency."
         )
     if isinstance(basis.rate, Curve):
         raise InputError(
@@ -133,9 +129,9 @@ def projections_for(
     if keys.duration is not None and keys.fund is not None:
         if keys.duration >= contract.term:
             raise InputError(f"reserves.duration should be less than the term of {contract.term}.")
-        guarantee = schedule_of(contract).guarantee[keys.duration * payments_per_year(contract)]
+        guarantee = policy_of(contract).payments(12).guarantee[12 * keys.duration]
         dates[keys.duration] = InForce(keys.duration, keys.fund, guarantee)
-    return {year: Projection(contract, basis, scenarios, now) for year, now in dates.items()}
+    return {year: UnhedgedPolicy(contract, basis, scenarios, now) for year, now in dates.items()}
 
 
 def _option_price(contract: Contract, basis: Basis) -> float:

@@ -1,4 +1,4 @@
-"""Sets up the dynamic program for the papers' contract, and solves it from maturity back.
+"""Sets up the dynamic program for a plain endowment, and solves it from maturity back.
 
 All money is carried forward to the horizon. The state is the fund, the excess e and the profit y.
 With ν the cost of trading, e is (1 - ν) times the holding beyond the riskless one, and y is the profit
@@ -20,10 +20,10 @@ from alm.progress import track
 from alm.scenarios.stream import BLOCK
 from alm.spec import Array
 from alm.unit_linked.hedging.exposure import Exposure
+from alm.unit_linked.hedging.hedge_setup import HedgeSetup, Row
 from alm.unit_linked.hedging.optimal import bellman
 from alm.unit_linked.hedging.optimal.bellman import Bands, Moves, Space
 from alm.unit_linked.hedging.optimal.rule import MOVE_SDS, Lattice, Optimal, lattice_of
-from alm.unit_linked.hedging.setting import Row, Setting
 
 _EXCESSES, _EXCESS_REACH, _REACH_FOR_COST, _EXCESS_BEND = 41, 0.4, 10.0, 3.3
 """The nodes of excess: their number, their reach in the contract's scale, and how they crowd near zero."""
@@ -64,9 +64,9 @@ class _Values(NamedTuple):
 _solved: dict[bytes, Solution] = {}
 
 
-def solve(strategy: Optimal, setting: Setting) -> Solution:
-    """The solution for a setting's one policy. Recent ones are kept, since each serves many runs."""
-    program = _Program(strategy, setting)
+def solve(strategy: Optimal, setup: HedgeSetup) -> Solution:
+    """The solution for a setup's one policy. Recent ones are kept, since each serves many runs."""
+    program = _Program(strategy, setup)
     if (found := _solved.get(key := program.digest())) is None:
         found = _solved[key] = program.solve()
         while sum(x.bands.edges.nbytes for x in [*_solved.values()][:-1]) > _KEPT_BYTES:
@@ -74,15 +74,15 @@ def solve(strategy: Optimal, setting: Setting) -> Solution:
     return found
 
 
-def underpricing(strategy: Optimal, setting: Setting) -> float:
+def underpricing(strategy: Optimal, setup: HedgeSetup) -> float:
     """By how much the premiums fall short of breaking even, carried forward."""
-    paid, fair = (_Program(strategy, x) for x in (setting, replace(setting, premium_paid=None)))
+    paid, fair = (_Program(strategy, x) for x in (setup, replace(setup, premium_paid=None)))
     return fair.opening_profit - paid.opening_profit
 
 
 class _Program:
-    def __init__(self, strategy: Optimal, setting: Setting) -> None:
-        basis, per_year = setting.basis, setting.steps_per_year
+    def __init__(self, strategy: Optimal, setup: HedgeSetup) -> None:
+        basis, per_year = setup.basis, setup.steps_per_year
         assert isinstance(basis.rate, float)
         volatility = strategy.hedge_volatility(basis, per_year)
         self._strategy, self._cost, self._rate = (
@@ -91,43 +91,41 @@ class _Program:
             basis.rate / per_year,
         )
         self._sd, self._drift = volatility / math.sqrt(per_year), strategy.drift(basis) / per_year
-        own = replace(setting, strategies=[strategy], shows_target=False)
+        own = replace(setup, strategies=[strategy], shows_target=False)
         exposure = Exposure(own.policies[0], own)
-        self._schedule = schedule = exposure.schedule
-        self._lattice: Lattice = lattice_of(self._sd, schedule.steps)
-        self._growth = np.exp(self._rate * np.arange(schedule.steps, -1, -1))
-        self._size = float(exposure.known.invested.sum())
+        self._dates = dates = exposure.dates
+        deposits, kept = dates.payments.deposit, dates.terms.kept[1]
+        self._lattice: Lattice = lattice_of(self._sd, dates.steps)
+        self._growth = np.exp(self._rate * np.arange(dates.steps, -1, -1))
+        self._size = float(exposure.scheduled.invested.sum())
         # About the standard deviation of the final fund.
-        largest = max(self._size, schedule.guarantee[-1])
-        self._scale = largest * self._growth[0] ** 0.5 * volatility * schedule.times[-1] ** 0.5
+        largest = max(self._size, dates.payments.guarantee[-1])
+        self._scale = largest * self._growth[0] ** 0.5 * volatility * dates.times[-1] ** 0.5
 
         # Nodes follow the median fund. The simulator's own rows are read on paths through them.
-        medians = np.empty(schedule.steps + 1)
-        medians[0] = schedule.fund + schedule.deposit[0]
+        medians = np.empty(dates.steps + 1)
+        medians[0] = dates.fund + deposits[0]
         for date in range(1, len(medians)):
-            grown = medians[date - 1] * math.exp(self._drift) * schedule.kept
-            medians[date] = grown + schedule.deposit[date]
+            medians[date] = medians[date - 1] * math.exp(self._drift) * kept + deposits[date]
         spread = np.exp(
             self._lattice.spacing * (np.arange(self._lattice.size) - self._lattice.centre)
         )
-        self._before = np.outer(medians - schedule.deposit, spread)
-        self._before[0] = schedule.fund
-        funds, reached = self._before + schedule.deposit[:, None], self._before / schedule.kept
-        returns, rows = np.zeros((schedule.steps, BLOCK)), exposure.blank()
+        self._before = np.outer(medians - deposits, spread)
+        self._before[0] = dates.fund
+        funds, reached = self._before + deposits[:, None], self._before / kept
+        returns = np.zeros((dates.steps, BLOCK))
         returns[:, : len(spread)] = reached[1:] / funds[:-1] - 1
-        exposure.fill(rows, returns)
+        rows = exposure.rows(returns)[0]
 
         def read(row: Row) -> Array:
-            return np.asarray(
-                rows[1 + own.rows.index(row), :, : len(spread)] * self._growth[:, None]
-            )
+            return np.asarray(rows[own.rows.index(row), :, : len(spread)] * self._growth[:, None])
 
         self._values = _Values(
             funds=funds,
             reached=reached,
             riskless=read(own.needs[0]["target"]) * (1 - self._cost),
             liability=read(own.needs[0]["liability"]),
-            outgo=read(Row("benefit")) - (exposure.known.premium * self._growth)[:, None],
+            outgo=read(Row("benefit")) - (exposure.scheduled.premium * self._growth)[:, None],
         )
 
     def digest(self) -> bytes:
@@ -201,16 +199,16 @@ class _Program:
         return self._solve_on(self._space(max(rough.value, 0.002 * self._scale)))
 
     def _solve_on(self, space: Space) -> Solution:
-        schedule, lattice = self._schedule, self._lattice
+        steps, lattice = self._dates.steps, self._lattice
         shape = len(space.excesses), len(space.slopes)
         later, losses = np.zeros((2, lattice.size, *shape))
-        edges = np.empty((schedule.steps, lattice.size, 2, shape[1]), np.float32)
+        edges = np.empty((steps, lattice.size, 2, shape[1]), np.float32)
 
         def part(date: int, moves: Moves, funds: tuple[int, int]) -> None:
             known = later, moves, self._values.riskless[date], funds, space
             bellman.step_back(*known, losses, edges[date], np.empty(shape), np.empty((7, shape[1])))
 
-        for date in track(range(schedule.steps - 1, -1, -1), "Optimal hedge", schedule.steps):
+        for date in track(range(steps - 1, -1, -1), "Optimal hedge", steps):
             first, last = lattice.active(date)
             cuts = np.linspace(first, last, machine.threads() + 1).astype(int).tolist()
             list(machine.threaded(partial(part, date, self._moves(date)), pairwise(cuts)))
@@ -221,8 +219,8 @@ class _Program:
         loss = bellman.opening_loss(later[lattice.centre], *opening, space, np.empty((2, shape[1])))
         value = -loss if space.aversion else math.sqrt(max(loss + (space.slopes[0] / 2) ** 2, 0))
         origins = np.log(np.maximum(self._before[:, 0], 1e-300))
-        in_force = np.maximum(schedule.in_force, 1e-300)
-        dates = np.column_stack([in_force, schedule.deposit, origins, self._growth])
+        in_force = np.maximum(self._dates.in_force, 1e-300)
+        dates = np.column_stack([in_force, self._dates.payments.deposit, origins, self._growth])
         grids = lattice.spacing, space.lowest_profit, space.spacing
         nodes = lattice, self._values.funds, self._values.riskless
         return Solution(Bands(edges, dates, *grids, self._cost), value, space.aversion, *nodes)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from alm.arithmetic import Ops, Value
 from alm.errors import InputError
 from alm.spec import Number, Rate, unit
-from alm.unit_linked.contract import Basis, newer_keys
+from alm.unit_linked.contract import Basis, variable_annuity_keys
 from alm.unit_linked.hedging.strategies import Position, Strategy, label
 from alm.unit_linked.policy import Policy
 
@@ -56,8 +56,8 @@ class Optimal(Strategy):
         steps = policy.steps(steps_per_year)
         if policy.number is not None:
             cause = "a book, whose state is more than one fund"
-        elif newer := newer_keys(policy.contract):
-            cause = f"contract.{newer[0]}: it covers the papers' contracts"
+        elif features := variable_annuity_keys(policy.contract):
+            cause = f"contract.{features[0]}: it covers the papers' contracts"
         elif not isinstance(basis.rate, float):
             cause = "a curve for basis.rate"
         elif self.hedge_volatility(basis, 1) < _LEAST_VOLATILITY:

@@ -3,33 +3,37 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 from alm.curves import Curve
 from alm.errors import InputError
 from alm.scenarios import HullWhite
 from alm.scenarios.shocks import without_shocks
-from alm.scenarios.stream import Source
+from alm.scenarios.stream import Source, Stream
 from alm.unit_linked.book import Book, policies_of
 from alm.unit_linked.contract import FAIR, Basis, Contract
 from alm.unit_linked.hedging.optimal.rule import Optimal
 from alm.unit_linked.hedging.simulation import Hedging, Prepared, cash_of, prepare
 from alm.unit_linked.hedging.strategies import Naive, Strategy, label
-from alm.unit_linked.pricing.valuer import valuer_of
-from alm.unit_linked.reserves.deficiency import DeficiencyResult, Levels, project
-from alm.unit_linked.reserves.projection import ReserveBasis, log_moments, volatility_of
+from alm.unit_linked.hedging.wrong_model import WrongModel
+from alm.unit_linked.pricing.valuer import settled_policies, valuer_of
+from alm.unit_linked.reserves.deficiency import DeficiencyResult, project
+from alm.unit_linked.reserves.keys import ReserveBasis, ReserveKeys
+from alm.unit_linked.reserves.unhedged import log_moments, volatility_of
 
-if TYPE_CHECKING:
-    from alm.unit_linked.reserves.keys import Reserves
+if TYPE_CHECKING:  # importing it loads the compiler
+    from alm.unit_linked.hedging.simulator import Simulator
 
+_CELLS_KEPT = 2_000_000
 _MEASURING_BLOCKS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Business:
+class DeficiencyReserve:
     """The guarantees of a contract or a book, with their fees. Without one, nothing comes in."""
 
-    keys: "Reserves"
+    keys: ReserveKeys
     contract: Contract
     basis: ReserveBasis
     scenarios: Source
@@ -75,8 +79,8 @@ class Business:
             transaction_cost=self.basis.transaction_cost,
         )
         parts = self.contract, basis, self.scenarios, strategies, self.book
-        stream, setting = prepare(Hedging(*parts, cash=self.keys.cash), policies)
-        return Prepared(stream, replace(setting, reserve_interest=self.basis.reserve_interest))
+        stream, setup = prepare(Hedging(*parts, cash=self.keys.cash), policies)
+        return Prepared(stream, replace(setup, reserve_interest=self.basis.reserve_interest))
 
     def _check(self) -> None:
         refused = "is not supported in a deficiency reserve"
@@ -96,15 +100,34 @@ class Business:
                 f'strategies.{label(strategy)}.tune {refused}. Tune it with kind = "hedging".'
             )
 
-    def reserve(self, levels: Levels) -> DeficiencyResult:
-        """Project it on every path."""
-        stream, setting = self.prepared()
+    @cached_property
+    def _settled(self) -> tuple[Stream, "Simulator"]:
+        from alm.unit_linked.hedging.simulator import Simulator
+
+        stream, setup = self.prepared()
+        if (
+            stream.count * stream.steps <= _CELLS_KEPT
+        ):  # the wrong markets and the points reuse them
+            stream = replace(stream, block=cache(stream.block))
         if self.prices and self.basis.volatility is None:
             # The insurer does not foresee any shocks.
             calm = replace(self, scenarios=without_shocks(self.scenarios)).prepared().stream
             blocks = map(calm.block, range(min(stream.blocks, _MEASURING_BLOCKS)))
-            moments = sum(log_moments(paths.returns[:, setting.asset]) for paths in blocks)
-            basis = setting.basis.replace(volatility=volatility_of(moments, stream.steps_per_year))
-            setting = replace(setting, basis=basis, valuer=valuer_of(basis))
-        setting = setting.with_fees_settled()
-        return DeficiencyResult(stream, setting, project(stream, setting), levels)
+            moments = sum(log_moments(paths.returns[:, 0]) for paths in blocks)
+            basis = setup.basis.replace(volatility=volatility_of(moments, stream.steps_per_year))
+            setup = replace(setup, basis=basis, valuer=valuer_of(basis))
+        if self.contract.guarantee_fee == FAIR:
+            setup = replace(setup, policies=settled_policies(self.contract, setup.basis, self.book))
+        return stream, Simulator(setup)
+
+    def result(self) -> DeficiencyResult:
+        """Project it on every path."""
+        return self._on(self._settled[0])
+
+    def in_wrong_markets(self, wrong: WrongModel) -> dict[str, DeficiencyResult]:
+        """The same fees and hedges, in each of the wrong markets."""
+        return {name: self._on(paths) for name, paths in wrong.markets(self._settled[0]).items()}
+
+    def _on(self, stream: Stream) -> DeficiencyResult:
+        simulator = self._settled[1]
+        return DeficiencyResult(stream, simulator.setup, project(stream, simulator), self.keys)

@@ -12,22 +12,27 @@ from numpy.typing import ArrayLike
 from alm.errors import InputError
 from alm.estimates import Estimate
 from alm.spec import Array
-from alm.unit_linked.contract import FAIR
+from alm.unit_linked.book import Book, policies_of
+from alm.unit_linked.contract import FAIR, Basis, Contract
 from alm.unit_linked.policy import TWO_STATES, Policy
 from alm.unit_linked.pricing.result import (
     Price,
-    Receipts,
     benefit_figures,
     break_even,
     checked_funds,
     row_of,
 )
-from alm.unit_linked.pricing.valuer import Valuer
+from alm.unit_linked.pricing.valuer import (
+    Simulation,
+    Valuer,
+    fair_fee_of,
+    settled_policies,
+    valuer_of,
+)
 from alm.unit_linked.timetable import (
     CLAIMS,
-    EXPENSES,
-    FUND_PAID,
     NET_COST,
+    OUTGO,
     PAYING,
     Flows,
     timetable_of,
@@ -38,15 +43,7 @@ if TYPE_CHECKING:
 
 Figures = dict[str, Estimate]
 
-OUTGO = FUND_PAID + CLAIMS + EXPENSES
-"""What the insurer pays when it holds the funds itself, as in the papers."""
 _POINT = 0.01
-
-
-def receipts_of(policy: Policy, outgo: float, annuity: float, cost: float) -> Receipts:
-    """What a policy brings in, when its premium is reset to break even."""
-    deposit = policy.contract.investment * (1 - policy.contract.load)
-    return break_even(outgo, annuity, policy.now.fund, deposit, cost)
 
 
 def _total(rows: Sequence[Figures], name: str) -> Estimate:
@@ -56,10 +53,12 @@ def _total(rows: Sequence[Figures], name: str) -> Estimate:
 class _FromFlows(Price):
     """Some policies. Their values take one valuation, and the rest is only found when asked for."""
 
-    def __init__(self, policies: Sequence[Policy], valuer: Valuer) -> None:
-        self._given, self._valuer = policies, valuer
-        self._policies = valuer.with_fees_settled(policies)
-        self._for_fee = policies[0].contract.guarantee_fee is not None
+    def __init__(
+        self, contract: Contract, basis: Basis, book: Book | None, simulation: Simulation | None
+    ) -> None:
+        self._keys = contract, basis, book, simulation
+        self._policies, self._valuer = settled_policies(*self._keys), valuer_of(basis, simulation)
+        self._for_fee = self._policies[0].contract.guarantee_fee is not None
 
     @cached_property
     def _flows(self) -> dict[Policy, Flows]:
@@ -67,13 +66,13 @@ class _FromFlows(Price):
 
         def own(policy: Policy) -> Flows:
             weights = policy.count * np.eye(len(Flows._fields))
-            return Flows(*self._valuer.values(policy, policy.fee, weights)[0])
+            return Flows(*self._valuer.values(policy, weights)[0])
 
         return dict(zip(self._policies, self._valuer.each(own, self._policies), strict=True))
 
     def _amounts(self, flows: Flows) -> Figures:
         claims = flows.death + flows.maturity + flows.withdrawal
-        expenses = flows.expenses + flows.upkeep
+        expenses = flows.expenses + flows.policy_expenses
         figures = {"guarantee_value": claims}
         figures |= {f"{x}_value": getattr(flows, x) for x in ("death", "maturity", "withdrawal")}
         figures |= benefit_figures(claims, flows.fund_paid, flows.floor)
@@ -98,9 +97,9 @@ class _FromFlows(Price):
 
     @cached_property
     def _fair_fee(self) -> Estimate:
-        settled = all(policy.contract.guarantee_fee == FAIR for policy in self._given)
-        if settled and not any(map(self._valuer.simulates, self._policies)):
-            return Estimate(self._policies[0].fee)
+        contract, _, book, _ = self._keys
+        if all(policy.contract.guarantee_fee == FAIR for policy in policies_of(book, contract)):
+            return fair_fee_of(*self._keys)
         return self._valuer.fair_fee(self._policies)
 
     def _liability(self, policy: Policy) -> Array:
@@ -109,7 +108,9 @@ class _FromFlows(Price):
             return NET_COST
         flows = self._flows[policy]
         outgo = float(OUTGO @ [x.value for x in flows]) / policy.count
-        level = receipts_of(policy, outgo, flows.paying.value / policy.count, 0.0).level
+        level = break_even(
+            outgo, flows.paying.value / policy.count, timetable_of(policy), 0.0
+        ).level
         return np.asarray(OUTGO - level * PAYING)
 
     @cached_property
@@ -121,10 +122,10 @@ class _FromFlows(Price):
             step = 2e-3 if valuer.volatility and valuer.simulates(policy) else 1e-4
 
             def cost(moved: Valuer) -> Estimate:
-                return moved.values(policy, policy.fee, policy.count * NET_COST[None])[0][0]
+                return moved.values(policy, policy.count * NET_COST[None])[0][0]
 
             hedged = policy.count * liabilities[policy][None]
-            (up,), (down,) = valuer.values(policy, policy.fee, hedged, (step, -step))
+            (up,), (down,) = valuer.values(policy, hedged, (step, -step))
             fall = min(step, valuer.volatility / 2)
             volatile = valuer.shifted(volatility=step if fall else _POINT)
             vega = cost(volatile) - cost(valuer.shifted(volatility=-fall))
@@ -159,17 +160,17 @@ class _FromFlows(Price):
         lending: Array = position.liability - position.delta * np.asarray(fund)
         return lending
 
-    def _position(self, time: float, fund: ArrayLike) -> "_Position":
+    def _position(self, time: float, fund: ArrayLike) -> "_Riskless":
         raise InputError("Positions are for one contract, and not for a book.")
 
 
-class _Position(NamedTuple):
+class _Riskless(NamedTuple):
     put: Array
     liability: Array
     delta: Array
 
 
-class SoldPrice(_FromFlows):
+class ContractPrice(_FromFlows):
     """One contract."""
 
     @cached_property
@@ -177,7 +178,7 @@ class SoldPrice(_FromFlows):
         ((policy, flows),), totals = self._flows.items(), self._totals
         outgo = totals["benefit_value"] + totals["expense_value"]
         level, cost = outgo / flows.paying, self._valuer.cost
-        reset = receipts_of(policy, outgo.value, flows.paying.value, cost).level
+        reset = break_even(outgo.value, flows.paying.value, timetable_of(policy), cost).level
         paid = Estimate(policy.contract.investment)
         return totals | {
             "premium": paid if self._for_fee else level.through(reset, 1 / (1 - cost)),
@@ -191,9 +192,9 @@ class SoldPrice(_FromFlows):
         (policy,) = self._policies
         check_positions(policy, self._valuer.volatility)
         weights = np.array([CLAIMS, self._liability(policy)])
-        return self._valuer.grid(timetable_of(policy, 12, policy.fee), weights)
+        return self._valuer.grid(timetable_of(policy, 12), weights)
 
-    def _position(self, time: float, fund: ArrayLike) -> _Position:
+    def _position(self, time: float, fund: ArrayLike) -> _Riskless:
         funds, month = checked_funds(time, self._policies[0].term, fund), round(12 * time)
         if abs(12 * time - month) > 0.01:
             raise InputError(f"The time {time:g} should be a whole number of months.")
@@ -201,7 +202,7 @@ class SoldPrice(_FromFlows):
         nudged = np.maximum(funds, 1e-4 * self._policies[0].opening_fund)
         up, down = (self._monthly.at(month, nudged * (1 + step))[1] for step in (1e-4, -1e-4))
         found = *self._monthly.at(month, funds), (up - down) / (2e-4 * nudged)
-        return _Position(*(values.reshape(np.shape(fund))[()] for values in found))
+        return _Riskless(*(values.reshape(np.shape(fund))[()] for values in found))
 
 
 class BookPrice(_FromFlows):

@@ -1,7 +1,7 @@
 """What all the policies and strategies of a simulation share: conventions, interest, and what rules read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from alm.scenarios.stream import Stream, full_block
 from alm.spec import Array
-from alm.unit_linked.contract import Basis, is_papers
+from alm.unit_linked.contract import Basis, is_plain_endowment
 from alm.unit_linked.hedging.account import DATED, SATOR, looks_at
 from alm.unit_linked.hedging.optimal.rule import Optimal
 from alm.unit_linked.hedging.strategies import Naive, Strategy
@@ -18,14 +18,17 @@ from alm.unit_linked.pricing.valuer import Valuer
 
 
 class Row(NamedTuple):
-    """A field of `Moment` by date and path, under the volatility that it rests on."""
+    """A field of `DateInputs` by date and path, under the volatility that it rests on."""
 
     name: str
     volatility: float | None = None
 
 
-class Known(NamedTuple):
-    """What is known in advance of some policies, by date. It adds up over policies."""
+class Scheduled(NamedTuple):
+    """Some policies' amounts by date, at the tables' own rates of exit. They add up over policies.
+
+    Those that differ by path are given again as rows, to the rules that read them.
+    """
 
     premium: Array
     deposit: Array
@@ -43,7 +46,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Setting:
+class HedgeSetup:
     """A simulation, apart from its paths."""
 
     policies: Sequence[Policy]
@@ -51,7 +54,6 @@ class Setting:
     valuer: Valuer
     strategies: Sequence[Strategy]
     steps_per_year: int
-    asset: int
     cash_by_path: bool = False
     """Whether cash earns the scenarios' risk-free return, and not the basis's."""
     convention: str | None = None
@@ -61,14 +63,10 @@ class Setting:
     shows_target: bool = False
     """Whether to find the target even for a strategy that does not look at it."""
 
-    def with_fees_settled(self) -> "Setting":
-        """The same with a number for each fee that was left to be fair."""
-        return replace(self, policies=self.valuer.with_fees_settled(self.policies))
-
     @cached_property
-    def papers(self) -> bool:
-        """Whether the papers' own methods apply."""
-        return all(is_papers(policy.contract, self.basis) for policy in self.policies)
+    def plain_endowment(self) -> bool:
+        """Whether the premiums and the guarantee are `Scheduled`, and the deltas those of puts."""
+        return all(is_plain_endowment(policy.contract, self.basis) for policy in self.policies)
 
     @property
     def for_fee(self) -> bool:
@@ -88,11 +86,11 @@ class Setting:
     @cached_property
     def needs(self) -> list[dict[str, Row]]:
         """For each strategy, the rows that it reads beside the returns and the benefits."""
-        always = [] if self.papers else ["fees" if self.for_fee else "premium"]
+        always = [] if self.plain_endowment else ["fees" if self.for_fee else "premium"]
         if_seen = {"fund": "fund", "profit": "liability"}
         if self.policies[0].contract.fund_charge:
             if_seen["charges"] = "charges"
-        if not self.papers:
+        if not self.plain_endowment:
             if_seen |= {"guarantee": "guarantee"} | ({} if self.for_fee else {"deposit": "deposit"})
         found = []
         for strategy in self.strategies:
@@ -118,9 +116,9 @@ class Setting:
         return [Row("benefit"), *dict.fromkeys(needed)]
 
     def block(self, stream: Stream, index: int) -> Block:
-        """One block of the scenarios, as the loops need it."""
+        """One block of the fund's scenarios, as the loops need it."""
         paths = stream.block(index)
-        returns = full_block(paths.returns[:, self.asset])
+        returns = full_block(paths.returns[:, 0])
         if not self.cash_by_path:
             return Block(returns, None)
         assert paths.risk_free is not None
@@ -140,24 +138,24 @@ class Setting:
             return np.exp(-self._growth(len(block.returns) + 1)[1])[:, None]
         return np.vstack([np.ones_like(block.interest[:1]), 1 / block.interest.cumprod(axis=0)])
 
-    def dates(self, known: Known, strategy: Strategy) -> Array:
+    def dates(self, scheduled: Scheduled, strategy: Strategy) -> Array:
         """A row for each date, with a column for each of `DATED`."""
-        step = np.arange(len(known.premium))
+        step = np.arange(len(scheduled.premium))
         basis, surplus = self._growth(len(step))
         financing, interest = np.exp(np.diff([basis, surplus], prepend=0.0))
         # Sator's naive insurer charges nothing for the guarantee.
         uncharged = self.sator and isinstance(strategy, Naive) and self.premium_paid is None
         columns = {
-            "premium": known.deposit if uncharged else known.premium,
-            "deposit": known.deposit,
-            "maturing": known.maturing > 0,
+            "premium": scheduled.deposit if uncharged else scheduled.premium,
+            "deposit": scheduled.deposit,
+            "maturing": scheduled.maturing > 0,
             "step": step,
             "steps_per_year": self.steps_per_year,
             "discount": np.exp(basis - basis[-1]),
             "cost": self.basis.transaction_cost,
             "loading": 1 / (1 - self.loaded_for),
-            "size": known.invested.sum(),
-            "guarantee": known.guarantee,
+            "size": scheduled.invested.sum(),
+            "guarantee": scheduled.guarantee,
             "years_left": step[::-1] / self.steps_per_year,
             "interest": interest,
             "carry": 0.0 if self.cash_by_path else interest - financing,

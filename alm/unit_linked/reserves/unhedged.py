@@ -9,35 +9,15 @@ import numpy as np
 from alm import machine
 from alm.errors import InfeasibleError
 from alm.progress import track
-from alm.scenarios.stream import Source, Stream, stream_of
-from alm.spec import Array, Cost, Rate, Share, Spec, Volatility
-from alm.unit_linked.contract import Contract, RateOrCurve, payments_per_year
-from alm.unit_linked.policy import InForce
-from alm.unit_linked.schedule import Schedule, schedule_of
+from alm.scenarios.stream import Source, Stream, full_block, stream_of
+from alm.spec import Array
+from alm.unit_linked.contract import Contract
+from alm.unit_linked.policy import InForce, policy_of
+from alm.unit_linked.reserves.keys import ReserveBasis
+from alm.unit_linked.timetable import Flows, timetable_of
 
 _BLOCKS_AT_ONCE = 16
 _CELLS_KEPT = 20_000_000
-
-
-class ReserveBasis(Spec):
-    """Interest and tax for reserves, and the market on which options are priced."""
-
-    reserve_interest: Rate = 0.045
-    """j, the yearly interest on the risk fund and on reserves."""
-    capital_gains_tax: Share = 0.0
-    """Tᵃ, the tax on the fund's gains and losses."""
-    dividend_tax: Share = 0.0
-    """Tᵇ, the tax on its dividends."""
-    dividend_yield: Rate = 0.0
-    """d, the part of its return that is taken to be dividend."""
-    rate: RateOrCurve | None = None
-    """The continuous risk-free rate for the option price; or the rate or curve for hedges and a fair
-    fee. By default that of `reserve_interest`, or the curve of a Hull-White model that cash follows."""
-    volatility: Volatility | None = None
-    """The volatility for those prices. By default that of the scenarios' log returns, about each
-    step's own mean."""
-    transaction_cost: Cost = 0.0
-    """ν, the cost of a hedge's trades. The option price is divided by 1 - ν."""
 
 
 def net_return(basis: ReserveBasis, gross: Array, charge: float, steps_per_year: int) -> Array:
@@ -74,27 +54,28 @@ class _Block(NamedTuple):
     moments: Array
 
 
-class Projection:
+class UnhedgedPolicy:
     """A policy from some duration on. Present values are at `reserve_interest`."""
 
     def __init__(
         self, contract: Contract, basis: ReserveBasis, source: Source, now: InForce
     ) -> None:
         self.contract, self._basis = contract, basis
-        self.schedule: Schedule = schedule_of(contract, now=now)
-        schedule, per_year = self.schedule, payments_per_year(contract)
-        years = contract.term - round(now.duration)
+        # The fund charge is in the net return, because it lowers the tax.
+        uncharged = policy_of(contract.model_copy(update={"fund_charge": 0.0}), now)
+        self.dates = dates = timetable_of(uncharged)
+        years, per_year = contract.term - round(now.duration), dates.steps_per_year
         self.stream: Stream = stream_of(source, years, per_year).cut(years, per_year)
         self._asset = self.stream.position(contract.asset, "contract.asset")
         machine.require_memory(100 * self.stream.count, f"scenarios.count: {self.stream.count:,}")
-        discount = (1 + basis.reserve_interest) ** -schedule.times
-        self._dates = schedule.claims > 0
-        self._weights = (schedule.claims * discount)[self._dates, None]
-        self._guarantee = schedule.guarantee[self._dates, None]
+        discount = (1 + basis.reserve_interest) ** -dates.times
+        self._claiming = dates.claims > 0
+        self._weights = (dates.claims * discount)[self._claiming, None]
+        self._guarantee = dates.payments.guarantee[self._claiming, None]
         self._kept: list[_Block] | None = None
         # The share of the risk premium that the guarantee covers: all of it, or none of a fixed sum.
         self._covered = 1.0 if contract.guarantee_amount is None else 0.0
-        self.income = float((schedule.deposit * schedule.in_force * discount).sum())
+        self.income = float((dates.payments.deposit * dates.in_force * discount).sum())
         """The value of a risk premium of 100%, after the load: Turner's S, discounted."""
 
     def blocks(self) -> Iterable[_Block]:
@@ -102,24 +83,26 @@ class Projection:
         if self._kept is None:
             firsts = range(0, self.stream.blocks, _BLOCKS_AT_ONCE)
             blocks = track(machine.threaded(self._project, firsts), "Paths", len(firsts))
-            if self.stream.count * self._dates.sum() > _CELLS_KEPT:
+            if self.stream.count * self._claiming.sum() > _CELLS_KEPT:
                 return blocks
             self._kept = list(blocks)
         return self._kept
 
     def _project(self, first: int) -> _Block:
-        """AV = (AV' + P(1 - load))(1 + y)."""
-        indices = range(first, min(first + _BLOCKS_AT_ONCE, self.stream.blocks))
-        gross = np.hstack([self.stream.block(index).returns[:, self._asset] for index in indices])
-        fund, funds = np.full(gross.shape[1], self.schedule.fund), []
-        for step, earned in enumerate(gross):
+        """AV = (AV' + P(1 - load))(1 + y), on each date of claim before its premium."""
+        from alm.unit_linked.paths import Projector
+
+        projector = Projector(self.dates, np.empty((0, len(Flows._fields))), plain_endowment=True)
+        funds, moments = [], np.zeros((self.dates.steps, 3))
+        for index in range(first, min(first + _BLOCKS_AT_ONCE, self.stream.blocks)):
+            gross = self.stream.block(index).returns[:, self._asset]
             net = net_return(
-                self._basis, earned, self.contract.fund_charge, self.stream.steps_per_year
+                self._basis, gross, self.contract.fund_charge, self.dates.steps_per_year
             )
-            fund = (fund + self.schedule.deposit[step]) * (1 + net)
-            if self._dates[step + 1]:
-                funds.append(fund)
-        return _Block(np.array(funds).reshape(-1, len(fund)), log_moments(gross))
+            states = projector.add_flows(full_block(net), [], np.empty((0, 0, 0)))
+            funds.append(states.fund[self._claiming, : gross.shape[1]])
+            moments += log_moments(gross)
+        return _Block(np.hstack(funds) - self.dates.payments.deposit[self._claiming, None], moments)
 
     def shortfalls(self, funds: Array, premium: Array | float) -> Array:
         """The present value of each claim. A guarantee of the payments covers the risk premium too."""
