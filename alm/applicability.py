@@ -27,17 +27,25 @@ class OnlyIf:
     every name in a table. Those that it turns out not to have are passed over."""
 
 
-def idle_keys(spec: Spec, section: str = "") -> Iterator[Note]:
-    """A note for each key that is given but does not apply, here or in the tables within."""
-    for name, field in type(spec).model_fields.items():
+def idle_keys(spec: Spec, section: str = "", fields: Iterable[str] = ()) -> Iterator[Note]:
+    """A note for each key that is given but does not apply, here or in the tables within.
+
+    By default all the `fields` are asked. A key with several reasons gets the first.
+    """
+    found: dict[str, Note] = {}
+    for name in fields or type(spec).model_fields:
+        field = type(spec).model_fields[name]
         for rule in field.metadata:
             if isinstance(rule, OnlyIf):
                 keys = _given(spec, section, rule.keys or [name])
                 if keys and not rule.condition(spec):
                     why = rule.why.format(section=section, spec=spec)
-                    yield from (no_effect(key, why) for key in keys)
+                    for key in keys:
+                        found.setdefault(key, no_effect(key, why))
         for place, table in _tables(getattr(spec, name), _join(section, field.alias or name)):
-            yield from idle_keys(table, place)
+            for note in idle_keys(table, place):
+                found.setdefault(note.key, note)
+    return iter(found.values())
 
 
 def idle(spec: Spec, section: str, keys: Iterable[str], why: str) -> Iterator[Note]:

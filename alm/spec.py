@@ -123,6 +123,11 @@ _PLAIN_WORDS = {
 
 def explain(error: ValidationError) -> str:
     """The most telling of pydantic's complaints, as 'place: cause'."""
+    return str(input_error(error))
+
+
+def input_error(error: ValidationError) -> InputError:
+    """The most telling of pydantic's complaints, with the key that it is about."""
     problem = min(error.errors(), key=lambda e: (e["type"].endswith("_type"), -len(e["loc"])))
     place = ""
     for part in problem["loc"]:
@@ -137,7 +142,7 @@ def explain(error: ValidationError) -> str:
     else:
         words = _PLAIN_WORDS.get(problem["type"], problem["msg"].removeprefix("Input "))
         cause = f"{words}, not {repr(problem['input'])[:60]}."
-    return f"{place}: {cause}" if place else cause
+    return InputError(cause, place)
 
 
 def unit(name: str) -> Any:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from alm.report import comparisons, scenarios
+from alm.report import comparison_tables, scenarios
 from alm.report.reader import glossary_of, kind_named
 from alm.studies.kinds import Study
 
@@ -43,7 +43,7 @@ def page():
     lines, seen = [INTRO], {}
     for kind in sorted(Study.members(), reverse=True):
         lines += section(f'`kind = "{kind}"`', kind_named(kind).tables, glossary_of(kind), seen)
-    lines += section("Any kind", comparisons.TABLES, glossary_of("pricing"), seen)
+    lines += section("Any kind", comparison_tables.TABLES, glossary_of("pricing"), seen)
     lines += section("`alm scenarios`", scenarios.GLOSSARY.tables, scenarios.GLOSSARY, seen)
     return "\n".join(lines) + "\n"
 

@@ -1,13 +1,28 @@
 """Notes as data, and the fields that say when they apply."""
 
+import math
 import pickle
 from typing import Annotated
 
+import pytest
+
 import alm
 from alm.applicability import OnlyIf, idle_keys
+from alm.arithmetic import EXACT
 from alm.errors import InputError, SexNeededError
 from alm.notes import Weight, remark
 from alm.spec import Spec
+from alm.studies.plan import Plan
+from alm.with_profits import (
+    Accounts,
+    BonusRule,
+    Italian,
+    Solvency,
+    TargetTerminal,
+    Underperformance,
+    WorkingParty,
+    Year,
+)
 
 
 class Fee(Spec):
@@ -61,3 +76,51 @@ def test_an_error_keeps_its_kind_and_key_as_it_is_placed():
     )
     moved = InputError("why.", "scenarios.count").within("valuation.scenarios", "scenarios")
     assert str(moved) == "valuation.scenarios.count: why."
+
+
+def idle_in(**keys):
+    study = {"kind": "with-profits", "scenarios": {"model": "wilkie", "count": 8, "years": 2}}
+    return [note.key for note in idle_keys(Plan(study | keys, {}).cases[0].study)]
+
+
+def test_a_rule_says_what_it_ignores_and_a_user_s_subclass_does_not_inherit_that():
+    class Cautious(Italian):
+        def regular_bonus(self, year, ops):
+            return super().regular_bonus(year, ops) * year.last.reduced_share
+
+    fund = {"opening": {"reduced_share": 0.9}}
+    assert idle_in(fund=fund | {"bonus": Italian()}) == ["fund.opening.reduced_share"]
+    assert idle_in(fund=fund | {"bonus": Cautious()}) == []
+
+
+@pytest.mark.parametrize(
+    "rule", [WorkingParty(), TargetTerminal(), Italian(), Underperformance(), Solvency()], ids=repr
+)
+def test_a_shipped_rule_does_without_what_it_says_that_it_ignores(rule):
+    def blanked(cls, **given):
+        return cls(**{x: None if x in rule.ignores else 0.5 for x in cls._fields} | given)
+
+    year = blanked(Year, last=blanked(Accounts))
+    assert set(rule.ignores) <= {*Year._fields, *Accounts._fields}
+    if isinstance(rule, BonusRule):
+        assert math.isfinite(rule.regular_bonus(year, EXACT))
+    else:
+        assert math.isfinite(rule.injection(year, 1.0, 1.0, EXACT))
+
+
+def test_a_key_with_two_reasons_to_be_idle_gets_one_note():
+    keys = {"fund": {"terminal_bonus_on_exit": 1}, "objective": {"wealth": "surplus"}}
+    assert idle_in(**keys) == ["fund.terminal_bonus_on_exit"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "ending"),
+    [
+        ({"sweep": {"fund.guarantee": [3, 0]}}, r"write 0.03. \(In fund.guarantee = 3.\)"),
+        ({"sweep": {"fund.guarantee": [0, 3]}}, r"write 0.03. \(In fund.guarantee = 3.\)"),
+        ({"sweep": {"fund.guarantee": [0, 0.01]}, "objective": {"tax": 30}}, "write 0.3."),
+    ],
+)
+def test_an_error_names_the_point_of_the_sweep_only_if_that_is_at_fault(keys, ending):
+    with pytest.raises(InputError, match=f"{ending}$"):
+        idle_in(**keys)

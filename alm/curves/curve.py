@@ -2,7 +2,7 @@
 
 import datetime
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Annotated, Any, Literal, Self
@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, model_validator
 
 from alm import machine
+from alm.applicability import OnlyIf
 from alm.curves import methods
 from alm.curves.quotes import Quotes
 from alm.curves.reading import Values, read_quotes
 from alm.errors import InputError, require_known
+from alm.files.options import WITH_FILE, RateOptions
 from alm.files.reading import cached_per_run
-from alm.files.tables import RateOptions
 from alm.notes import Note, remark, warning
 from alm.spec import Array, FilePath, Name, Number, Rate, Share, Whole, decimal, unit
 
@@ -38,6 +39,20 @@ def _calibration(name: str) -> dict[str, Any]:
     return tomllib.loads(files[name].read_text(encoding="utf-8"))
 
 
+def _used(key: str, condition: Callable[["Curve"], bool]) -> OnlyIf:
+    """For a key that only some extrapolations use. One that a calibration brings gets no note."""
+
+    def is_shipped(curve: "Curve") -> bool:
+        name = curve.calibration
+        return name is not None and getattr(curve, key) == getattr(Curve(calibration=name), key)
+
+    why = "this {section}.extrapolation, as it is set, does not use it"
+    return OnlyIf(lambda curve: condition(curve) or is_shipped(curve), why)
+
+
+_WITHIN_FILE = OnlyIf(lambda x: x.file, "it chooses within {section}.file")
+
+
 class Curve(RateOptions):
     """A risk-free curve, from a flat rate, quotes, a file or a calibration. Rates compound annually."""
 
@@ -51,31 +66,50 @@ class Curve(RateOptions):
     """A zero rate for each maturity."""
     swap_rates: tuple[CurveRate, ...] = ()
     """In place of those: the fixed rates of swaps, or the par yields of bonds."""
-    coupons_per_year: Annotated[Whole, Field(ge=1, le=12), unit("count")] | None = None
+    coupons_per_year: Annotated[
+        Annotated[Whole, Field(ge=1, le=12), unit("count")] | None,
+        OnlyIf(
+            lambda x: fit(x).quotes.coupons_per_year,
+            "zero rates have no coupons, unlike {section}.swap_rates",
+        ),
+    ] = None
     """How often the swaps pay. By default once a year, or twice in the US Treasury's layout."""
-    file: FilePath | None = None
+    file: Annotated[FilePath | None, WITH_FILE] = None
     """In place of quotes: a plain table, or EIOPA's, the Bank of England's or the US Treasury's."""
-    name: Name | None = None
+    name: Annotated[Name | None, _WITHIN_FILE] = None
     """Which of EIOPA's curves, such as "Euro"."""
-    date: datetime.date | None = None
+    date: Annotated[datetime.date | None, _WITHIN_FILE] = None
     """Which of a file's dates. By default the latest."""
-    values: Values | None = None
+    values: Annotated[Values | None, _WITHIN_FILE] = None
     """What a file's rates are, if its layout and headings do not show."""
     credit_adjustment: Rate = 0.0
     """What is taken off every quote."""
     extrapolation: Extrapolation = "flat-forward"
     """How the curve runs beyond the last liquid maturity. Smith-Wilson also runs between quotes."""
-    ultimate_rate: Annotated[Number, decimal(0, 0.2), unit("a year")] | None = None
+    ultimate_rate: Annotated[
+        Annotated[Number, decimal(0, 0.2), unit("a year")] | None,
+        _used("ultimate_rate", lambda x: x.extrapolation != "flat-forward"),
+    ] = None
     """The ultimate forward rate. EIOPA's file has its own."""
-    last_liquid: Maturity | None = None
+    last_liquid: Annotated[
+        Maturity | None, OnlyIf(lambda x: x.rate is None, "{section}.rate makes the curve flat")
+    ] = None
     """The maturity from which to extrapolate. By default EIOPA's, or else the last quote's, or 20 for
     the method of 2027."""
-    convergence: Maturity | None = None
+    convergence: Annotated[
+        Maturity | None,
+        _used("convergence", lambda x: x.extrapolation == "smith-wilson" and not x.alpha),
+    ] = None
     """The maturity by which Smith-Wilson is to reach the ultimate rate. By default 40 years after
     `last_liquid`, and at least 60."""
-    alpha: Annotated[Number, decimal(0.01, 1), unit("number")] | None = None
+    alpha: Annotated[
+        Annotated[Number, decimal(0.01, 1), unit("number")] | None,
+        _used("alpha", lambda x: x.extrapolation != "flat-forward"),
+    ] = None
     """The speed of convergence. By default EIOPA's rule finds it; for the method of 2027 it is 0.11."""
-    llfr_weights: tuple[Share, ...] = ()
+    llfr_weights: Annotated[
+        tuple[Share, ...], _used("llfr_weights", lambda x: x.extrapolation == "solvency-ii-2027")
+    ] = ()
     """For the method of 2027: each maturity's weight in the last liquid forward rate. By default all
     is on `last_liquid`."""
 

@@ -7,11 +7,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from alm.applicability import OnlyIf
 from alm.decrements.grids import Ages
 from alm.decrements.plain import Use
 from alm.decrements.reading import read_rates
 from alm.errors import InputError, SexNeededError
-from alm.files.options import Label, RateOptions
+from alm.files.options import READING_KEYS, Label, RateOptions
 from alm.files.sexes import Sex, sex_named
 from alm.spec import Array, Name, Number, Share, decimal, locate, unit
 
@@ -24,14 +25,29 @@ def _table_name(name: str) -> str:
     return locate(name)
 
 
+def has_rates(rates: "Rates") -> bool:
+    """Whether anybody may leave by this cause."""
+    return bool(rates.table or any(rates.rates) or _is_laid_over(rates))
+
+
+def _is_laid_over(rates: "Rates") -> bool:
+    """Whether these are the keys of one sex, or the shared keys beneath such."""
+    return not isinstance(rates, Decrement) or rates.by_sex
+
+
 class Rates(RateOptions):
     """Yearly rates of death or lapse, for lives of one kind."""
 
     rates: tuple[Share, ...] = ()
     """The rate in each policy year. The last one continues."""
-    table: (
-        Annotated[str, BeforeValidator(str), AfterValidator(_table_name), unit("path")] | None
-    ) = None
+    table: Annotated[
+        Annotated[str, BeforeValidator(str), AfterValidator(_table_name), unit("path")] | None,
+        OnlyIf(
+            lambda x: x.table or _is_laid_over(x),
+            "it says how to read {section}.table",
+            READING_KEYS,
+        ),
+    ] = None
     """In place of `rates`: a file (plain, SOA CSV or XTbML), or "soa:" and a table's number."""
     column: Label | None = None
     """The column of rates, if its name does not show which it is."""
@@ -39,7 +55,16 @@ class Rates(RateOptions):
     """The file's headings mapped to age, issue_age, attained_age, duration, sex or rate."""
     ages: Ages | None = None
     """What the ages of a table by age and duration are, if its heading does not say."""
-    multiplier: Annotated[Number, Field(ge=0), decimal(0, 20), unit("multiple")] = 1.0
+    multiplier: Annotated[
+        Number,
+        Field(ge=0),
+        decimal(0, 20),
+        unit("multiple"),
+        OnlyIf(
+            has_rates,
+            "there are no rates to scale until {section}.rates or {section}.table gives some",
+        ),
+    ] = 1.0
     """Scales every rate, up to 1."""
 
     @model_validator(mode="after")

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from alm.applicability import OnlyIf
 from alm.files.cells import DecimalMark, Unit
 from alm.spec import Count, Name, Spec
 
@@ -56,3 +57,8 @@ class RateOptions(TableOptions):
 
     unit: Unit | None = None
     """How rates without a % sign are written. Decimals are assumed if they look like decimals."""
+
+
+READING_KEYS = (*RateOptions.model_fields, "ages", "sex_codes", "basis_points")
+WITH_FILE = OnlyIf(lambda x: x.file, "it says how to read {section}.file", READING_KEYS)
+"""For a field `file`: without one, the keys that say how to read it have no effect."""

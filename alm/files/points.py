@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from alm.files.cells import key
-from alm.files.options import Label, RateOptions
+from alm.files.options import WITH_FILE, Label, RateOptions
 from alm.files.point_columns import Place, PointKeys, places_of
 from alm.files.reading import warn
 from alm.files.sexes import Sex, SexKey, sex_named
@@ -34,7 +34,7 @@ _OTHER_PERIODS = r"\b(quarter(ly)?|week(ly)?|(half|semi) ?(year|annual)\w*)\b"
 class BookKeys(RateOptions):
     """Where a book's model points come from. Each kind of book says what a point is."""
 
-    file: FilePath | None = None
+    file: Annotated[FilePath | None, WITH_FILE] = None
     """A table with a column for each key of a model point."""
     column: Label | None = None
     """Refused, since a book has no one column of values. Use `columns`."""

@@ -9,6 +9,7 @@ import numpy as np
 from alm.curves.curve import Curve, fit, forward_rates
 from alm.curves.methods import Shape
 from alm.curves.quotes import Quotes
+from alm.notes import Note, warning
 from alm.regulation.regime import RegimeName, Rules
 from alm.spec import Array
 
@@ -62,13 +63,17 @@ def _extrapolated_afresh(curve: Curve, shocks: Rules, direction: Direction) -> S
     return method.through(Quotes(times, rates))
 
 
-def mismatch(curve: Curve, regime: RegimeName) -> Iterator[str]:
+def mismatch(curve: Curve, regime: RegimeName) -> Iterator[Note]:
     """Warn of a regime that is used with an extrapolation which is not its own."""
     own = "solvency-ii-2027" if regime == "solvency-ii-2027" else "smith-wilson"
     if (used := _extrapolating(curve).extrapolation) != own:
         note = f"The regime {regime} extrapolates by {own!r}, but this curve does so by {used!r}."
         if (regime, used) == ("solvency-ii-2027", "flat-forward"):
             note += " With no ultimate rate to return to, its long end is shocked too far."
-        yield note
+        yield warning("other-extrapolation", "capital.regime", note)
     if curve.sheet and "with_va" in curve.sheet.casefold():
-        yield "This curve has a volatility adjustment, which is shocked here, but not in the regulation."
+        yield warning(
+            "adjustment-shocked",
+            "capital",
+            "This curve has a volatility adjustment, which is shocked here, but not in the regulation.",
+        )

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from alm import machine
+from alm.applicability import OnlyIf
 from alm.errors import InputError, require_known
 from alm.spec import Number, Rate, Share, Spec, decimal, unit
 
@@ -141,12 +142,31 @@ class MinimumRules(Spec):
     """Its cap, likewise."""
 
 
+def _only_under(regime: RegimeName, *names: str) -> OnlyIf:
+    return OnlyIf(
+        lambda x: (x.interest.regime or x.regime) == regime,
+        f"only the shocks of {regime} use it. {{section}}.interest.regime chooses those",
+        tuple(f"interest.{name}" for name in names),
+    )
+
+
 class InterestRegime(Spec):
     """The regulation whose interest shocks apply."""
 
     regime: RegimeName
     """Solvency II until 29 January 2027, or from the day after. It gives each figure that is left out."""
-    interest: InterestRules = InterestRules()
+    interest: Annotated[
+        InterestRules,
+        _only_under("solvency-ii-2016", "least_rise"),
+        _only_under(
+            "solvency-ii-2027",
+            "up_shift",
+            "down_shift",
+            "floor_maturities",
+            "floor",
+            "ultimate_rate_shift",
+        ),
+    ] = InterestRules()
 
     @model_validator(mode="after")
     def _check_interest(self) -> Self:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from alm.report import calibration
+from alm.report import calibration, comparison_tables
 from alm.report.figures import FORESEEN, FORESIGHT, Figure, Glossary, Row, Table, Unit
 from alm.report.stresses import held_first
 from alm.report.words import listed, lowered, number, rounded
@@ -58,8 +58,6 @@ def kind_named(name: str) -> Kind:
 
 def glossary_of(name: str, record: Record | None = None) -> Glossary:
     """The figures of a kind of study, and of the comparisons that any study may have."""
-    from alm.report.comparisons import TABLES
-
     kind = kind_named(name)
 
     @cache
@@ -71,7 +69,9 @@ def glossary_of(name: str, record: Record | None = None) -> Glossary:
         return Figure(path, heading, shown, meaning, labels_row=True)
 
     return Glossary(
-        (*kind.tables, *TABLES, *calibration.TABLES, *kind.views), kind.words(record), key
+        (*kind.tables, *comparison_tables.TABLES, *calibration.TABLES, *kind.views),
+        kind.words(record),
+        key,
     )
 
 

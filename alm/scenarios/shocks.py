@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from alm.applicability import OnlyIf
 from alm.errors import InputError, require_known
 from alm.scenarios.paths import RATES, Paths, check_paths
 from alm.scenarios.set import ScenarioSet
@@ -30,7 +31,7 @@ class Shocks(Spec):
     `benchmark` rates move only if the table names them."""
     crash: Fall | dict[str, Fall] = 0.0
     """A fall in value, on top of the return of the first step of `crash_year`."""
-    crash_year: Years = 1
+    crash_year: Annotated[Years, OnlyIf(lambda x: has_crash(x), "it dates {section}.crash")] = 1
     """The year of the crash."""
 
     def apply(self, scenarios: ScenarioSet) -> ScenarioSet:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from alm.curves.curve import Curve, fit
 from alm.errors import InputError
+from alm.files.options import WITH_FILE
 from alm.files.reading import cached_per_run
 from alm.files.table import Table
 from alm.files.tables import TableOptions, read_table
@@ -46,7 +47,7 @@ class Swaptions(TableOptions):
 
     quotes: tuple[Swaption, ...] = ()
     """The swaptions, each with its `expiry`, `tenor` and `volatility`."""
-    file: FilePath | None = None
+    file: Annotated[FilePath | None, WITH_FILE] = None
     """In place of `quotes`: a table with those columns, or with expiries down and tenors across."""
     basis_points: bool = False
     """Whether the file's volatilities are in basis points."""

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from alm import machine
+from alm.applicability import OnlyIf
 from alm.errors import require_known
 from alm.notes import Note, warning
 from alm.scenarios.generator import Generator
@@ -65,7 +66,13 @@ class Wilkie(Generator):
     """Parameters to override, under Wilkie's names, such as `{ QMU = 0.025 }`."""
     start: Annotated[Start, BeforeValidator(_start)] = Start()
     """The opening conditions: "neutral", or a table."""
-    long_run: Literal["calibration", "start"] = "calibration"
+    long_run: Annotated[
+        Literal["calibration", "start"],
+        OnlyIf(
+            lambda x: x.start != Start(),
+            "it centres the model on {section}.start, which is neutral",
+        ),
+    ] = "calibration"
     """The levels that inflation and yields revert to: the calibration's, or those given in `start`."""
 
     @model_validator(mode="after")

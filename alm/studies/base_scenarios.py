@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from alm.applicability import idle_keys
 from alm.errors import InputError
 from alm.files.reading import Shelf, readings, using, warnings
 from alm.scenarios import HullWhite, ScenarioSet, martingale_test, summarise
@@ -41,6 +42,7 @@ def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> BaseScenari
         stream = first.stream()
         stream.require_memory(copies=2)
         scenarios, notes = stream.collect(), list(first.source_cautions())
+        notes += idle_keys(first, fields=("scenarios", "shocks"))
         tables = summarise(scenarios) | calibration_tables(first.scenarios)
         if getattr(first.scenarios, "measure", "") == "risk-neutral":
             tables |= martingale_test(scenarios)

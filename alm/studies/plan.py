@@ -15,8 +15,8 @@ from alm.applicability import idle_keys
 from alm.errors import AlmError, ContradictionError, InfeasibleError, InputError, SolverError
 from alm.estimates import Estimate, columns
 from alm.files.reading import Shelf, using
-from alm.notes import no_effect
-from alm.spec import explain, locate, plain_name, study_folder
+from alm.notes import no_effect, remark
+from alm.spec import input_error, locate, plain_name, study_folder
 from alm.studies import files, keys
 from alm.studies.kinds import Study
 from alm.studies.outcome import Outcome
@@ -49,15 +49,13 @@ class Case:
 
 
 @contextmanager
-def _within(name: str, point: Mapping[str, Any]) -> Iterator[None]:
-    """Say which case an input error comes from."""
+def _within(name: str, point: Mapping[str, Any], first: bool) -> Iterator[None]:
+    """Say which case an input error comes from. In the `first`, the sweep may not be at fault."""
     try:
         yield
     except InputError as error:
         places = [] if name == BASE else [f"case {name!r}"]
-        places += [
-            f"{key} = {value!r}" for key, value in point.items() if key in str(error) or places
-        ]
+        places += [f"{key} = {x!r}" for key, x in point.items() if not first or key == error.key]
         raise type(error)(f"{error} (In {', '.join(places)}.)" if places else error) from None
 
 
@@ -89,7 +87,7 @@ class Plan:
         ]
         for name in (BASE, *self.changes):
             for index, point in enumerate(points):
-                with _within(name, point):
+                with _within(name, point, not self.cases):
                     changed = keys.apply(
                         keys.apply(base, point | self._inner), self.changes.get(name, {})
                     )
@@ -127,10 +125,11 @@ class Plan:
         try:
             study: Study = Study.choose(dict(given))
         except ValidationError as error:
-            raise InputError(explain(error)) from None
+            raise input_error(error) from None
         except ValueError as error:
+            named = "kind" in given
             raise InputError(
-                f"The study {error}" if "needs" in str(error) else f"kind: {error}"
+                error if named else f"The study {error}", "kind" if named else ""
             ) from None
         finally:
             study_folder.reset(outer)
@@ -141,7 +140,10 @@ class Plan:
         contradictions = []
         for case in self.cases:
             try:
-                with _within(case.name, case.point), using(self.shelf) as case.inputs:
+                with (
+                    _within(case.name, case.point, case is self.cases[0]),
+                    using(self.shelf) as case.inputs,
+                ):
                     case.study.check()
                     first = self.cases[case.base or 0].study
                     notes = *idle_keys(case.study), *case.study.cautions()
@@ -207,7 +209,8 @@ class Plan:
         """Run a case that sets the very key which the others solve for."""
         assert case.study.solve is not None
         key, outcome = case.study.solve.key, case.study.run(keep)
-        outcome.notes.append(f"This case sets {key} itself, so [solve] does not search for it.")
+        said = f"This case sets {key} itself, so [solve] does not search for it."
+        outcome.notes.append(remark("not-solved-for", key, said))
         for path, value in keys.flatten(self.changes[case.name]):
             if path == keys.split(key) and isinstance(value, int | float):
                 _add_key(outcome, key, Estimate(value))

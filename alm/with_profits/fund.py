@@ -4,7 +4,9 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
+from alm.applicability import OnlyIf
 from alm.decrements.decrement import Decrement, DecrementKey, exits
+from alm.decrements.lives import BY_AGE, BY_SEX, goes_by_age
 from alm.errors import InputError
 from alm.files.sexes import SexKey
 from alm.spec import Age, Array, Money, Number, Rate, Share, Spec, Whole, decimal, unit
@@ -43,7 +45,9 @@ class Expenses(Spec):
     """A share of the liability at the year's start, with its premiums."""
     per_policy: Money = 0.0
     """An amount for each policy then in force. Without a book, the fund counts as one policy."""
-    inflation: Rate = 0.0
+    inflation: Annotated[
+        Rate, OnlyIf(lambda x: x.per_policy, "it applies to {section}.per_policy, which is zero")
+    ] = 0.0
     """The growth of that amount, from the second year."""
 
 
@@ -81,20 +85,51 @@ class Terms(Spec):
     """Lapses that follow the market."""
 
 
+def rules_read(fund: Terms, name: str) -> bool:
+    """Whether the bonus rule or the reserving rule may read a field of `Year` or `Accounts`."""
+    rules = fund.bonus, fund.reserving
+    return any(name not in vars(type(rule)).get("ignores", ()) for rule in rules)
+
+
+def _some_point_lacks(fund: "Fund", key: str) -> bool:
+    return fund.book is None or bool(fund.book.totals()[key].isna().any())
+
+
+_OWN = "each point of {section}.book has its own"
+
+
 class Fund(Terms):
     """With-profits policies: a book, or one single-premium cohort that matures when the scenarios end."""
 
-    book: Book | None = None
+    book: Annotated[
+        Book | None,
+        OnlyIf(lambda x: not x.book, _OWN, ("opening.liability", "opening.duration")),
+        OnlyIf(lambda x: _some_point_lacks(x, "guarantee"), _OWN, ("guarantee",)),
+        OnlyIf(lambda x: _some_point_lacks(x, "age") or not goes_by_age(x), _OWN, ("age",)),
+    ] = None
     """The policies, as a `file` or as `points`."""
     lapse: DecrementKey = Decrement()
     """Lapse rates: one, one for each year, a file, "soa:752", or a table of keys."""
     mortality: DecrementKey = Decrement()
     """Death rates, given in the same ways, or "none"."""
-    age: Age | None = None
+    age: Annotated[Age | None, BY_AGE] = None
     """The age at issue, which a table by age needs."""
-    sex: SexKey | None = None
+    sex: Annotated[SexKey | None, BY_SEX] = None
     """The sex of the lives insured, which a table for each sex needs."""
-    opening: Opening = Opening()
+    opening: Annotated[
+        Opening,
+        OnlyIf(
+            lambda x: rules_read(x, "equity_ratio") or not x.opening.equity,
+            "{section}.opening.equity sets the capital at the start, and only "
+            '{section}.reserving = "solvency" asks for a margin later',
+            ("equity_ratio",),
+        ),
+        OnlyIf(
+            lambda x: rules_read(x, "reduced_share"),
+            'only {section}.bonus = "working-party" looks back at it',
+            ("opening.reduced_share",),
+        ),
+    ] = Opening()
     """The position of a fund in force."""
 
 

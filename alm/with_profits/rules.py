@@ -57,6 +57,8 @@ class BonusRule(Choice):
 
     needs_benchmark: ClassVar[bool] = True
     """Set this to False in a rule that never looks at the benchmark yield."""
+    ignores: ClassVar[tuple[str, ...]] = ()
+    """Fields of `Year` and `Accounts` that `regular_bonus` never reads. It is not inherited."""
 
     rule: str = ""
     """The rule's name."""
@@ -84,6 +86,8 @@ class WorkingParty(BonusRule):
 
     RB = RB'/2 + p·((B - g)/(1 + g))⁺ - q·((L' - RA')/RA')⁺   (equations 6 and 7)
     """
+
+    ignores: ClassVar[tuple[str, ...]] = ("participation", "equity_ratio")
 
     rule: str = "working-party"
     market_weight: Share = 0.5
@@ -117,6 +121,8 @@ class TargetTerminal(BonusRule):
     circular in L and singular at T.
     """
 
+    ignores: ClassVar[tuple[str, ...]] = ("equity_ratio", "bonus", "reduced_share")
+
     rule: str = "target-terminal"
     share: Annotated[Number, decimal(0.001, 0.99), unit("share")] = 0.5
     """β. The paper gives no value, and its ranking of the bonus rules depends on it."""
@@ -136,6 +142,7 @@ class Italian(BonusRule):
     """
 
     needs_benchmark: ClassVar[bool] = False
+    ignores: ClassVar[tuple[str, ...]] = ("equity_ratio", "bonus", "reduced_share")
 
     rule: str = "italian"
 
@@ -148,6 +155,9 @@ class Italian(BonusRule):
 
 class ReservingRule(Choice):
     """When shareholders must put in more capital. A subclass gives `injection`."""
+
+    ignores: ClassVar[tuple[str, ...]] = ()
+    """Fields of `Year` and `Accounts` that `injection` never reads. It is not inherited."""
 
     rule: str = ""
     """The rule's name."""
@@ -163,6 +173,8 @@ class Underperformance(ReservingRule):
     z = (g - γR)⁺·L'   (equations 21 and 22)
     """
 
+    ignores: ClassVar[tuple[str, ...]] = ("equity_ratio", "bonus", "reduced_share")
+
     rule: str = "underperformance"
 
     def injection(self, year: Year, assets: Value, liability: Value, ops: Ops) -> Value:
@@ -175,6 +187,8 @@ class Solvency(ReservingRule):
 
     z = ((1 + ρ)L - (A'(1 + R) - y))⁺   (equation 23)
     """
+
+    ignores: ClassVar[tuple[str, ...]] = ("participation", "bonus", "reduced_share")
 
     rule: str = "solvency"
 

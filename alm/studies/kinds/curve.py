@@ -8,7 +8,6 @@ from alm.errors import InputError
 from alm.estimates import Estimate
 from alm.regulation.interest import mismatch, shocked_rates
 from alm.regulation.regime import InterestRegime, interest_rules
-from alm.studies.idle import in_curve, in_interest
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 
@@ -50,7 +49,5 @@ class CurveStudy(Study):
 
     def cautions(self) -> Iterator[str]:
         yield from curve_cautions(self.curve)
-        yield from in_curve(self.curve, "curve")
         if self.capital:
             yield from mismatch(self.curve, self.capital.regime)
-            yield from in_interest(self.capital)

@@ -2,34 +2,55 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
 
+from alm.applicability import OnlyIf, idle
 from alm.errors import InfeasibleError
+from alm.notes import no_effect, remark, warning
 from alm.scenarios import (
     HullWhite,
-    Resampled,
     Shocks,
     Wilkie,
 )
 from alm.scenarios.hull_white import market_cautions
 from alm.scenarios.paths import riskless_position
-from alm.scenarios.shocks import has_crash, has_scale, is_neutral, shocked
+from alm.scenarios.shocks import has_scale, is_neutral, shocked
 from alm.scenarios.sources import SourceKey
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.scenarios.wilkie import drifts
 from alm.spec import Spec
-from alm.studies.idle import idle, in_market, no_effect
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
+
+
+def _reinvest_applies(study: "ScenarioStudy") -> bool:
+    return not study.same_with(study.scenarios.replace(reinvest=False), slice(None))
 
 
 class ScenarioStudy(Study):
     """A study that runs on scenarios."""
 
-    scenarios: SourceKey
+    scenarios: Annotated[
+        SourceKey,
+        OnlyIf(
+            lambda x: x.scenarios.measure != "risk-neutral",
+            'scenarios.measure = "risk-neutral" sets every premium to zero',
+            ("scenarios.term_premium", "scenarios.assets.*.premium"),
+        ),
+        OnlyIf(
+            lambda x: x.scenarios.benchmark is None,
+            "scenarios.benchmark replaces it",
+            ("scenarios.benchmark_maturity",),
+        ),
+        OnlyIf(
+            _reinvest_applies,
+            "it needs a scenarios.history with dividends, in steps shorter than the study's",
+            ("scenarios.reinvest",),
+        ),
+    ]
     """A generator, named by `model`; or a `file`."""
     shocks: Shocks = Shocks()
     """Changes to the scenarios."""
@@ -74,30 +95,24 @@ class ScenarioStudy(Study):
         source = self.scenarios
         if isinstance(source, Wilkie):
             yield from drifts(source)
-            if not any(value is not None for _, value in source.start):
-                why = "it centres the model on scenarios.start, which is neutral"
-                yield from idle(source, "scenarios", ["long_run"], why)
         if isinstance(source, HullWhite):
             yield from market_cautions(source)
-            yield from in_market(source)
-        reinvests = isinstance(source, Resampled) and source.reinvest
-        if reinvests and self.same_with(source.replace(reinvest=False), slice(None)):
-            why = "it needs a scenarios.history with dividends, in steps shorter than the study's"
-            yield no_effect("scenarios.reinvest", why)
         if has_scale(self.shocks):
-            yield (
+            yield remark(
+                "scale-raises-mean",
+                "shocks.scale",
                 "shocks.scale keeps the mean log return, so more volatility also raises the expected "
-                "return, by half the rise in variance. A shocks.shift can take that back."
+                "return, by half the rise in variance. A shocks.shift can take that back.",
             )
         for name in ("shift", "crash"):
             everywhere = not isinstance(size := getattr(self.shocks, name), dict) and size
             if everywhere and (cash := self._riskless_asset()):
-                yield (
+                yield warning(
+                    "cash-shocked",
+                    f"shocks.{name}",
                     f"shocks.{name} applies to every asset, and so to {cash}, while the risk-free "
-                    f"return stays. To spare {cash}, give it as a table by asset."
+                    f"return stays. To spare {cash}, give it as a table by asset.",
                 )
-        if not has_crash(self.shocks):
-            yield from idle(self.shocks, "shocks", ["crash_year"], "it dates shocks.crash")
 
     def cautions(self) -> Iterator[str]:
         yield from self.source_cautions()

@@ -7,43 +7,37 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from pydantic import model_validator
 
+from alm.applicability import idle
 from alm.curves.curve import Curve
 from alm.errors import InfeasibleError
 from alm.estimates import Estimate, columns, weight_columns, with_interval
 from alm.files.reading import cached_per_run
-from alm.notes import Note
+from alm.notes import Note, disclaimer
+from alm.regulation.formula import LEFT_OUT
+from alm.regulation.interest import mismatch
 from alm.scenarios import HullWhite
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
-from alm.scenarios.stream import Stream, stream_of
-from alm.studies.idle_funds import against_base, in_study
-from alm.studies.kinds.scenario_study import ScenarioStudy
+from alm.studies.kinds.fund_study import FundStudy
 from alm.studies.outcome import Figures, Outcome
 from alm.studies.regimes import regime_steps, standing
 from alm.with_profits import (
     Capital,
     Dynamic,
-    Fund,
-    Limits,
-    Objective,
-    Portfolio,
     Result,
-    Solver,
     Validation,
     ValidationResult,
     Valuation,
 )
 from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.objective import settled
-from alm.with_profits.portfolio import free_keys
-from alm.with_profits.run_off import horizon
 from alm.with_profits.solving.task import Task
 from alm.with_profits.solving.validation import Samples, draw_samples, validate
 from alm.with_profits.valuation.appraiser import Appraiser
 from alm.with_profits.valuation.balance_sheet import FIGURES
 
 
-class WithProfitsStudy(ScenarioStudy):
+class WithProfitsStudy(FundStudy):
     """The best asset mix for a with-profits fund."""
 
     main_table: ClassVar[str] = "optimum"
@@ -64,17 +58,6 @@ class WithProfitsStudy(ScenarioStudy):
     following: ClassVar[tuple[str, ...]] = ("objective.wealth",)
 
     kind: str = "with-profits"
-    fund: Fund = Fund()
-    objective: Objective = Objective()
-    portfolio: Portfolio = Portfolio()
-    limits: Limits = Limits()
-    solver: Solver = Solver()
-    validation: Validation | None = None
-    """Test the solution out of sample. A dynamic strategy is always tested."""
-    valuation: Valuation | None = None
-    """Add the market-consistent balance sheet of the mix."""
-    capital: Capital | None = None
-    """Add its Solvency II capital too."""
 
     @model_validator(mode="after")
     def _settle_wealth(self) -> Self:
@@ -91,25 +74,16 @@ class WithProfitsStudy(ScenarioStudy):
             )
         return self
 
-    def stream(self) -> Stream:
-        return stream_of(self.source, horizon(self.fund))
-
     def task(self) -> Task:
         """The problem that the keys describe."""
         appraiser, parts = None, (self.objective, self.portfolio, self.limits, self.solver)
-        if self.valuation or self.capital:
+        if self.is_valued:
             valuation = self.valuation or Valuation()
             appraiser = Appraiser(self.fund, self.scenarios, valuation, self.capital)
         return Task(self.fund, self.source, *parts, appraiser)
 
     def check(self) -> None:
         self.task().check()
-
-    @property
-    def optimises(self) -> bool:
-        """Whether the keys leave anything of the mix to choose."""
-        dynamic = self.portfolio.dynamic
-        return bool(free_keys(dynamic)) if dynamic else not self.portfolio.weights
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         task, samples = self.task(), None
@@ -287,10 +261,26 @@ class WithProfitsStudy(ScenarioStudy):
 
     def cautions(self) -> Iterator[str]:
         yield from super().cautions()
-        yield from in_study(self)
+        if self.capital and (appraiser := self.task().appraiser):
+            yield from _of_capital(self.capital, appraiser)
 
-    def contrasts(self, first: Self) -> Iterator[str]:
-        return against_base(self, first)
+
+def _of_capital(keys: Capital, appraiser: Appraiser) -> Iterator[Note]:
+    """The notes on [capital] that turn on the valuation's curve and assets."""
+    yield from mismatch(appraiser.setting.curve, keys.regime)
+    if appraiser.market.model:
+        why = "the Hull-White model that draws the valuation's scenarios has its own"
+        yield from idle(keys, "capital", ["curve", "benchmark_maturity"], why)
+    holdings = appraiser.setting.holdings
+    if not any(x.type == "equity" and x.category != "long-term" for x in holdings):
+        yield from idle(keys, "capital", ["symmetric_adjustment"], "no asset takes it")
+    if not any(x.rating for x in holdings):
+        yield from idle(keys, "capital", ["stresses.*.spreads"], "no bond has a rating")
+    yield disclaimer(
+        "no-filing-tool",
+        "capital",
+        f"This is a model of the standard formula, and no filing tool. It leaves out {LEFT_OUT}.",
+    )
 
 
 def _figures(result: Result) -> dict[str, Estimate]:

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from alm.applicability import OnlyIf
 from alm.curves.curve import CurveKey, Maturity
 from alm.estimates import Sampling
 from alm.regulation.formula import check_correlations
@@ -25,7 +26,12 @@ class Valuation(Spec):
     """How many risk-neutral scenarios to draw from the study's Hull-White model."""
     sampling: Sampling = "antithetic"
     """How to draw them."""
-    scenarios: OptionalSourceKey = None
+    scenarios: Annotated[
+        OptionalSourceKey,
+        OnlyIf(
+            lambda x: x.scenarios is None, "{section}.scenarios has its own", ("count", "sampling")
+        ),
+    ] = None
     """In their place: any risk-neutral scenarios, such as `{ file = "vendor.csv" }`. They are
     deflated by their own `risk_free`."""
 
