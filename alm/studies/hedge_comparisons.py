@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from alm.estimates import Estimate, Estimator, columns, weight_columns
+from alm.notes import Note
 from alm.optimise.mixing import Blend, Mix
 from alm.scenarios.stream import Stream
-from alm.unit_linked import Hedging, Optimal
+from alm.unit_linked import Hedging, Optimal, Strategy
 from alm.unit_linked.hedging.simulation import prepare, settle
 from alm.unit_linked.hedging.strategies import label
 from alm.unit_linked.hedging.wrong_model import WrongModel
@@ -118,9 +119,9 @@ def against_baseline(mix: Mix, baseline: Sequence[str], trials: Trials) -> Itera
         yield {"lambda": before.trade_off} | columns(figures) | weight_columns(after.weights)
 
 
-def optimal_hedges(hedging: Hedging) -> list[Optimal]:
+def optimal_hedges(strategies: Sequence[Strategy]) -> list[Optimal]:
     """The strategies that are found by dynamic programming."""
-    return [strategy for strategy in hedging.strategies if isinstance(strategy, Optimal)]
+    return [strategy for strategy in strategies if isinstance(strategy, Optimal)]
 
 
 class Programs(NamedTuple):
@@ -128,7 +129,7 @@ class Programs(NamedTuple):
 
     values: list[Row]
     bands: list[Row]
-    notes: list[str]
+    notes: list[Note]
 
 
 def programs(trials: Trials) -> Programs:
@@ -138,7 +139,7 @@ def programs(trials: Trials) -> Programs:
 
     setup = trials.setup
     values, bands, notes = found = Programs([], [], [])
-    for strategy in optimal_hedges(trials.hedging):
+    for strategy in optimal_hedges(trials.hedging.strategies):
         name, solution = label(strategy), solve(strategy, setup)
         profits = trials.result.profits[name].to_numpy()
         simulated = achieved(strategy, solution, profits, Estimator(trials.result.sampling))
@@ -165,8 +166,7 @@ def frontier(trials: Trials, targets: Sequence[float]) -> Iterator[Row]:
     """
     from alm.unit_linked.hedging.optimal.program import solve, underpricing
 
-    optimal = optimal_hedges(trials.hedging)
-
+    optimal = optimal_hedges(trials.hedging.strategies)
     drift = _drift_of(trials.training or trials.hedging) if optimal[0].log_mean is None else None
     first = optimal[0].replace(log_mean=optimal[0].log_mean if drift is None else drift)
 

@@ -2,7 +2,7 @@
 
 from alm.unit_linked.book import Book, ModelPoint
 from alm.unit_linked.contract import Basis, Contract, DynamicLapse, Expenses
-from alm.unit_linked.hedging.optimal.rule import Optimal
+from alm.unit_linked.hedging.optimal_rule import Optimal
 from alm.unit_linked.hedging.result import HedgingResult
 from alm.unit_linked.hedging.simulation import Hedging
 from alm.unit_linked.hedging.strategies import (

@@ -1,13 +1,16 @@
 """The keys of an equity-linked contract, and of the basis that it is priced on."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, TypeAdapter, WrapValidator, model_validator
 
+from alm.applicability import OnlyIf
 from alm.curves.curve import Curve, expand_curve, fit
-from alm.decrements.decrement import Decrement, DecrementKey
+from alm.decrements.decrement import Decrement, DecrementKey, has_rates
+from alm.decrements.lives import BY_AGE, BY_SEX
 from alm.errors import InputError
 from alm.files.sexes import SexKey
 from alm.spec import (
@@ -113,8 +116,16 @@ class Expenses(Spec):
     """A continuous share of the fund."""
     per_policy: Money = 0.0
     """A yearly amount for each policy in force, paid in arrears on the dates of exit."""
-    inflation: Rate = 0.0
+    inflation: Annotated[
+        Rate, OnlyIf(lambda x: x.per_policy, "it applies to {section}.per_policy, which is zero")
+    ] = 0.0
     """The growth of that amount, from today."""
+
+
+_OF_PAYMENTS = OnlyIf(
+    lambda x: x.guarantee_amount is None,
+    "{section}.guarantee_amount fixes the sum that is guaranteed",
+)
 
 
 class Contract(Spec):
@@ -127,20 +138,29 @@ class Contract(Spec):
     """How often premiums are paid."""
     investment: Annotated[Money, Field(gt=0)] = 100.0
     """The payment for investment at each premium date."""
-    term: Annotated[Years, Field(le=100)] = 10
+    term: Annotated[
+        Years,
+        Field(le=100),
+        OnlyIf(lambda x: not x.for_life, "{section}.for_life runs the policy until death"),
+    ] = 10
     """The term."""
-    guarantee_share: Annotated[Number, decimal(0, 5), unit("share")] = 1.0
+    guarantee_share: Annotated[Number, decimal(0, 5), unit("share"), _OF_PAYMENTS] = 1.0
     """The guarantee, as a share of the payments made so far."""
-    guarantee_growth: Rate = 0.0
+    guarantee_growth: Annotated[Rate, _OF_PAYMENTS] = 0.0
     """The continuous rate at which each payment's guarantee is rolled up."""
     guarantee_amount: Money | None = None
     """A fixed sum to guarantee, in place of a share of the payments."""
-    death_guarantee: bool | None = None
+    death_guarantee: Annotated[
+        bool | None,
+        OnlyIf(lambda x: has_rates(x.mortality), "nobody dies until {section}.mortality is set"),
+    ] = None
     """Whether the guarantee also applies on death. By default it does, except with withdrawals and in
     Turner's risk premium."""
-    age: Age | None = None
+    age: Annotated[
+        Age | None, replace(BY_AGE, condition=lambda x: x.for_life or BY_AGE.condition(x))
+    ] = None
     """The age at issue, which a table by age needs."""
-    sex: SexKey | None = None
+    sex: Annotated[SexKey | None, BY_SEX] = None
     """The sex of the life insured, which a table for each sex needs."""
     mortality: DecrementKey = Decrement()
     """Death rates: "none", one for each year, a file, "soa:400", or a table of keys."""
@@ -155,7 +175,9 @@ class Contract(Spec):
     guarantee_fee: Fee | Literal["fair"] | None = None
     """The continuous fee on the fund that pays for the guarantee, or "fair" for the one that breaks
     even. Without it, the premium is reset to break even, as in the papers."""
-    maturity_guarantee: bool | None = None
+    maturity_guarantee: Annotated[
+        bool | None, OnlyIf(lambda x: not x.for_life, "a policy for life never matures")
+    ] = None
     """Whether the guarantee applies at maturity. By default it does, except with withdrawals."""
     ratchet: Ratchet = 0.0
     """The time between step-ups of the base to the fund, or 0 for none."""
@@ -169,7 +191,10 @@ class Contract(Spec):
     """Whether the policy runs until death, in place of `term`."""
     exits: Literal["yearly", "monthly"] = "yearly"
     """Whether deaths and lapses fall at the ends of policy years, or of months."""
-    dynamic_lapse: DynamicLapse | None = None
+    dynamic_lapse: Annotated[
+        DynamicLapse | None,
+        OnlyIf(lambda x: has_rates(x.lapse), "it scales {section}.lapse, which is zero"),
+    ] = None
     """Lapses that follow the guarantee's value."""
     expenses: Expenses | None = None
     """The insurer's expenses."""

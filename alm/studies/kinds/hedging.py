@@ -9,20 +9,18 @@ from pydantic import Field
 
 from alm.applicability import OnlyIf
 from alm.errors import require_known
+from alm.notes import Note, remark, warning
 from alm.optimise import Mix, MixResult
 from alm.optimise.mixing import Blend, blend_figures, strategy_bounds
-from alm.scenarios.stream import Stream, fresh, stream_of
+from alm.scenarios.stream import fresh
 from alm.spec import Count, Money, Name, Number, Spec, unit
 from alm.studies import hedge_comparisons as compare
-from alm.studies.idle import idle
-from alm.studies.idle_guarantees import in_contract, in_rate, in_strategy
-from alm.studies.kinds.guarantee_study import GuaranteeStudy, Strategies
+from alm.studies.kinds.guarantee_study import GuaranteeStudy, Strategies, idle_in_strategies
 from alm.studies.kinds.mix import add_mix
 from alm.studies.kinds.pricing import add_premiums
 from alm.studies.outcome import Outcome
 from alm.unit_linked import (
     Basis,
-    Book,
     Hedging,
     HedgingResult,
     Naive,
@@ -31,7 +29,7 @@ from alm.unit_linked import (
     Tuning,
     price,
 )
-from alm.unit_linked.book import horizon, policies_of
+from alm.unit_linked.book import horizon
 from alm.unit_linked.contract import is_plain_endowment
 from alm.unit_linked.hedging.account import SATOR
 from alm.unit_linked.hedging.simulation import Cash, Convention, cash_of, check_path, prepare
@@ -92,10 +90,34 @@ class HedgingStudy(GuaranteeStudy):
             "it changes only trading costs and the naive strategy's premium",
             ("hedging.as_published",),
         ),
+        OnlyIf(
+            lambda x: compare.optimal_hedges(x.strategies),
+            'no strategy has rule = "optimal"',
+            ("hedging.frontier", "hedging.frontier_targets"),
+        ),
+        OnlyIf(
+            lambda x: x.hedging.frontier, "hedging.frontier is false", ("hedging.frontier_targets",)
+        ),
     ] = HedgingOptions()
-    book: Book | None = None
     mix: StrategyMix | None = None
-    tuning: Tuning | None = None
+    tuning: Annotated[
+        Tuning | None,
+        OnlyIf(
+            lambda x: fresh(x.source, 1),
+            "a file has no more paths to draw, so tuning.holdout sets their number",
+            ("tuning.count",),
+        ),
+        OnlyIf(
+            lambda x: fresh(x.source, 1) is None,
+            "a model draws fresh paths, as many as tuning.count",
+            ("tuning.holdout",),
+        ),
+        OnlyIf(
+            lambda x: x.tunes or x.mix,
+            "there is no [mix], and no strategy has a key under tune",
+            ("tuning.count",),
+        ),
+    ] = None
     """With this section, or any `tune` key, tuning and mixing use paths of their own."""
 
     def _hedging(self) -> Hedging:
@@ -108,13 +130,6 @@ class HedgingStudy(GuaranteeStudy):
     def fee_rests_on(self) -> object:
         return self.contract, self.book, self.basis.rate, self.basis.volatility
 
-    def stream(self) -> Stream:
-        return stream_of(self.source, horizon(policies_of(self.book, self.contract)), 12)
-
-    @property
-    def uses_all_threads(self) -> bool:
-        return self.book is not None or super().uses_all_threads
-
     def check(self) -> None:
         check_path(self.hedging.ledger or 1, prepare(self._hedging()).stream)
         names = [label(strategy) for strategy in self.strategies]
@@ -123,12 +138,9 @@ class HedgingStudy(GuaranteeStudy):
             require_known("mix.baseline", "strategy", self.mix.baseline, names)
 
     @property
-    def _tunes(self) -> bool:
+    def tunes(self) -> bool:
+        """Whether any strategy has a key to tune."""
         return any(strategy.tune for strategy in self.strategies)
-
-    @property
-    def _for_fee(self) -> bool:
-        return policies_of(self.book, self.contract)[0].contract.guarantee_fee is not None
 
     def _price(self) -> Price:
         costs = 0.0 if self.hedging.as_published == SATOR else self.basis.transaction_cost
@@ -136,15 +148,16 @@ class HedgingStudy(GuaranteeStudy):
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         hedging, training, outcome = self._hedging(), None, Outcome()
-        if self.tuning or self._tunes:
+        if self.tuning or self.tunes:
             training, hedging = (self.tuning or Tuning()).run(hedging)
             if fresh(self.source, 1) is None:
-                outcome.notes.append("The figures are from the paths that were held out of tuning.")
+                said = "The figures are from the paths that were held out of tuning."
+                outcome.notes.append(remark("held-out", "tuning.holdout", said))
         trials = compare.Trials(hedging, training, compare.wrong_markets(hedging, self.wrong_model))
         result = trials.result
         if not self.book:
             add_premiums(outcome, self._price().figures)
-        elif self._for_fee:
+        elif self.for_fee:
             add_premiums(outcome, BookPrice(self.contract, self.basis, self.book, None).values)
         outcome.add("strategies", result.summary())
         outcome.figures |= result.figures
@@ -156,7 +169,7 @@ class HedgingStudy(GuaranteeStudy):
             best = self.mix.solve(trials.fitted, result.profits, result.sampling, hedging.losses)
             add_mix(outcome, best)
             blends = best.blends
-        holding = self.held_choice(keep) if self._tunes or self.mix else None
+        holding = self.held_choice(keep) if self.tunes or self.mix else None
         chosen = {"tuned": tuned, "blends": [[x.trade_off, x.target, x.weights] for x in blends]}
         outcome.choice = self.choice(chosen, holding)
         if holding:
@@ -184,7 +197,7 @@ class HedgingStudy(GuaranteeStudy):
             outcome.add("comparison", compare.against_baseline(self.mix, self.mix.baseline, trials))
         if len(self.strategies) > 1:
             outcome.add("wrong_model", compare.wrong_model(trials, blends))
-        if not compare.optimal_hedges(trials.hedging):
+        if not compare.optimal_hedges(self.strategies):
             return
         if self.hedging.frontier:
             outcome.add("frontier", compare.frontier(trials, self.hedging.frontier_targets))
@@ -198,7 +211,7 @@ class HedgingStudy(GuaranteeStudy):
     ) -> None:
         """The figures under the shocks, with the keys and the mixes that were chosen without them."""
         held = Outcome()
-        if self._tunes:
+        if self.tunes:
             strategies = [_as_tuned(strategy, choice["tuned"]) for strategy in hedging.strategies]
             result = replace(hedging, strategies=strategies).simulate()
             tuned = [label(strategy) for strategy in strategies if strategy.tune]
@@ -221,51 +234,39 @@ class HedgingStudy(GuaranteeStudy):
         outcome.held = held.figures
 
     def cautions(self) -> Iterator[str]:
-        term = "the book's terms" if self.book else "contract.term"
         yield from super().cautions()
-        yield from self.idle_beside_fund(self.contract.asset, term)
+        yield from self.idle_beside_fund()
         if cash_of(self.source, self.hedging.cash) == "scenarios":
             yield from self.on_moving_interest(self.basis.rate)
         else:
             yield from self.on_fixed_interest("basis.rate")
-        yield from in_contract(self.contract, self.book)
-        yield from in_rate(self.basis.rate)
+        yield from self.on_contract(self.basis.rate)
         if self.contract.for_life:
-            years = horizon(policies_of(self.book, self.contract))
-            yield (
-                f"Profits gather interest to the horizon, when the last life ends, {years} years from "
-                "now. That inflates their mean, sd and tail: read the present values."
+            yield remark(
+                "distant-horizon",
+                "contract.for_life",
+                "Profits gather interest to the horizon, when the last life ends, "
+                f"{horizon(self.policies)} years from now. That inflates their mean, sd and tail: "
+                "read the present values.",
             )
-        for strategy in self.strategies:
-            yield from in_strategy(strategy, self.basis.transaction_cost)
-        if self.tuning and fresh(self.source, 1) is None:
-            why = "a file has no more paths to draw, so tuning.holdout sets their number"
-            yield from idle(self.tuning, "tuning", ["count"], why)
-        elif self.tuning:
-            why = "a model draws fresh paths, as many as tuning.count"
-            yield from idle(self.tuning, "tuning", ["holdout"], why)
-            if not self._tunes and not self.mix:
-                why = "there is no [mix], and no strategy has a key under tune"
-                yield from idle(self.tuning, "tuning", ["count"], why)
+        yield from idle_in_strategies(self.strategies, self.basis.transaction_cost)
         yield from self._on_comparisons()
-        if self.contract.fund_charge and not self._for_fee and self.hedging.premium_paid is None:
-            yield self._charge_caution()
+        if self.contract.fund_charge and not self.for_fee and self.hedging.premium_paid is None:
+            yield warning("charge-earns-nothing", "contract.fund_charge", self._charge_caution())
 
-    def _on_comparisons(self) -> Iterator[str]:
-        optimal, options = compare.optimal_hedges(self._hedging()), self.hedging
-        yield from self.on_wrong_model(len(self.strategies) + bool(optimal and options.frontier))
-        if not optimal:
-            why = 'no strategy has rule = "optimal"'
-            yield from idle(options, "hedging", ["frontier", "frontier_targets"], why)
-        elif not options.frontier:
-            yield from idle(options, "hedging", ["frontier_targets"], "hedging.frontier is false")
-        for strategy in (x for x in optimal if x.log_mean is None):
-            yield (
-                f"“{label(strategy)}” assumes that the fund earns no more than cash, so it is the best "
-                "hedge only then. Its log_mean gives it another drift."
+    def _on_comparisons(self) -> Iterator[Note]:
+        optimal, frontier = compare.optimal_hedges(self.strategies), self.hedging.frontier
+        yield from self.on_wrong_model(len(self.strategies) + bool(optimal and frontier))
+        for name in (label(x) for x in optimal if x.log_mean is None):
+            yield remark(
+                "risk-neutral-drift",
+                f"strategies.{name}.log_mean",
+                f"“{name}” assumes that the fund earns no more than cash, so it is the best hedge "
+                "only then. Its log_mean gives it another drift.",
             )
-        if optimal and optimal[0].log_mean is None and options.frontier:
-            yield "The frontier assumes the scenarios' own mean log return."
+        if optimal and optimal[0].log_mean is None and frontier:
+            said = "The frontier assumes the scenarios' own mean log return."
+            yield remark("frontier-drift", "hedging.frontier", said)
 
     def _charge_caution(self) -> str:
         said = (
@@ -301,10 +302,12 @@ def _as_tuned(strategy: Strategy, tuned: Sequence[dict[str, Any]]) -> Strategy:
     return strategy.replace(**{row["key"]: row["value"] for row in own})
 
 
-def _on_bounds(tuned: Sequence[dict[str, Any]]) -> Iterator[str]:
+def _on_bounds(tuned: Sequence[dict[str, Any]]) -> Iterator[Note]:
     for row in tuned:
         if row["value"] in (row["lowest"], row["highest"]):
-            yield (
+            yield warning(
+                "tuned-to-bound",
+                f"strategies.{row['strategy']}.tune.{row['key']}",
                 f"The tuned {row['key']} of “{row['strategy']}” ends on its bound of "
-                f"{row['value']:g}. A value beyond it, if there can be one, may do better."
+                f"{row['value']:g}. A value beyond it, if there can be one, may do better.",
             )

@@ -1,21 +1,21 @@
 """kind = "mix": strategies whose profits, or moments, come from elsewhere."""
 
 import re
-from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from alm.applicability import OnlyIf
 from alm.estimates import Estimate, weight_columns
 from alm.files.cells import key, looks_numeric
 from alm.files.choosing import counts_rows
+from alm.files.options import READING_KEYS
 from alm.files.reading import cached_per_run
 from alm.files.tables import Table, TableOptions, read_table
 from alm.optimise import Mix, MixResult
 from alm.optimise.mixing import covariance_factor, strategy_bounds
 from alm.spec import Array, FilePath, Money, Name, Number, unit
-from alm.studies.idle import idle, without_file
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 
@@ -29,7 +29,13 @@ _NUMBERING = re.compile(
 class OutsideMix(Mix, TableOptions):
     """The keys of a mix, and the strategies to mix."""
 
-    profits: FilePath | None = None
+    profits: Annotated[
+        FilePath | None,
+        OnlyIf(lambda x: x.profits, "it says how to read {section}.profits", READING_KEYS),
+        OnlyIf(
+            lambda x: x.profits, "a CVaR needs {section}.profits, path by path", ("cvar_level",)
+        ),
+    ] = None
     """A table with a column for each strategy and a row for each path."""
     names: tuple[Name, ...] = ()
     """The strategies' names. With `profits`, the columns to use, if not all."""
@@ -137,13 +143,6 @@ class MixStudy(Study):
             covariance_factor(self.mix, *self.mix.moments)
         names = list(self.mix.read()) if self.mix.profits else self.mix.names
         strategy_bounds(self.mix, names)
-
-    def cautions(self) -> Iterator[str]:
-        yield from without_file(self.mix, "mix", "profits")
-        if not self.mix.profits:
-            yield from idle(
-                self.mix, "mix", ["cvar_level"], "a CVaR needs mix.profits, path by path"
-            )
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         outcome, mix = Outcome(), self.mix

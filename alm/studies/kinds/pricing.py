@@ -6,15 +6,14 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from alm.applicability import OnlyIf
 from alm.errors import InputError
 from alm.estimates import Estimate
+from alm.notes import Note, remark, warning
 from alm.spec import Money, Number, Spec, decimal, unit
-from alm.studies.idle import idle
-from alm.studies.idle_guarantees import in_contract, in_rate
-from alm.studies.kinds.base import Study
+from alm.studies.kinds.contract_study import ContractStudy
 from alm.studies.outcome import Outcome
-from alm.unit_linked import Basis, Book, Contract, Price, Simulation, price
-from alm.unit_linked.book import policies_of
+from alm.unit_linked import Basis, Price, Simulation, price
 from alm.unit_linked.contract import (
     HIGHEST_FEE,
     is_plain_endowment,
@@ -42,12 +41,11 @@ def add_premiums(outcome: Outcome, figures: dict[str, Estimate]) -> None:
     outcome.add("premiums", [row_of(figures)])
     outcome.figures[""] = dict(figures)
     if "fair_fee" in figures and math.isnan(figures["fair_fee"].value):
-        outcome.notes.append(
-            f"There is no fair fee: none up to {HIGHEST_FEE:.0%} a year is enough."
-        )
+        said = f"There is no fair fee: none up to {HIGHEST_FEE:.0%} a year is enough."
+        outcome.notes.append(warning("no-fair-fee", "contract.guarantee_fee", said))
 
 
-class PricingStudy(Study):
+class PricingStudy(ContractStudy):
     """The price of an equity-linked guarantee, and its riskless strategy."""
 
     main_table: ClassVar[str] = "premiums"
@@ -61,10 +59,20 @@ class PricingStudy(Study):
     )
 
     kind: str = "pricing"
-    contract: Contract
-    basis: Basis
+    basis: Annotated[
+        Basis,
+        OnlyIf(
+            lambda _: False,
+            "a price needs no scenarios, and basis.volatility describes the fund",
+            ("contract.asset",),
+        ),
+        OnlyIf(
+            lambda x: not (x.book or x.for_fee),
+            'it only loads a premium that breaks even, and kind = "hedging" shows what it costs',
+            ("basis.transaction_cost",),
+        ),
+    ]
     positions: Positions = Positions()
-    book: Book | None = None
     simulation: Simulation | None = None
 
     @property
@@ -72,7 +80,7 @@ class PricingStudy(Study):
         return bool(self.book or self.simulation)
 
     def check(self) -> None:
-        policies, positions = policies_of(self.book, self.contract), self.positions
+        policies, positions = self.policies, self.positions
         log_growth(self.basis.rate)
         for policy in policies:
             policy.check_steps(policy.steps_per_year)
@@ -90,21 +98,14 @@ class PricingStudy(Study):
         elif self.simulation or not is_plain_endowment(self.contract, self.basis):
             check_positions(policies[0], self.basis.volatility)
 
-    def cautions(self) -> Iterator[str]:
-        policies = policies_of(self.book, self.contract)
-        yield from in_contract(self.contract, self.book)
-        yield from in_rate(self.basis.rate)
-        why = "a price needs no scenarios, and basis.volatility describes the fund"
-        yield from idle(self.contract, "contract", ["asset"], why)
-        if self.book or policies[0].contract.guarantee_fee is not None:
-            why = (
-                'it only loads a premium that breaks even, and kind = "hedging" shows what it costs'
-            )
-            yield from idle(self.basis, "basis", ["transaction_cost"], why)
-        if not self.simulation and any(policy.has_two_states for policy in policies):
-            yield (
+    def cautions(self) -> Iterator[Note]:
+        yield from self.on_contract(self.basis.rate)
+        if not self.simulation and any(policy.has_two_states for policy in self.policies):
+            yield remark(
+                "priced-by-simulation",
+                "simulation.count",
                 "A ratchet with premiums to come is priced by simulation, on "
-                f"{Simulation().count:,} paths. simulation.count sets their number."
+                f"{Simulation().count:,} paths. simulation.count sets their number.",
             )
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
@@ -117,14 +118,15 @@ class PricingStudy(Study):
             return outcome
         outcome.add("points", points := value.points())
         if "fair_fee" in points and (hopeless := int(points["fair_fee"].isna().sum())):
-            outcome.notes.append(
+            said = (
                 f"{hopeless:,} of the {len(points):,} model points have no fair fee: their funds are "
                 "too small for any fee to pay for what is guaranteed."
             )
+            outcome.notes.append(remark("points-without-fair-fee", "book", said))
         return outcome
 
     def _positions(self, value: Price) -> Iterator[dict[str, Any]]:
-        for time in self.positions.times or range(policies_of(None, self.contract)[0].term):
+        for time in self.positions.times or range(self.policies[0].term):
             funds: list[tuple[float | None, float]] = [(None, x) for x in self.positions.funds]
             funds += [(g, steady_fund(self.contract, time, g)) for g in self.positions.growths]
             for growth, fund in funds:

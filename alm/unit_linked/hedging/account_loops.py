@@ -11,7 +11,7 @@ from alm.scenarios.stream import BLOCK
 from alm.spec import Array
 from alm.unit_linked.hedging.account import DATED, Account, DateInputs, advance, before_trading
 from alm.unit_linked.hedging.hedge_setup import Block, HedgeSetup, Scheduled
-from alm.unit_linked.hedging.optimal.rule import Optimal
+from alm.unit_linked.hedging.optimal_rule import Optimal
 from alm.unit_linked.hedging.strategies import Strategy
 
 TILE = 256

@@ -11,7 +11,7 @@ from alm.scenarios.stream import Stream, full_block
 from alm.spec import Array
 from alm.unit_linked.contract import Basis, is_plain_endowment
 from alm.unit_linked.hedging.account import DATED, SATOR, looks_at
-from alm.unit_linked.hedging.optimal.rule import Optimal
+from alm.unit_linked.hedging.optimal_rule import Optimal
 from alm.unit_linked.hedging.strategies import Naive, Strategy
 from alm.unit_linked.policy import Policy
 from alm.unit_linked.pricing.valuer import Valuer

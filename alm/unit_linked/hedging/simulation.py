@@ -20,7 +20,7 @@ from alm.unit_linked.book import Book, horizon, policies_of
 from alm.unit_linked.contract import Basis, Contract, variable_annuity_keys
 from alm.unit_linked.hedging.account import looks_at
 from alm.unit_linked.hedging.hedge_setup import HedgeSetup
-from alm.unit_linked.hedging.optimal.rule import Optimal
+from alm.unit_linked.hedging.optimal_rule import Optimal
 from alm.unit_linked.hedging.result import HedgingResult
 from alm.unit_linked.hedging.strategies import Delta, Strategy, check_interval, label
 from alm.unit_linked.policy import TWO_STATES, Policy

@@ -10,6 +10,7 @@ from typing import Annotated, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from alm.applicability import OnlyIf
 from alm.arithmetic import Ops, Value
 from alm.errors import InputError, require_known
 from alm.spec import Choice, Count, Name, Number, Share, Volatility, unit
@@ -73,11 +74,22 @@ class Strategy(Choice):
     """The kind of strategy."""
     name: Name | None = None
     """Its name in the results. By default the rule's."""
-    volatility: Volatility | None = None
+    volatility: Annotated[
+        Volatility | None,
+        OnlyIf(
+            lambda x: type(x) is not Naive,
+            'this rule ignores the guarantee, and rule = "delta" does not',
+        ),
+    ] = None
     """The volatility for its deltas. By default the basis's, which always sets the premium."""
     tune: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
     """Keys to tune, each with its lowest and highest value."""
-    tune_lambda: Annotated[Number, Field(ge=0), unit("money")] = 0.0
+    tune_lambda: Annotated[
+        Number,
+        Field(ge=0),
+        unit("money"),
+        OnlyIf(lambda x: x.tune, "nothing is tuned until {section}.tune is set"),
+    ] = 0.0
     """Tuning minimises the variance of profit, less this times its mean."""
 
     @abstractmethod

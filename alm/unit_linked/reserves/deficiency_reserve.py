@@ -13,7 +13,7 @@ from alm.scenarios.shocks import without_shocks
 from alm.scenarios.stream import Source, Stream
 from alm.unit_linked.book import Book, policies_of
 from alm.unit_linked.contract import FAIR, Basis, Contract
-from alm.unit_linked.hedging.optimal.rule import Optimal
+from alm.unit_linked.hedging.optimal_rule import Optimal
 from alm.unit_linked.hedging.simulation import Hedging, Prepared, cash_of, prepare
 from alm.unit_linked.hedging.strategies import Naive, Strategy, label
 from alm.unit_linked.hedging.wrong_model import WrongModel
@@ -54,6 +54,12 @@ class DeficiencyReserve:
     def cash_by_path(self) -> bool:
         """Whether a surplus earns the scenarios' own risk-free return."""
         return cash_of(self.scenarios, self.keys.cash) == "scenarios"
+
+    @property
+    def uses_reserve_interest(self) -> bool:
+        """Whether a surplus earns `reserve_interest`, or prices follow it."""
+        own = math.log1p(self.basis.reserve_interest)
+        return not self.cash_by_path or (self.prices and self.rate == own)
 
     @property
     def rate(self) -> float | Curve:

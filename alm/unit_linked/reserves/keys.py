@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from alm.applicability import OnlyIf
 from alm.spec import Cost, Level, Money, Number, Rate, Share, Spec, Volatility, Whole, unit
 from alm.unit_linked.contract import RateOrCurve
 from alm.unit_linked.hedging.simulation import Cash
@@ -16,9 +17,17 @@ class ReserveBasis(Spec):
     """j, the yearly interest on the risk fund and on reserves."""
     capital_gains_tax: Share = 0.0
     """Tᵃ, the tax on the fund's gains and losses."""
-    dividend_tax: Share = 0.0
+    dividend_tax: Annotated[
+        Share, OnlyIf(lambda x: x.dividend_yield, "{section}.dividend_yield is zero")
+    ] = 0.0
     """Tᵇ, the tax on its dividends."""
-    dividend_yield: Rate = 0.0
+    dividend_yield: Annotated[
+        Rate,
+        OnlyIf(
+            lambda x: x.capital_gains_tax != x.dividend_tax,
+            "it only divides the return between {section}.capital_gains_tax and {section}.dividend_tax",
+        ),
+    ] = 0.0
     """d, the part of its return that is taken to be dividend."""
     rate: RateOrCurve | None = None
     """The continuous risk-free rate for the option price; or the rate or curve for hedges and a fair

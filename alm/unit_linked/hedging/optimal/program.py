@@ -23,7 +23,7 @@ from alm.unit_linked.hedging.exposure import Exposure
 from alm.unit_linked.hedging.hedge_setup import HedgeSetup, Row
 from alm.unit_linked.hedging.optimal import bellman
 from alm.unit_linked.hedging.optimal.bellman import Bands, Moves, Space
-from alm.unit_linked.hedging.optimal.rule import MOVE_SDS, Lattice, Optimal, lattice_of
+from alm.unit_linked.hedging.optimal_rule import MOVE_SDS, Lattice, Optimal, lattice_of
 
 _EXCESSES, _EXCESS_REACH, _REACH_FOR_COST, _EXCESS_BEND = 41, 0.4, 10.0, 3.3
 """The nodes of excess: their number, their reach in the contract's scale, and how they crowd near zero."""

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from alm.estimates import Estimate, Estimator
+from alm.notes import Note, warning
 from alm.spec import Array
 from alm.unit_linked.hedging.optimal.bellman import steer
 from alm.unit_linked.hedging.optimal.program import Solution
-from alm.unit_linked.hedging.optimal.rule import MOVE_SDS, Optimal
+from alm.unit_linked.hedging.optimal_rule import MOVE_SDS, Optimal
 from alm.unit_linked.hedging.strategies import label
 
 _SDS_BELOW, _SDS_ABOVE, _SHORTFALLS = 3.0, 1.5, (0.5, 2.5)
@@ -31,28 +32,34 @@ def achieved(
 
 def cautions(
     strategy: Optimal, solution: Solution, profits: Array, simulated: Estimate
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Warnings about a hedge that gives money away, or whose value cannot be trusted."""
     name, gap = label(strategy), abs(simulated.value - solution.value)
     if strategy.target is None:
         weights = np.exp(-solution.aversion * (profits - profits.min()))
         if weights.sum() < _FEWEST_WEIGHING <= len(profits) / 10:
-            yield (
+            yield warning(
+                "few-paths-decide",
+                f"strategies.{name}.risk_aversion",
                 f"“{name}” is so averse to risk that a few paths decide its certainty equivalent. Its "
                 f"program leaves out moves beyond {MOVE_SDS:g} sds a step, and its standard error "
-                "means little. A lower risk_aversion gives a figure that can be trusted."
+                "means little. A lower risk_aversion gives a figure that can be trusted.",
             )
             return
     elif solution.bands.trading_cost and strategy.target - profits.mean() < _MET * simulated.value:
-        yield (
+        yield warning(
+            "target-too-easy",
+            f"strategies.{name}.target",
             f"The target of “{name}” is so easily met that it pays costs on purpose, to keep its "
-            "profit down. That is why its sd is low. Raise the target, or use risk_aversion."
+            "profit down. That is why its sd is low. Raise the target, or use risk_aversion.",
         )
         return
     if gap > 3 * simulated.standard_error + 0.02 * max(abs(solution.value), profits.std()):
-        yield (
+        yield warning(
+            "program-misses-value",
+            f"strategies.{name}",
             f"The program of “{name}” expects {solution.value:,.2f}, and gets {simulated.value:,.2f}. "
-            "If the scenarios are the lognormal ones that it assumes, the gap is its grid's error."
+            "If the scenarios are the lognormal ones that it assumes, the gap is its grid's error.",
         )
 
 
