@@ -9,13 +9,15 @@ from pydantic import model_validator
 
 from alm.errors import InfeasibleError, InputError, require_known
 from alm.estimates import Estimate
-from alm.progress import track
+from alm.progress import counting, track
 from alm.spec import Number, Spec
 from alm.studies import keys
 from alm.studies.outcome import Outcome
 
 _SCAN_POINTS = 9
-_HALVINGS = 14
+_TINY = 1e-300
+_PRECISION = 5e-5
+"""Of the answer, as a share of one step of the scan."""
 
 
 class Found(NamedTuple):
@@ -27,7 +29,7 @@ class Found(NamedTuple):
 
 
 class Goal(Spec):
-    """Searches a range in nine steps from the preferred end, then halves the step that crosses."""
+    """Searches a range in nine steps from the preferred end, then finds where the figure crosses."""
 
     key: str
     """The key to vary, such as "fund.guarantee"."""
@@ -87,9 +89,7 @@ class Goal(Spec):
             return Found(Estimate(good), seen[good], True)
         bad = scan[first - 1]
         slope = (seen[good].value - seen[bad].value) / (good - bad)
-        for _ in track(range(_HALVINGS), "Narrowing", _HALVINGS):
-            middle = (good + bad) // 2 if whole else (good + bad) / 2
-            good, bad = (middle, bad) if margin(middle) >= 0 else (good, middle)
+        good = _crossing(margin, good, bad, whole)
         return Found(seen[good].through(good, -1 / slope), seen[good], False)
 
     def _nothing(
@@ -115,3 +115,29 @@ class Goal(Spec):
             )
         require_known("solve.item", "item", [self.item or items[0]], items)
         return outcome.leading[self.item or items[0]][self.figure]
+
+
+def _crossing(margin: Callable[[float], float], good: float, bad: float, whole: bool) -> float:
+    """The value nearest to `bad` at which the margin is not negative, by Chandrupatla's method.
+
+    The margin may jump, rest at zero, or be NaN where there is no solution.
+    """
+    from scipy.optimize.elementwise import find_root
+
+    def at(value: float) -> float:
+        return float(round(value) if whole else value)
+
+    with counting("Narrowing") as tick:
+
+        def signed(value: float) -> float:
+            tick()
+            found = margin(at(value))
+            return -1.0 if math.isnan(found) else found or _TINY
+
+        tolerance = 0.99 if whole else _PRECISION * abs(good - bad)
+        root = find_root(
+            np.vectorize(signed, otypes=[float]),
+            sorted((good, bad)),
+            tolerances={"xatol": tolerance},
+        )
+    return at(root.bracket[int(good > bad)])
