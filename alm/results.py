@@ -28,19 +28,21 @@ class Results(Record):
         from alm.report.charts import charts
         from alm.report.reader import Reader
 
-        return charts(Reader(self))
+        return {name: chart.figure() for name, chart in charts(Reader(self)).items()}
 
     def save(self, folder: str | Path) -> Path:
         """Write the tables, the workbook, the report and the record. Gives the report's path."""
         import tomli_w
 
         from alm.report import page, spreadsheets
+        from alm.report.reader import Reader
 
+        reader = Reader(self)
         contents = {f"{name}.csv": spreadsheets.csv(table) for name, table in self.tables.items()}
-        contents["results.xlsx"] = spreadsheets.workbook(self)
+        contents["results.xlsx"] = spreadsheets.workbook(reader)
         contents["resolved-study.toml"] = tomli_w.dumps(self.study).encode()
         contents["results.json"] = stored_form(self)
-        contents["report.html"] = page.report(self).encode()
+        contents["report.html"] = page.report(reader).encode()
         self.files = Folder(folder).publish(contents, {str(Path(p).resolve()) for p in self.inputs})
         return self.files["report.html"]
 

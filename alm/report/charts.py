@@ -1,13 +1,12 @@
 """Every chart that a study's tables call for."""
 
-from typing import Any
-
 from alm.report import calibration, comparisons, drawing
 from alm.report.panels import panels
+from alm.report.plotly_data import Chart
 from alm.report.reader import Reader
 
 
-def charts(reader: Reader) -> dict[str, Any]:
+def charts(reader: Reader) -> dict[str, Chart]:
     """The charts by name. If some cases failed, each says that they are not in it."""
     failed = len(reader.record.failures)
     remark = (

@@ -134,5 +134,5 @@ def charts(reader: Reader) -> Charts:
         if FORESIGHT.column in rows:
             foreseen = rows[FORESIGHT.column] == FORESEEN
             colours = [drawing.GREY if pale else drawing.COLOURS[0] for pale in foreseen]
-            chart.update_traces(marker_color=colours)
+            chart.data[0]["marker"] = {"color": colours}
         yield f"change_{name}", chart

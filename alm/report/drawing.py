@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from alm.report.plotly_data import Chart
+
 # The first six are Okabe and Ito's, which suit colour-blind readers.
 COLOURS = (
     "#0072B2",
@@ -47,13 +49,12 @@ def text(value: str, width: int) -> str:
     return "<br>".join(lines).replace("%{", "%&#123;")
 
 
-def _lines(shown: str | None) -> int:
+def _lines(shown: str) -> int:
     return shown.count("<br>") + 1 if shown else 0
 
 
-def chart(title: str, x: Axis, y: Axis, *subtitles: str) -> Any:
+def chart(title: str, x: Axis, y: Axis, *subtitles: str) -> Chart:
     """An empty chart. `finish` makes room for what is then added to it."""
-    import plotly.graph_objects as go
 
     def axis(name: str, percent: bool, width: int) -> dict[str, Any]:
         parts = name.replace(" (", "\n(", 1).split("\n") if len(name) > width else [name]
@@ -72,28 +73,25 @@ def chart(title: str, x: Axis, y: Axis, *subtitles: str) -> Any:
         }
 
     subtitle = "<br>".join(text(part, _SUBTITLE) for part in subtitles if part)
-    return go.Figure(
-        layout={
-            "template": "none",
-            "title": {"text": text(title, _TITLE), "subtitle": {"text": subtitle}},
-            "xaxis": axis(*x, _AXIS),
-            "yaxis": axis(*y, _SIDE_AXIS),
-            "colorway": COLOURS,
-            "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
-            "height": _PLOT_HEIGHT,
-        }
+    return Chart().update_layout(
+        title={"text": text(title, _TITLE), "subtitle": {"text": subtitle}},
+        xaxis=axis(*x, _AXIS),
+        yaxis=axis(*y, _SIDE_AXIS),
+        colorway=COLOURS,
+        font={"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        height=_PLOT_HEIGHT,
     )
 
 
-def finish(figure: Any, remark: str = "") -> Any:
+def finish(figure: Chart, remark: str = "") -> Chart:
     """Add a last remark to the subtitle, and make room for the titles and the legend."""
-    layout = figure.layout
-    subtitle = "<br>".join(filter(None, [layout.title.subtitle.text, text(remark, _SUBTITLE)]))
-    top = 36 + 21 * _lines(layout.title.text) + _LINE * _lines(subtitle)
-    bottom = 44 + _LINE * _lines(layout.xaxis.title.text)
-    names = [trace.name for trace in figure.data if trace.name and trace.showlegend is not False]
+    layout, title = figure.layout, figure.layout["title"]
+    subtitle = "<br>".join(filter(None, [title["subtitle"]["text"], text(remark, _SUBTITLE)]))
+    top = 36 + 21 * _lines(title["text"]) + _LINE * _lines(subtitle)
+    bottom = 44 + _LINE * _lines(layout["xaxis"]["title"]["text"])
+    names = [trace["name"] for trace in figure.data if trace.get("name")]
     legend = 0
-    if names and layout.showlegend is not False:
+    if names and layout.get("showlegend", True):
         widest = max(len(line) for name in names for line in name.split("<br>"))
         rows = math.ceil(len(names) / max(_LEGEND // (widest + 7), 1))
         legend = 10 + rows * (4 + _LINE * max(map(_lines, names)))
@@ -118,13 +116,13 @@ def finish(figure: Any, remark: str = "") -> Any:
         },
         showlegend=legend > 0,
         margin={"l": 70, "r": 30, "t": top, "b": bottom},
-        height=layout.height + top + bottom + legend,
+        height=layout["height"] + top + bottom + legend,
     )
 
 
 def add_lines(
-    figure: Any, groups: Mapping[str, pd.DataFrame], x: str, y: str, error: str = "", **style: Any
-) -> Any:
+    figure: Chart, groups: Mapping[str, pd.DataFrame], x: str, y: str, error: str = "", **style: Any
+) -> Chart:
     """A line for each group, with 95% bars if the column `error` has standard errors."""
     for position, (name, rows) in enumerate(groups.items()):
         keys: dict[str, Any] = {
@@ -145,10 +143,10 @@ def add_lines(
 
 def _layer(position: int, name: str) -> dict[str, Any]:
     pattern = _PATTERNS[position // len(COLOURS) % len(_PATTERNS)]
-    return {"name": text(name, _LEGEND), "marker_pattern_shape": pattern}
+    return {"name": text(name, _LEGEND), "marker": {"pattern": {"shape": pattern}}}
 
 
-def add_stack(figure: Any, places: Sequence[str], layers: Mapping[str, Sequence[float]]) -> Any:
+def add_stack(figure: Chart, places: Sequence[str], layers: Mapping[str, Sequence[float]]) -> Chart:
     """Upright stacked bars of weights, above short labels. Of many, every second or third is named."""
     for position, (name, heights) in enumerate(layers.items()):
         figure.add_bar(x=list(range(len(places))), y=list(heights), **_layer(position, name))
@@ -161,20 +159,20 @@ def add_stack(figure: Any, places: Sequence[str], layers: Mapping[str, Sequence[
         zeroline=False,
     )
     gap = 0.15 if len(places) > 1 else 0.7
-    return figure.update_layout(barmode="stack", yaxis_range=[0, 1], bargap=gap)
+    return figure.update_layout(barmode="stack", yaxis={"range": [0, 1]}, bargap=gap)
 
 
 def add_stacked_rows(
-    figure: Any, places: Sequence[str], layers: Mapping[str, Sequence[float]]
-) -> Any:
+    figure: Chart, places: Sequence[str], layers: Mapping[str, Sequence[float]]
+) -> Chart:
     """Level stacked bars of weights, which leave room for long labels."""
     rows = list(range(len(places)))
     for position, (name, widths) in enumerate(layers.items()):
         figure.add_bar(y=rows, x=list(widths), orientation="h", **_layer(position, name))
-    return by_row(figure, places).update_layout(barmode="stack", xaxis_range=[0, 1])
+    return by_row(figure, places).update_layout(barmode="stack", xaxis={"range": [0, 1]})
 
 
-def add_bars(figure: Any, places: Sequence[str], series: Mapping[str, Sequence[float]]) -> Any:
+def add_bars(figure: Chart, places: Sequence[str], series: Mapping[str, Sequence[float]]) -> Chart:
     """Level bars: for each place, one for each of `series`."""
     rows = list(range(len(places)))
     for name, widths in series.items():
@@ -183,17 +181,17 @@ def add_bars(figure: Any, places: Sequence[str], series: Mapping[str, Sequence[f
 
 
 def add_intervals(
-    figure: Any, places: Sequence[str], rows: pd.DataFrame, series: Mapping[str, str]
-) -> Any:
+    figure: Chart, places: Sequence[str], rows: pd.DataFrame, series: Mapping[str, str]
+) -> Chart:
     """Level bars with their intervals: for each place, one for each column in `series`."""
     add_bars(figure, places, {name: rows[column].tolist() for column, name in series.items()})
     for bars, column in zip(figure.data, series, strict=True):
         reach = (rows[f"{column}_high"] - rows[column]).tolist()
-        bars.error_x = {"array": reach, "thickness": 1.2, "width": 3, "color": INK}
+        bars["error_x"] = {"array": reach, "thickness": 1.2, "width": 3, "color": INK}
     return figure.update_layout(showlegend=len(series) > 1)
 
 
-def add_fan(figure: Any, rows: pd.DataFrame) -> Any:
+def add_fan(figure: Chart, rows: pd.DataFrame) -> Chart:
     """The 5% to 95% and 25% to 75% bands, and the median, by year."""
     years = rows["year"].tolist()
     for low, high, name, opacity in (
@@ -206,29 +204,29 @@ def add_fan(figure: Any, rows: pd.DataFrame) -> Any:
             x=years + years[::-1], y=outline, name=name, fill="toself", fillcolor=shade, mode="none"
         )
     return figure.add_scatter(
-        x=years, y=rows["q50"].tolist(), name="Median", mode="lines", line_color=COLOURS[0]
+        x=years, y=rows["q50"].tolist(), name="Median", mode="lines", line={"color": COLOURS[0]}
     )
 
 
-def add_band(figure: Any, name: str, rows: pd.DataFrame, x: str, colour: str) -> Any:
+def add_band(figure: Chart, name: str, rows: pd.DataFrame, x: str, colour: str) -> Chart:
     """The area between the columns `lowest` and `highest`."""
     places, outline = rows[x].tolist(), rows["highest"].tolist() + rows["lowest"].tolist()[::-1]
     style = {"fill": "toself", "fillcolor": colour, "opacity": 0.35, "mode": "none"}
     return figure.add_scatter(x=places + places[::-1], y=outline, name=text(name, _LEGEND), **style)
 
 
-def by_ratio(figure: Any, low: float, high: float) -> Any:
+def by_ratio(figure: Chart, low: float, high: float) -> Chart:
     """Make the upright axis logarithmic, with round values from `low` to `high` written out."""
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     steps = (1, 1.5, 2, 3, 5, 7) if high < 30 * low else (1, 2, 5) if high < 3000 * low else (1,)
     ticks = [step * 10.0**power for power in decades for step in steps]
-    percent = bool(figure.layout.yaxis.tickformat)
+    percent = "tickformat" in figure.layout["yaxis"]
     names = [f"{100 * tick:,g}%" if percent else f"{tick:,g}" for tick in ticks]
     figure.update_yaxes(type="log")
     return figure.update_yaxes(tickvals=ticks, ticktext=names) if high > 3 * low else figure
 
 
-def by_row(figure: Any, places: Sequence[str], bars: int = 1) -> Any:
+def by_row(figure: Chart, places: Sequence[str], bars: int = 1) -> Chart:
     """Name the rows of a chart of level bars, and give them room."""
     names = [text(place, _ROW_NAME) for place in places]
     each = max(14 + 9 * bars, 6 + _LINE * max(map(_lines, names), default=1))

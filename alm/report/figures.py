@@ -79,9 +79,9 @@ class Figure:
 
     def matching(self, column: str) -> "Figure | None":
         """This figure as it stands in that column, or None if the column is another's."""
-        before, slot, after = re.fullmatch(r"([^<]*)(<\w+>|)(.*)", self.column).groups()  # type: ignore[union-attr]
-        if not slot:
+        if "<" not in self.column:
             return self if column == self.column else None
+        before, slot, after = re.split(r"(<\w+>)", self.column)
         numeric = slot in ("<level>", "<loss>")
         wild = r"[\d.]+(?:e[+-]\d+)?" if numeric else ".+"
         if not (match := re.fullmatch(f"{re.escape(before)}({wild}){after}", column, re.DOTALL)):
@@ -143,6 +143,7 @@ class Glossary:
     words: Mapping[str, str] = field(default_factory=dict)
     key: Callable[[str], Figure] = _unknown
     """Describes a study's key, which is what any other column is taken for."""
+    _found: dict[tuple[str, str | None], Figure] = field(default_factory=dict, init=False)
 
     def table(self, name: str) -> Table:
         """A table's declaration."""
@@ -151,6 +152,11 @@ class Glossary:
 
     def figure(self, column: str, table: str | None = None) -> Figure:
         """A column of a table; or without one, of the first table that has it."""
+        if (column, table) not in self._found:
+            self._found[column, table] = self._search(column, table)
+        return self._found[column, table]
+
+    def _search(self, column: str, table: str | None) -> Figure:
         tables = self.tables if table is None else [self.table(table)]
         declared = [figure for each in tables for figure in each.figures]
         for figure in (*declared, CASE, STATUS, MESSAGE, FORESIGHT):

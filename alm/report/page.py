@@ -11,6 +11,7 @@ import pandas as pd
 from alm.report.answer import notes, sentences
 from alm.report.charts import charts
 from alm.report.figures import Figure, Glossary
+from alm.report.plotly_data import Chart
 from alm.report.reader import Reader
 from alm.report.views import Column, by_figure, readable, strips, view
 from alm.studies.record import Record
@@ -86,11 +87,13 @@ def _meanings(tables: list[dict[str, Any]]) -> list[Figure]:
     return list({(x.heading, x.meaning): x for x in figures if not x.family}.values())
 
 
-def page(title: str, drawn: Mapping[str, Any], tables: list[dict[str, Any]], **content: Any) -> str:
+def page(
+    title: str, drawn: Mapping[str, Chart], tables: list[dict[str, Any]], **content: Any
+) -> str:
     """A page with these charts and tables, and Plotly's script inside it."""
     from plotly.offline import get_plotlyjs
 
-    figures = [chart.to_plotly_json() for chart in drawn.values()]
+    figures = [vars(chart) for chart in drawn.values()]
     return (
         _templates()
         .get_template("report.html")
@@ -105,9 +108,9 @@ def page(title: str, drawn: Mapping[str, Any], tables: list[dict[str, Any]], **c
     )
 
 
-def report(record: Record) -> str:
+def report(reader: Reader) -> str:
     """The report on a study: the answer, the charts and tables, then assumptions and diagnostics."""
-    reader = Reader(record)
+    record = reader.record
     statuses = pd.Series([case["status"] for case in record.cases]).value_counts()
     seeds = sorted({case["seed"] for case in record.cases} - {None})
     diagnostics = {

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import import_module
-from typing import Any
 
 import pandas as pd
 
 from alm.report import calibration, comparison_tables
 from alm.report.figures import FORESEEN, FORESIGHT, Figure, Glossary, Row, Table, Unit
+from alm.report.plotly_data import Chart
 from alm.report.stresses import held_first
 from alm.report.words import listed, lowered, number, rounded
 from alm.studies.outcome import SOLVED
@@ -17,7 +17,7 @@ from alm.studies.record import Record
 from alm.studies.schema import describe_key
 
 Tables = dict[str, pd.DataFrame]
-Charts = Iterator[tuple[str, Any]]
+Charts = Iterator[tuple[str, Chart]]
 
 _PERCENT_UNITS = {
     "a year": "% a year",
@@ -94,6 +94,8 @@ class Reader:
         self.labels = list(record.cases[0]["labels"])
         self.swept = [key for key in self.labels if key != "case"]
         self.focus = self.kind.focus(record)
+        self._solved = cache(self._without_failures)
+        self._records = cache(lambda name: self.solved(name).to_dict("records"))
 
     @cached_property
     def tables(self) -> Tables:
@@ -114,6 +116,9 @@ class Reader:
 
     def solved(self, name: str) -> pd.DataFrame:
         """A table without the cases that failed. It is empty if there is no such table."""
+        return self._solved(name)
+
+    def _without_failures(self, name: str) -> pd.DataFrame:
         table = self.tables.get(name, pd.DataFrame())
         return table[table["status"].isin(SOLVED)] if "status" in table else table
 
@@ -128,7 +133,7 @@ class Reader:
         """The base case's rows: those that foresee shocks, or by default all the others."""
         return [
             row
-            for row in self.solved(table).to_dict("records")
+            for row in self._records(table)
             if row.get("case", "base") == "base"
             and (row.get(FORESIGHT.column) == FORESEEN) == foreseen
         ]

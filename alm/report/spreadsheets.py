@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xlsxwriter
 
@@ -15,7 +16,6 @@ from alm.report.figures import Figure, Glossary, Unit
 from alm.report.page import assumptions
 from alm.report.reader import Reader
 from alm.report.views import decimal_places
-from alm.studies.record import Record
 
 _MOST_ROWS = 100_000
 
@@ -32,9 +32,9 @@ def csv(table: pd.DataFrame) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def workbook(record: Record) -> bytes:
+def workbook(reader: Reader) -> bytes:
     """A sheet with the answer, one for each table, one with the assumptions, and a glossary."""
-    reader, file = Reader(record), io.BytesIO()
+    record, file = reader.record, io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         header = book.add_format({"bold": True, "bg_color": "#DDEBF5", "bottom": 1})
         wrapped = book.add_format({"text_wrap": True, "valign": "top"})
@@ -102,7 +102,7 @@ def _fill(
         values, style = table[figure.column], None
         longest = 10 if values.dtype.kind in "fib" else max(len(str(x)) for x in values)
         if values.dtype.kind == "f" and not figure.unit.like:
-            style = styles(_number_format(figure.unit, values.abs().max()))
+            style = styles(_number_format(figure.unit, np.fmax.reduce(abs(values.to_numpy()))))
         sheet.set_column(position, position, min(max(len(figure.column), longest) + 4, 60), style)
         if values.dtype.kind == "f" and figure.unit.like:
             named = table[[figure.unit.like, figure.column]].to_dict("records")

@@ -1,5 +1,7 @@
 import csv
+import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -120,6 +122,12 @@ def test_every_example_runs_and_its_report_draws(cli, tmp_path, visit, example):
     assert not [(n, c) for n, table in results.items() for c in table if not described[n, c]]
     charts = results.charts()
     assert charts and set(charts) >= CHARTS.get(example, set())
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    checked = [figure.to_plotly_json() for figure in charts.values()]
+    for figure in checked:
+        del figure["layout"]["template"]
+    drawn = json.loads(re.search(r"const figures = (.*);\n", page)[1])
+    assert json.dumps(drawn, sort_keys=True) == json.dumps(checked, sort_keys=True)
     if visit is None:
         pytest.skip("The report was made, but there is no Chromium to open it in.")
     visit(tmp_path / "out/report.html", len(charts))

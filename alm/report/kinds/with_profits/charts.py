@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -20,6 +19,7 @@ from alm.report.panels import (
     swept_number,
     weights,
 )
+from alm.report.plotly_data import Chart
 from alm.report.reader import Charts, Reader
 from alm.report.words import lowered, number
 
@@ -93,7 +93,7 @@ def _accounts(reader: Reader, key: str | None) -> Charts:
             yield f"growth_share{ending}", drawing.add_fan(chart, fan).update_yaxes(range=[0, 1])
 
 
-def _solvency(fan: pd.DataFrame, low: float, high: float, *subtitles: str) -> Any:
+def _solvency(fan: pd.DataFrame, low: float, high: float, *subtitles: str) -> Chart:
     by_ratio = low > 0 and high > 3 * low
     unit = "% of the liability, log scale" if by_ratio else "% of the liability"
     chart = drawing.chart("Solvency", _YEAR, drawing.Axis(f"Assets ({unit})", True), *subtitles)
@@ -126,7 +126,7 @@ def _balance_sheet(reader: Reader, key: str | None) -> Charts:
     chart.add_scatter(
         x=rows["assets"].tolist(), y=order, mode="markers", marker=mark, name="Assets"
     )
-    yield "balance_sheet", chart.update_layout(barmode="relative", xaxis_range=None)
+    yield "balance_sheet", chart.update_layout(barmode="relative", xaxis={"range": None})
     for ending, place, remark, rows in _mid_sweep(reader, "run_off", key):
         outgo = drawing.Axis("Net outgo in the year (money today)")
         chart = drawing.chart("The run-off", _YEAR, outgo, place, remark)
@@ -162,5 +162,5 @@ def _weight_spread(reader: Reader) -> Charts:
         name = "Replications: mean and range"
         chart.add_scatter(x=mean.tolist(), y=order, error_x=reach, mode="markers", name=name)
         chosen = rows["weight"].tolist()
-        chart.add_scatter(x=chosen, y=order, mode="markers", marker_size=11, name="Chosen")
+        chart.add_scatter(x=chosen, y=order, mode="markers", marker={"size": 11}, name="Chosen")
         yield f"weight_spread{ending}", drawing.by_row(chart, rows["asset"].tolist())

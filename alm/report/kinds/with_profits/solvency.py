@@ -6,6 +6,7 @@ from typing import Any
 from alm.report import drawing
 from alm.report.figures import Row
 from alm.report.panels import along_sweep, axis, first_rows, panels, places, weights
+from alm.report.plotly_data import Chart
 from alm.report.reader import Charts, Reader, mix_in_words
 from alm.report.words import listed, missing, rounded
 from alm.studies.keys import split
@@ -140,7 +141,7 @@ def step_sentences(reader: Reader) -> Iterator[str]:
             yield f"With today's mix, it moves the ratio from {today[0]:.0%} to {today[1]:.0%}."
 
 
-def _waterfall(chart: Any, steps: Sequence[tuple[str, float, bool]], good: int) -> Any:
+def _waterfall(chart: Chart, steps: Sequence[tuple[str, float, bool]], good: int) -> Chart:
     """Level bars. Each step is a name, an amount, and whether that is a total. Green has the sign `good`."""
     starts, running = [], 0.0
     for _, amount, is_total in steps:
@@ -152,7 +153,11 @@ def _waterfall(chart: Any, steps: Sequence[tuple[str, float, bool]], good: int) 
         for x, y in zip(totals, amounts, strict=True)
     ]
     chart.add_bar(
-        y=list(range(len(steps))), x=amounts, base=starts, orientation="h", marker_color=colours
+        y=list(range(len(steps))),
+        x=amounts,
+        base=starts,
+        orientation="h",
+        marker={"color": colours},
     )
     return drawing.by_row(chart, names)
 
@@ -229,5 +234,7 @@ def _stresses(reader: Reader) -> Charts:
         )
         ratios = [*sheets[place]["solvency_ratio"], *rows["solvency_ratio"]]
         drawing.add_bars(chart, ["no stress", *rows["stress"]], {"": ratios})
-        chart.add_vline(x=1, line={"color": drawing.COLOURS[5], "dash": "dash", "width": 1})
+        upright = {"x0": 1, "x1": 1, "xref": "x", "y0": 0, "y1": 1, "yref": "y domain"}
+        line = {"color": drawing.COLOURS[5], "dash": "dash", "width": 1}
+        chart.update_layout(shapes=[{"type": "line", "line": line, **upright}])
         yield f"stresses{ending}", chart
