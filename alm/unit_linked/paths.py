@@ -7,6 +7,7 @@ strips the loop of all that depends on it.
 import math
 import threading
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -46,12 +47,12 @@ def traced_terms(loop: trace.Loop, constants: Constants = ()) -> DateTerms:
     return DateTerms(*symbols)._replace(**dict(constants))
 
 
-# `states` may have only two dates, which then take turns. Its last holds the opening state.
+# Each date's state goes to its place in `states`. The last place holds the opening state.
 _SOURCE = """
-def kernel(table, no_returns, returns, states, weights, rows, slots, totals, deflators):
+def kernel(table, no_returns, returns, states, places, weights, rows, slots, totals, deflators):
     for i in range(len(table)):
         terms, earned = table[i], returns[i - 1] if i else no_returns
-        last, now = (i - 1) % states.shape[1], i % states.shape[1]
+        last, now = places[i - 1], places[i]
         {views}
         {step}
 """
@@ -93,20 +94,27 @@ def _source(
     return _SOURCE.format(views="; ".join(views), step=body)
 
 
+@cache
+def _kernel(constants: Constants, used: tuple[tuple[int, ...], ...], deflated: bool) -> Any:
+    return trace.kernel(_source, Spec(), BLOCK, (constants, used, deflated))
+
+
 class Projector:
     """Follows one timetable along blocks of returns, which are (steps, BLOCK).
 
     Each row of `weights` sums the flows. For a `plain_endowment`, only the fund differs by path.
+    The states that it gives last until this thread's next call.
     """
 
     def __init__(self, dates: Timetable, weights: Array, plain_endowment: bool = False) -> None:
-        self._dates, self._table, self._weights = dates, dates.table(), weights
-        self._opening = [dates.fund, dates.payments.guarantee[0], 1.0]
+        self._table, self._weights = dates.table(), weights
+        self._dates = np.arange(dates.steps + 1)
+        self._opening = np.array([[dates.fund], [dates.payments.guarantee[0]], [1.0]])
         self._scheduled: list[Array] = []
         if plain_endowment:
             self._constants = _ENDOWMENT
             after = np.column_stack([dates.payments.raised_guarantee, dates.in_force])
-            self._table = np.hstack([self._table, np.vstack([self._opening[1:], after[:-1]])])
+            self._table = np.hstack([self._table, np.vstack([self._opening[1:].T, after[:-1]])])
             self._opening, self._scheduled = self._opening[:1], [after[:, :1], after[:, 1:]]
         elif dates.terms.slope:
             self._constants = (("monthly", float(dates.terms.monthly)),)
@@ -114,13 +122,9 @@ class Projector:
             self._constants = _STEADY_LAPSES
         self._used = tuple(tuple(np.flatnonzero(row).tolist()) for row in weights)
 
-    def add_flows(self, returns: Array, rows: Sequence[int], totals: Array) -> PolicyState:
-        """Add each sum to its row of `totals`, which is (rows, dates, BLOCK).
-
-        Gives the state after each date, which lasts until this thread's next call.
-        """
-        dates = len(self._table)
-        states = self._run(returns, dates, rows, np.arange(dates), totals, None)
+    def add_flows(self, returns: Array, rows: np.ndarray, totals: Array) -> PolicyState:
+        """Add each sum to its row of `totals`, (rows, dates, BLOCK). Gives the state at each date."""
+        states = self._run(returns, self._dates, rows, self._dates, totals, None)
         return PolicyState(*states, *self._scheduled)
 
     def present_values(self, returns: Array, deflators: Array, until: Sequence[int]) -> Array:
@@ -129,23 +133,23 @@ class Projector:
         `deflators` is (dates, BLOCK), and the answer is (sums, len(until), BLOCK).
         """
         totals = np.zeros((len(self._weights), len(until), BLOCK))
-        slots = np.searchsorted(until, np.arange(len(self._table)))
-        self._run(returns, 2, range(len(totals)), slots, totals, deflators)
+        slots = np.searchsorted(until, self._dates)
+        places = np.append(self._dates % 2, 1)  # two take turns, and so stay in the fastest cache
+        self._run(returns, places, np.arange(len(totals)), slots, totals, deflators)
         return totals.cumsum(axis=1) if len(until) > 1 else totals
 
     def _run(
         self,
         returns: Array,
-        dates_kept: int,
-        rows: Sequence[int],
-        slots: Any,
+        places: np.ndarray,
+        rows: np.ndarray,
+        slots: np.ndarray,
         totals: Array,
         deflators: Array | None,
     ) -> Array:
-        states = scratch("states", (len(self._opening), dates_kept, BLOCK))
-        states[:, -1] = np.array(self._opening)[:, None]
-        shape = self._constants, self._used, deflators is not None
-        kernel = trace.kernel(_source, Spec(), BLOCK, shape)
-        sums = self._weights.ravel(), np.array(rows, dtype=np.int64), slots, totals
-        kernel(self._table, _NO_RETURNS, returns, states, *sums, deflators)
+        states = scratch("states", (len(self._opening), places[-1] + 1, BLOCK))
+        states[:, -1] = self._opening
+        kernel = _kernel(self._constants, self._used, deflators is not None)
+        sums = self._weights.ravel(), rows, slots, totals
+        kernel(self._table, _NO_RETURNS, returns, states, places, *sums, deflators)
         return states

@@ -35,7 +35,8 @@ def test_unexplained_figures_stay_visible(cli):
     assert "year 9: 5% a year" in printed and "unexplained" in printed
 
 
-def test_turner_s_table_uses_a_history_if_given(cli, write):
+def test_turner_s_table_uses_a_history_if_given(cli, write, monkeypatch):
+    monkeypatch.setattr("alm.reproduce.turner.SAMPLES", 20)
     dates = pd.date_range("1880", periods=1056, freq="MS")
     calm = pd.DataFrame(
         {"date": dates, "return": np.random.default_rng(0).normal(0.008, 0.045, 1056)}

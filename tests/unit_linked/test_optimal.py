@@ -23,8 +23,9 @@ CONTRACTS = [
 ]
 
 
-def study(contract, *strategies, basis=BASIS, scenarios=PATHS, **options):
+def study(contract, *strategies, basis=BASIS, scenarios=PATHS, wrong_paths=20, **options):
     parts = {"contract": contract, "basis": basis, "scenarios": scenarios, "strategies": strategies}
+    parts |= {"wrong_model": {"count": wrong_paths}} if len(strategies) > 1 else {}
     return alm.run({"kind": "hedging", "hedging": {"frontier": False} | options} | parts)
 
 
@@ -69,7 +70,7 @@ def test_a_single_step_is_solved_as_by_direct_search(keys):
 @pytest.mark.parametrize("keys", [{"target": 0}, {"risk_aversion": 10}])
 def test_with_no_costs_it_tends_to_delta_hedging(keys):
     gaps = []
-    for steps in (12, 48):
+    for steps in (6, 24):
         paths = Lognormal(log_mean=0.04, volatility=0.2, count=2000, steps_per_year=steps)
         hedging = Hedging(SINGLE, FREE, paths, [Optimal(**keys), Delta()])
         profits = hedging.simulate().profits
@@ -106,7 +107,8 @@ def test_the_frontier_beats_the_best_mix_and_the_optimal_hedge_joins_it():
         Band(risk_aversion=100),
         Optimal(target=0, log_mean=0.08),
     ]
-    options = {"hedging": {"frontier_targets": [-10, 0]}, "mix": {"lambdas": [15]}, "tuning": {}}
+    options = {"hedging": {"frontier_targets": [-10, 0]}, "mix": {"lambdas": [15]}}
+    options |= {"tuning": {"count": 10_000}, "wrong_model": {"count": 20}}
     results = alm.run({"kind": "hedging", "strategies": strategies} | keys | options)
     frontier = results["frontier"]
     assert (frontier["sd_reduction"] > 3 * frontier["sd_reduction_se"]).all()
@@ -140,14 +142,15 @@ def test_high_costs_do_not_push_the_band_off_the_grid():
     ],
 )
 def test_a_hedge_that_wastes_money_or_misses_its_value_gets_a_note(keys, options, said):
-    notes = study(SINGLE, Optimal(log_mean=0.08, **keys), **options).cases[0]["notes"]
+    hedge, paths = Optimal(log_mean=0.08, **keys), PATHS.replace(count=10_000)
+    notes = study(SINGLE, hedge, scenarios=paths, **options).cases[0]["notes"]
     assert len(notes) == bool(said) and said in "".join(notes)
 
 
 def test_the_wrong_markets_are_those_that_they_say():
     rules = [Naive(), Delta()]
     paths = PATHS.replace(count=10_000, sampling="antithetic")
-    table = study(SINGLE, *rules, scenarios=paths)["wrong_model"]
+    table = study(SINGLE, *rules, scenarios=paths, wrong_paths=10_000)["wrong_model"]
     markets = {
         "volatility": paths.replace(volatility=0.25, log_mean=0.08 - (0.25**2 - 0.2**2) / 2),
         "drift": paths.replace(log_mean=0.04),

@@ -12,7 +12,7 @@ from alm.spec import Array
 from alm.unit_linked.hedging.account import DATED, Account, DateInputs, advance, before_trading
 from alm.unit_linked.hedging.hedge_setup import Block, HedgeSetup, Scheduled
 from alm.unit_linked.hedging.optimal_rule import Optimal
-from alm.unit_linked.hedging.strategies import Strategy
+from alm.unit_linked.hedging.strategies import Delta, Leland, Strategy
 
 TILE = 256
 """So many paths' accounts fit in the fastest cache, and are taken through all dates together."""
@@ -66,14 +66,16 @@ def _source(
 
 
 def _account_loop(
-    strategy: Strategy, convention: str | None, lanes: tuple[str, ...]
+    strategy: Strategy, setup: HedgeSetup, lanes: tuple[str, ...]
 ) -> tuple[Any, Array]:
     """The loop that follows a strategy through all dates, and the parameters to pass to it.
 
     It takes an array by date and path for each of the fields of `DateInputs` in `lanes`.
     """
     bare = strategy.model_copy(update={"name": None, "tune": {}})
-    loop = trace.kernel(_source, bare, TILE, [convention, lanes])
+    if isinstance(bare, Delta) and type(bare) in (Delta, Leland):  # all these can share one loop
+        bare = Delta(months=12 * bare.interval(setup.steps_per_year) / setup.steps_per_year)
+    loop = trace.kernel(_source, bare, TILE, [setup.convention, lanes])
     return loop, np.array(list(trace.parameters(bare)))
 
 
@@ -96,7 +98,7 @@ class AccountLoops:
         for strategy, needs in zip(setup.strategies, setup.needs, strict=True):
             market = Block._fields if setup.cash_by_path else Block._fields[:1]
             lanes = (*market, "benefit", *needs)
-            loop, parameters = _account_loop(strategy, setup.convention, lanes)
+            loop, parameters = _account_loop(strategy, setup, lanes)
             rows = [0, *map(setup.rows.index, needs.values())]
             dates = setup.dates(scheduled, strategy)
             self._runs.append((loop, parameters, dates, rows, bands_of(strategy, setup)))

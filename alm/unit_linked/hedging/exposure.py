@@ -29,7 +29,7 @@ class Exposure:
             "deposit": payments.deposit.max() * PAYING,
         }
         self._opening = {"premium": receipts.opening, "deposit": dates.fund}
-        self._summed = [place for place, row in enumerate(setup.rows) if row.name in sums]
+        self._summed = np.flatnonzero([row.name in sums for row in setup.rows])
         weights = policy.count * np.array([sums[setup.rows[x].name] for x in self._summed])
         self._projector = Projector(dates, weights, setup.plain_endowment)
 

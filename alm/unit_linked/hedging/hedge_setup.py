@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alm.scenarios.stream import Stream, full_block
+from alm.scenarios.stream import BLOCK, Stream, full_block
 from alm.spec import Array
 from alm.unit_linked.contract import Basis, is_plain_endowment
 from alm.unit_linked.hedging.account import DATED, SATOR, looks_at
@@ -136,7 +136,10 @@ class HedgeSetup:
         """The value at the start of 1 in cash at each date: (dates, BLOCK), or (dates, 1)."""
         if block.interest is None:
             return np.exp(-self._growth(len(block.returns) + 1)[1])[:, None]
-        return np.vstack([np.ones_like(block.interest[:1]), 1 / block.interest.cumprod(axis=0)])
+        grown = np.ones((len(block.interest) + 1, BLOCK))
+        for step, interest in enumerate(block.interest):  # NumPy's cumprod is slow along this axis
+            np.multiply(grown[step], interest, out=grown[step + 1])
+        return np.reciprocal(grown, out=grown)
 
     def dates(self, scheduled: Scheduled, strategy: Strategy) -> Array:
         """A row for each date, with a column for each of `DATED`."""

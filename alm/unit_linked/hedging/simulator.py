@@ -184,8 +184,9 @@ class Simulator:
                 kept[0].exercised[found.paths] = found.exercised
             batches = []
             for results, finals in zip(kept, (found.finals, found.apart), strict=False):
-                results.profits[:, found.paths], costs, revisions = finals.swapaxes(0, 1)
-                trading = np.stack([costs, revisions, revisions**2])
+                results.profits[:, found.paths] = finals[:, 0]
+                trading = finals.swapaxes(0, 1)[[1, 2, 2]]
+                trading[2] **= 2
                 batches.append(batch_totals(trading, stream.sampling))
             return np.array(batches)
 

@@ -5,8 +5,8 @@ maturity on a grid of the log of the fund. Each step is a convolution with the n
 which the trapezoid rule is accurate to rounding error, and each payment shifts the fund by its
 deposit. The last step before a claim is Black-Scholes, so the grid never meets the payoff's kink.
 
-`grid` values the same guarantee to 1e-7, and yet this method must stay. The released hedging results
-carry this grid's own error, and move by 4e-6 even if it is only made finer. It also gives values
+`grid` values the same guarantee to 1e-7, but hedging the papers' contracts with it takes a third
+longer, and moves their mean profits in the fourth or fifth digit. This method also gives values
 between dates and with no volatility, and prices with nothing to compile.
 """
 

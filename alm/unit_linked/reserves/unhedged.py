@@ -32,7 +32,8 @@ def net_return(basis: ReserveBasis, gross: Array, charge: float, steps_per_year:
 def log_moments(returns: Array) -> Array:
     """For each step, the sums over paths of the powers 0 to 2 of the log return."""
     logs = np.log1p(returns)
-    return np.column_stack([np.ones_like(logs).sum(1), logs.sum(1), np.square(logs).sum(1)])
+    count = np.full(len(logs), logs.shape[1])
+    return np.array([count, logs.sum(axis=1), np.einsum("ij,ij->i", logs, logs)]).T
 
 
 def volatility_of(moments: Any, steps_per_year: int) -> float:
@@ -99,7 +100,7 @@ class UnhedgedPolicy:
             net = net_return(
                 self._basis, gross, self.contract.fund_charge, self.dates.steps_per_year
             )
-            states = projector.add_flows(full_block(net), [], np.empty((0, 0, 0)))
+            states = projector.add_flows(full_block(net), np.arange(0), np.empty((0, 0, 0)))
             funds.append(states.fund[self._claiming, : gross.shape[1]])
             moments += log_moments(gross)
         return _Block(np.hstack(funds) - self.dates.payments.deposit[self._claiming, None], moments)
