@@ -65,6 +65,8 @@ class PointKeys:
     terms: str = "$^"
     """Headings like this suggest a term of the contract, so that it is worth a warning not to read them."""
     needs_term: bool = True
+    whole_years: bool = True
+    """Whether a term must be whole years."""
 
     @property
     def every(self) -> dict[str, tuple[str, ...]]:

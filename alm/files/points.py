@@ -89,7 +89,7 @@ def read_points(options: BookKeys, keys: PointKeys) -> PointRows:
     values: dict[str, list[Any]] = {}
     meanings, sex_fault = [], None
     per_year = _premiums_per_year(table, places["premium"].column) if "premium" in places else None
-    times = _times(table, places)
+    times = _times(table, places, keys.whole_years)
     for name, place in places.items():
         column, how = place.column, ""
         if name == "sex":
@@ -124,7 +124,7 @@ def read_points(options: BookKeys, keys: PointKeys) -> PointRows:
     return PointRows(table, values, (rows + 1).tolist(), sex_fault, per_year)
 
 
-def _times(table: Table, places: Mapping[str, Place]) -> dict[str, Array]:
+def _times(table: Table, places: Mapping[str, Place], whole_years: bool) -> dict[str, Array]:
     """The duration, term and age that the file has, in years and from issue."""
     found: dict[str, Array] = {}
     for name in filter(places.__contains__, _TIMES):
@@ -132,7 +132,7 @@ def _times(table: Table, places: Mapping[str, Place]) -> dict[str, Array]:
         years = table.numbers(place.column) / (12 if place.in_months else 1)
         if place.from_today:
             years = (years + elapsed).round(6) if name == "term" else years - np.floor(elapsed)
-        if name == "term" and (place.in_months or place.from_today):
+        if name == "term" and whole_years and (place.in_months or place.from_today):
             added = ", with the duration added" if place.from_today else ""
             table.refuse(years % 1 != 0, place.column, f"is not whole years{added}.")
         found[name] = years

@@ -11,11 +11,13 @@ from alm.errors import InputError, SexNeededError
 from alm.files.points import BookKeys, PointKeys, read_points
 from alm.files.reading import cached_per_run, reading_once
 from alm.files.sexes import SexKey
-from alm.spec import Age, Money, Number, Rate, Spec, Years, explain, unit
+from alm.scenarios.stream import Source, fresh
+from alm.spec import Age, Money, Number, Rate, Spec, explain, unit
 from alm.unit_linked.contract import (
     Contract,
     Fee,
     Ratchet,
+    Term,
     Withdrawal,
     payments_per_year,
     variable_annuity_keys,
@@ -45,6 +47,7 @@ _KEYS = PointKeys(
         "guarantee_growth": ("guarantee growth",),
     },
     periods=("ratchet",),
+    whole_years=False,
     terms=r"withdr|ratchet|step ?up|roll ?up|guarantee|\b(fees?|charge|load|life|lapse|gm[a-z]b|glwb)\b",
 )
 OWN_TERMS = tuple(_KEYS.optional)
@@ -56,7 +59,7 @@ class ModelPoint(Spec):
 
     age: Age | None = None
     """The age at issue. By default the contract's."""
-    term: Annotated[Years, Field(le=100)] | None = None
+    term: Term | None = None
     """The whole term, from issue. Only a policy for life needs none."""
     duration: Annotated[Number, Field(ge=0), unit("years")] = 0.0
     """The time since issue, in whole steps of the scenarios."""
@@ -150,9 +153,15 @@ def policies_of(book: Book | None, contract: Contract) -> Sequence[Policy]:
     return policies
 
 
-def horizon(policies: Sequence[Policy]) -> int:
-    """The years to the last maturity, rounded up."""
-    return math.ceil(max(policy.term - policy.now.duration for policy in policies) - 1e-3)
+def horizon(policies: Sequence[Policy]) -> float:
+    """The years to the last maturity."""
+    return max(policy.term - policy.now.duration for policy in policies)
+
+
+def years_to_draw(source: Source, policies: Sequence[Policy]) -> int | None:
+    """The horizon rounded up; or None, for all of some given paths, which may end within a year."""
+    years = math.ceil(horizon(policies) - 1e-3)
+    return years if years - horizon(policies) < 1e-3 or fresh(source, 1) is not None else None
 
 
 def _at_each_date(point: ModelPoint, per_year: int | None, contract: Contract) -> ModelPoint:

@@ -23,7 +23,6 @@ from alm.spec import (
     Spec,
     Volatility,
     Whole,
-    Years,
     decimal,
     unit,
 )
@@ -51,6 +50,12 @@ def _whole_months(years: float) -> float:
     return months / 12
 
 
+def _term(years: float) -> float:
+    """Whole years stay an `int`."""
+    years = _whole_months(years)
+    return int(years) if years.is_integer() else years
+
+
 def _divides_year(count: int) -> int:
     if 12 % count:
         raise ValueError(f"should be 1, 2, 3, 4, 6 or 12, not {count}.")
@@ -61,6 +66,7 @@ RateOrCurve = Annotated[Rate | Curve, WrapValidator(_rate_or_curve)]
 Fee = Annotated[Number, decimal(0, HIGHEST_FEE), unit("a year")]
 Withdrawal = Annotated[Number, decimal(0, 0.9), unit("a year")]
 Ratchet = Annotated[Number, Field(ge=0, le=100), AfterValidator(_whole_months), unit("years")]
+Term = Annotated[Number, Field(gt=0, le=100), AfterValidator(_term), unit("years")]
 Multiple = Annotated[Number, decimal(0, 10), unit("multiple")]
 
 
@@ -122,10 +128,7 @@ class Expenses(Spec):
     """The growth of that amount, from today."""
 
 
-_OF_PAYMENTS = OnlyIf(
-    lambda x: x.guarantee_amount is None,
-    "{section}.guarantee_amount fixes the sum that is guaranteed",
-)
+_FIXED_SUM = "{section}.guarantee_amount fixes the sum that is guaranteed"
 
 
 class Contract(Spec):
@@ -139,14 +142,20 @@ class Contract(Spec):
     investment: Annotated[Money, Field(gt=0)] = 100.0
     """The payment for investment at each premium date."""
     term: Annotated[
-        Years,
-        Field(le=100),
+        Term,
         OnlyIf(lambda x: not x.for_life, "{section}.for_life runs the policy until death"),
     ] = 10
-    """The term."""
-    guarantee_share: Annotated[Number, decimal(0, 5), unit("share"), _OF_PAYMENTS] = 1.0
-    """The guarantee, as a share of the payments made so far."""
-    guarantee_growth: Annotated[Rate, _OF_PAYMENTS] = 0.0
+    """The term: any whole number of months, such as 12.5."""
+    guarantee_share: Annotated[
+        Number,
+        decimal(0, 5),
+        unit("share"),
+        OnlyIf(lambda x: x.guarantee_amount is None or x.ratchet, _FIXED_SUM),
+    ] = 1.0
+    """The guarantee, as a share of the payments made so far, and of the fund at a step-up."""
+    guarantee_growth: Annotated[Rate, OnlyIf(lambda x: x.guarantee_amount is None, _FIXED_SUM)] = (
+        0.0
+    )
     """The continuous rate at which each payment's guarantee is rolled up."""
     guarantee_amount: Money | None = None
     """A fixed sum to guarantee, in place of a share of the payments."""
@@ -180,7 +189,7 @@ class Contract(Spec):
     ] = None
     """Whether the guarantee applies at maturity. By default it does, except with withdrawals."""
     ratchet: Ratchet = 0.0
-    """The time between step-ups of the base to the fund, or 0 for none."""
+    """The time between step-ups of the base to `guarantee_share` of the fund, or 0 for none."""
     withdrawal: Withdrawal = 0.0
     """The share of the base that is paid each year, from the fund and then by the insurer."""
     withdrawals_per_year: Annotated[

@@ -79,7 +79,7 @@ def mature(policy: PolicyState, terms: DateTerms, ops: Ops) -> Payout:
 
 
 def step_up(policy: PolicyState, terms: DateTerms, ops: Ops) -> PolicyState:
-    """The ratchet raises the base to the fund, if that is higher."""
+    """The ratchet raises the base to the guaranteed share of the fund, if that is higher."""
     return policy._replace(base=ops.maximum(policy.base, terms.ratchet * policy.fund))
 
 
@@ -112,7 +112,7 @@ def corners(terms: DateTerms) -> Array:
         terms.on_death * (terms.death_rate > 0),
         terms.withdrawal,
         terms.withdrawal + terms.at_maturity,
-        (terms.withdrawal + 1) * terms.ratchet,
+        (terms.ratchet > 0) * (terms.withdrawal + 1 / terms.ratchet.clip(1e-9)),
     ]
     if terms.slope:
         everyone = np.where(terms.monthly, 1, 1 - terms.death_rate) / terms.lapse_rate.clip(1e-9)

@@ -92,14 +92,21 @@ class Policy:
         return first_year(self.now)
 
     @property
-    def term(self) -> int:
+    def term(self) -> float:
         """The years from issue to the last date."""
-        return self.first_year + len(self.deaths)
+        return self.first_year + len(self.deaths) if self.contract.for_life else self.contract.term
+
+    @property
+    def withdrawn(self) -> float:
+        """The share of the base that is withdrawn over the whole term."""
+        often = self.contract.withdrawals_per_year
+        return self.contract.withdrawal * math.floor(self.term * often + 1e-9) / often
 
     @property
     def pays_later(self) -> bool:
         """Whether any premium falls due after today."""
-        last = self.term - 1 / payments_per_year(self.contract)
+        often = payments_per_year(self.contract)
+        last = (math.ceil(self.term * often - 1e-9) - 1) / often
         periodic = self.contract.premium != "single" and self.contract.investment > 0
         return periodic and self.now.duration < last - 1e-3
 
@@ -120,6 +127,7 @@ class Policy:
             "monthly exits need": 12 if contract.exits == "monthly" else 1,
             "its withdrawals need": contract.withdrawals_per_year if contract.withdrawal else 1,
             "its ratchet needs": _steps_for(contract.ratchet),
+            "its term needs": _steps_for(self.term),
         }
 
     @property
@@ -134,20 +142,20 @@ class Policy:
                 steps = "monthly steps" if needed == 12 else f"a multiple of {needed} steps"
                 raise self.error(f"scenarios: {what} {steps}, not {per_year} a year.")
         first = self.now.duration * per_year
-        if abs(round(first) - first) > 0.01 or not 0 <= round(first) < self.term * per_year:
+        if abs(round(first) - first) > 0.01 or not 0 <= round(first) < round(self.term * per_year):
             raise self.error(
                 f"a duration of {self.now.duration:g} years should be a whole number of steps "
-                f"({per_year} a year), and less than the term of {self.term}."
+                f"({per_year} a year), and less than the term of {self.term:g}."
             )
 
     def steps(self, per_year: int) -> int:
         """The number of steps to its last date."""
-        return self.term * per_year - round(self.now.duration * per_year)
+        return round(self.term * per_year) - round(self.now.duration * per_year)
 
     def payments(self, per_year: int) -> Payments:
         """Its premiums and guaranteed amounts."""
         self.check_steps(per_year)
-        contract, last = self.contract, self.term * per_year
+        contract, last = self.contract, round(self.term * per_year)
         step = np.arange(last - self.steps(per_year), last + 1)
         interval = last if contract.premium == "single" else per_year // payments_per_year(contract)
         due = np.where((step % interval == 0) & (step < last) & (contract.investment > 0), 1.0, 0.0)
@@ -192,7 +200,7 @@ def exit_rates(contract: Contract, first: int) -> ExitRates:
             raise error.within("contract") from None
 
     if not contract.for_life:
-        return ExitRates(*until(contract.term))
+        return ExitRates(*until(math.ceil(contract.term)))
     # Halve the gap between a year that the tables reach and one that they do not.
     rates, reached, beyond = (
         until(first + 1),

@@ -33,7 +33,7 @@ class DateTerms(NamedTuple):
     death_rate: Any
     """The share of policies that end by death now."""
     lapse_rate: Any
-    """The yearly lapse rate, if this is a date of exit."""
+    """The lapse rate of the year, or of its part before maturity, if this is a date of exit."""
     monthly: Any
     """1 if exits are monthly, else 0."""
     slope: Any
@@ -51,7 +51,7 @@ class DateTerms(NamedTuple):
     at_maturity: Any
     """What is guaranteed then, as a share of the base."""
     ratchet: Any
-    """1 if the base steps up now, else 0."""
+    """The share of the fund to which the base steps up now, or 0."""
     due: Any
     """1 if a premium is due, else 0."""
     deposit: Any
@@ -173,9 +173,11 @@ def timetable_of(policy: Policy, per_year: int | None = None) -> Timetable:
     exposure = later * (-math.expm1(-drag) / drag if drag else 1.0) / per_year
 
     interval = 1 / 12 if contract.exits == "monthly" else 1.0
-    leaving, year = every(interval), ((step - 1) // per_year - policy.first_year).clip(0)
+    leaving, year = every(interval) | last, ((step - 1) // per_year - policy.first_year).clip(0)
+    # The time since the last date of exit: less than the interval, if the term ends within one.
+    period = ((step - 1) % round(interval * per_year) + 1) / per_year
     expenses, elapsed = contract.expenses or _NO_EXPENSES, (step - step[0]) / per_year
-    inflated = (1 + expenses.inflation) ** (elapsed - interval).clip(0)
+    inflated = (1 + expenses.inflation) ** (elapsed - period).clip(0)
 
     paying_out = every(1 / contract.withdrawals_per_year if contract.withdrawal else 0)
     each = contract.withdrawal / contract.withdrawals_per_year
@@ -197,10 +199,10 @@ def timetable_of(policy: Policy, per_year: int | None = None) -> Timetable:
         fee=fee * exposure,
         charge=charge * exposure,
         expense=expenses.share * exposure,
-        policy_expenses=leaving * expenses.per_policy * np.minimum(elapsed, interval) * inflated,
+        policy_expenses=leaving * expenses.per_policy * np.minimum(elapsed, period) * inflated,
         roll_up=np.exp(growth / per_year * later),
-        death_rate=leaving * (1 - (1 - policy.deaths[year]) ** interval),
-        lapse_rate=leaving * policy.lapses[year],
+        death_rate=leaving * (1 - (1 - policy.deaths[year]) ** period),
+        lapse_rate=leaving * (1 - (1 - policy.lapses[year]) ** (period / interval)),
         monthly=interval < 1,
         slope=lapse.slope,
         threshold=lapse.threshold,
@@ -211,7 +213,7 @@ def timetable_of(policy: Policy, per_year: int | None = None) -> Timetable:
         withdrawal=paying_out * each,
         maturing=last,
         at_maturity=last * (1 - withdrawn).clip(0) * at_maturity,
-        ratchet=every(contract.ratchet) & ~last,
+        ratchet=(every(contract.ratchet) & ~last) * contract.guarantee_share,
         due=payments.due,
         deposit=payments.deposit,
         added=payments.raised_guarantee - payments.guarantee,

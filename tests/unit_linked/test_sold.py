@@ -75,6 +75,56 @@ def test_a_ratchet_has_the_fee_of_spitzer_s_identity(rate, sigma):
     assert fair(rate, sigma, ratchet=1) == pytest.approx(exact, abs=0.005 * BP)
 
 
+def test_a_ratchet_steps_up_to_the_guaranteed_share_of_the_fund():
+    fee = fair(0.03, 0.18, guarantee_share=0.75, ratchet=1, lapse=0.05)
+    assert fee == pytest.approx(62 * BP, abs=BP)
+    logs = np.random.default_rng(1).normal(0.03 - fee - 0.18**2 / 2, 0.18, (10, 200_000))
+    funds = 100 * np.exp(logs.cumsum(axis=0))
+    base = 0.75 * funds[:-1].max(axis=0).clip(100)
+    claims = 0.95**10 * math.exp(-0.3) * (base - funds[-1]).clip(0)
+    fees = sum(100 * (0.95 * math.exp(-fee)) ** year * -math.expm1(-fee) for year in range(10))
+    assert claims.mean() == pytest.approx(fees, abs=3 * claims.std() / len(claims) ** 0.5)
+
+
+def test_a_step_up_to_a_share_of_the_fund_after_a_withdrawal_matches_quadrature():
+    keys = {"guarantee_share": 0.8, "ratchet": 1, "withdrawal": 0.6, "term": 2}
+    normals = np.linspace(-8, 8, 16_001)
+    funds = 100 * np.exp(0.03 - 0.5**2 / 2 + 0.5 * normals)
+    left = (funds - 48).clip(1e-9)
+    d1 = (np.log(left / (second := 0.6 * np.maximum(80, 0.8 * left))) + 0.03 + 0.125) / 0.5
+    later = second * math.exp(-0.03) * norm.cdf(0.5 - d1) - left * norm.cdf(-d1)
+    exact = math.exp(-0.03) * 0.001 * norm.pdf(normals) @ ((48 - funds).clip(0) + later)
+    value = price(Contract(guarantee_fee=0, **keys), BASIS.replace(volatility=0.5))
+    assert value.guarantee_value == pytest.approx(exact, rel=1e-5)
+
+
+def test_withdrawals_for_twelve_and_a_half_years_have_the_fee_of_an_independent_grid():
+    keys = {"withdrawal": 0.08, "withdrawals_per_year": 4, "term": 12.5}
+    assert fair(0.05, 0.2, **keys) == pytest.approx(66.99 * BP, abs=0.1 * BP)
+
+
+@pytest.mark.parametrize("fee", [None, 0])
+def test_a_part_year_before_maturity_has_its_part_of_the_year_s_exits(fee):
+    contract = Contract(term=1.25, mortality=0.2, lapse=0.1, guarantee_fee=fee)
+    first, last = (put(100, 100, years, 0.03, 0, 0.2) for years in (1, 1.25))
+    exact = 0.2 * first + 0.7 * 0.9**0.25 * last
+    assert price(contract, BASIS).guarantee_value == pytest.approx(exact, rel=1e-5)
+
+
+def test_a_part_year_has_its_premium_and_its_part_of_the_expenses():
+    keys = {"premium": "annual", "term": 1.5, "expenses": {"per_policy": 2, "inflation": 0.1}}
+    value = price(Contract(**keys), BASIS.replace(rate=0)).summary()
+    assert (value["annuity"], value["expense_value"]) == pytest.approx((2, 2 + 1.1))
+
+
+def test_a_term_is_whole_months_in_keys_and_in_files(write):
+    assert repr(Contract(term=12.0).term) == "12" and Contract(term=0.5833).term == 7 / 12
+    book = Book(file=write("b.csv", "term (months),fund,guarantee\n30,100,100\n"))
+    assert price(Contract(), BASIS, book).guarantee_value == pytest.approx(
+        put(100, 100, 2.5, 0.03, 0, 0.2), rel=1e-5
+    )
+
+
 def test_a_maturity_guarantee_has_black_and_scholes_s_values_and_slopes():
     def cost(fund=100, rate=0.03, sigma=0.2, fee=0.01):
         total = fee - math.log(0.995)
@@ -316,6 +366,7 @@ def test_no_fee_pays_for_more_than_the_fund_is_worth():
     [
         ({"guarantee_fee": 1.5}, "for 1.5%, write 0.015"),
         ({"guarantee_fee": "cheap"}, "guarantee_fee"),
+        ({"term": 2.3}, "not a whole number of months"),
         ({"ratchet": 0.3}, "not a whole number of months"),
         ({"withdrawals_per_year": 5}, "1, 2, 3, 4, 6 or 12"),
         ({"dynamic_lapse": {"least": 2}}, "least .2. is above most"),

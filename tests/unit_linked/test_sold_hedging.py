@@ -236,6 +236,19 @@ def test_cash_follows_a_set_s_rate_only_when_asked():
         assert result.present_values["naive"][0] == pytest.approx(fees @ [1 / growth, growth**-2])
 
 
+def test_paths_need_cover_only_a_term_that_ends_within_a_year():
+    paths = ScenarioSet(np.full((2, 5, 1), -0.1), ["fund"], steps_per_year=2)
+    contract, claim = Contract(term=2.5, guarantee_fee=0), 100 * (1 - 0.9**5)
+    profits = Hedging(contract, BASIS, paths, [Naive()]).simulate().profits
+    assert np.allclose(profits, -claim)
+    turners = Reserves().run(Contract(term=2.5, guarantee_amount=100), ReserveBasis(), paths)
+    assert turners.net_risk_premium.value == pytest.approx(claim / 100 / 1.045**2.5)
+    with pytest.raises(InputError, match=r"cover 2\.5 years, but the study needs 3\.5"):
+        Hedging(contract.replace(term=3.5), BASIS, paths, [Naive()]).simulate()
+    with pytest.raises(InputError, match="its term needs a multiple of 4 steps"):
+        Hedging(contract.replace(term=2.25), BASIS, paths, [Naive()]).simulate()
+
+
 def test_two_states_can_be_reserved_for_but_not_hedged():
     contract = Contract(premium="annual", term=3, ratchet=1, guarantee_fee=0.01)
     hedging = Hedging(contract, BASIS, NEUTRAL, [Naive()])

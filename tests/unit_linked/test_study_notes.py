@@ -33,6 +33,12 @@ def notes_of(study, changes):
             0.02,
             {"book.points": [POINT, POINT | {"guarantee_fee": None}]},
         ),
+        (
+            PRICING | {"book": {"points": [POINT]}},
+            "contract.guarantee_share",
+            0.75,
+            {"contract.ratchet": 1},
+        ),
         (HEDGING, "strategies.band.risk_aversion", 5, {"basis.transaction_cost": 0.01}),
         (HEDGING, "hedging.as_published", "sator-1976", {"basis.transaction_cost": 0.01}),
         (HEDGING, "tuning.count", 99, {"mix.lambdas": [1]}),
@@ -43,6 +49,13 @@ def notes_of(study, changes):
 def test_a_key_is_idle_until_another_gives_it_an_effect(study, key, value, cure):
     assert [(x.code, x.key) for x in notes_of(study, {key: value})] == [(NO_EFFECT, key)]
     assert key not in [x.key for x in notes_of(study, {key: value} | cure)]
+
+
+@pytest.mark.parametrize(("often", "cure"), [(4, "would run for 12.5:"), (1, "No whole number")])
+def test_the_advice_on_withdrawals_can_be_followed(often, cure):
+    keys = {"withdrawal": 0.08, "withdrawals_per_year": often, "term": 12.25}
+    (note,) = notes_of(PRICING, {"contract": keys})
+    assert cure in note and ("98%" if often == 4 else "96%") in note
 
 
 def test_notes_have_their_weights():

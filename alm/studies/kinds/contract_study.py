@@ -40,8 +40,7 @@ class ContractStudy(Study):
         ),
         OnlyIf(
             lambda x: (
-                x.contract.for_life
-                or any(policy.contract.withdrawal * policy.term < 1 - 1e-9 for policy in x.policies)
+                x.contract.for_life or any(policy.withdrawn < 1 - 1e-9 for policy in x.policies)
             ),
             "the withdrawals have paid the whole base by then",
             ("contract.maturity_guarantee",),
@@ -65,7 +64,12 @@ class ContractStudy(Study):
         OnlyIf(
             lambda x: any(policy.contract.investment for policy in x.policies),
             "it applies to payments to come, and no model point has a premium",
-            ("contract.premium", "contract.guarantee_share", "contract.load"),
+            ("contract.premium", "contract.load"),
+        ),
+        OnlyIf(
+            lambda x: any(y.contract.investment or y.contract.ratchet for y in x.policies),
+            "it applies to payments to come and to step-ups, and no model point has either",
+            ("contract.guarantee_share",),
         ),
         *map(_unless_each_point_has, ("age", *OWN_TERMS)),
     ] = None
@@ -98,13 +102,17 @@ class ContractStudy(Study):
                 f"{outliving:.1%} of lives outlast the rates of contract.mortality, or age 120. They "
                 "are taken to die in the next year, which understates withdrawals for life.",
             )
-        total = contract.withdrawal * contract.term
-        if total and not (self.book or contract.for_life) and abs(total - 1) > 1e-3:
+        total = self.policies[0].withdrawn
+        if contract.withdrawal and not (self.book or contract.for_life) and abs(total - 1) > 1e-3:
+            needed = contract.withdrawals_per_year / contract.withdrawal
+            cure = "No whole number of them returns it exactly: see contract.withdrawals_per_year."
+            if abs(needed - round(needed)) < 1e-3 * needed:
+                years = round(needed) / contract.withdrawals_per_year
+                cure = f"To return it exactly, they would run for {years:g}: see contract.term."
             yield remark(
                 "withdrawals-miss-base",
                 "contract.term",
-                f"The withdrawals of {contract.term} years add up to {total:.0%} of the base. To "
-                f"return it exactly, they would run for {1 / contract.withdrawal:.3g}: see contract.term.",
+                f"The withdrawals of {contract.term:g} years add up to {total:.0%} of the base. {cure}",
             )
         if contract.load and self.for_fee:
             yield remark(

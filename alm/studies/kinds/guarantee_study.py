@@ -18,7 +18,7 @@ from alm.spec import Spec
 from alm.studies.kinds.contract_study import ContractStudy
 from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.unit_linked import Band, Leland, Strategy
-from alm.unit_linked.book import horizon
+from alm.unit_linked.book import horizon, years_to_draw
 from alm.unit_linked.contract import FAIR, log_growth
 from alm.unit_linked.hedging.strategies import label
 from alm.unit_linked.hedging.wrong_model import FEWEST_PATHS, WrongModel
@@ -32,7 +32,7 @@ class GuaranteeStudy(ContractStudy, ScenarioStudy):
     wrong_model: WrongModel = WrongModel()
 
     def stream(self) -> Stream:
-        return stream_of(self.source, horizon(self.policies), 12)
+        return stream_of(self.source, years_to_draw(self.source, self.policies), 12)
 
     @property
     def uses_all_threads(self) -> bool:
@@ -54,8 +54,7 @@ class GuaranteeStudy(ContractStudy, ScenarioStudy):
 
     @property
     def _years(self) -> float:
-        stream = self.stream()
-        return stream.steps / stream.steps_per_year
+        return horizon(self.policies)
 
     def on_wrong_model(self, strategies: int) -> Iterator[Note]:
         """Notes for [wrong_model], in a study that compares so many strategies."""

@@ -246,7 +246,7 @@ class HedgingStudy(GuaranteeStudy):
                 "distant-horizon",
                 "contract.for_life",
                 "Profits gather interest to the horizon, when the last life ends, "
-                f"{horizon(self.policies)} years from now. That inflates their mean, sd and tail: "
+                f"{horizon(self.policies):.3g} years from now. That inflates their mean, sd and tail: "
                 "read the present values.",
             )
         yield from idle_in_strategies(self.strategies, self.basis.transaction_cost)

@@ -126,7 +126,7 @@ class PricingStudy(ContractStudy):
         return outcome
 
     def _positions(self, value: Price) -> Iterator[dict[str, Any]]:
-        for time in self.positions.times or range(self.policies[0].term):
+        for time in self.positions.times or range(math.ceil(self.policies[0].term)):
             funds: list[tuple[float | None, float]] = [(None, x) for x in self.positions.funds]
             funds += [(g, steady_fund(self.contract, time, g)) for g in self.positions.growths]
             for growth, fund in funds:

@@ -12,7 +12,8 @@ from alm.scenarios.stream import Stream, stream_of
 from alm.studies.kinds.guarantee_study import GuaranteeStudy, Strategies, idle_in_strategies
 from alm.studies.outcome import Outcome
 from alm.unit_linked import DeficiencyResult, ReserveBasis, Reserves
-from alm.unit_linked.contract import payments_per_year, variable_annuity_keys
+from alm.unit_linked.book import years_to_draw
+from alm.unit_linked.contract import variable_annuity_keys
 from alm.unit_linked.reserves.deficiency_reserve import DeficiencyReserve
 from alm.unit_linked.reserves.risk_premium import projections_for, simulate
 
@@ -77,7 +78,8 @@ class ReservesStudy(GuaranteeStudy):
 
     def stream(self) -> Stream:
         if self.is_turners:
-            return stream_of(self.source, self.contract.term, payments_per_year(self.contract))
+            years = years_to_draw(self.source, self.policies)
+            return stream_of(self.source, years, self.policies[0].steps_per_year)
         return super().stream()
 
     def check(self) -> None:

@@ -16,7 +16,7 @@ from alm.scenarios import HullWhite
 from alm.scenarios.paths import Paths, first_steps
 from alm.scenarios.shocks import without_shocks
 from alm.scenarios.stream import Source, Stream, stream_of
-from alm.unit_linked.book import Book, horizon, policies_of
+from alm.unit_linked.book import Book, policies_of, years_to_draw
 from alm.unit_linked.contract import Basis, Contract, variable_annuity_keys
 from alm.unit_linked.hedging.account import looks_at
 from alm.unit_linked.hedging.hedge_setup import HedgeSetup
@@ -100,7 +100,7 @@ def prepare(hedging: Hedging, policies: Sequence[Policy] | None = None) -> Prepa
         raise InputError(f"strategies: two are named {repeated[0]!r}. Give each its own name.")
     policies = policies or policies_of(hedging.book, hedging.contract)
     _check_options(hedging, policies)
-    stream = stream_of(hedging.scenarios, horizon(policies), 12)
+    stream = stream_of(hedging.scenarios, years_to_draw(hedging.scenarios, policies), 12)
     # The profits, a copy for the mix, and the working arrays of each thread's figures.
     size = 8 * stream.count * (2 * len(names) + 4 + 4 * min(len(names), machine.threads()))
     machine.require_memory(size, f"scenarios.count: the profits on {stream.count:,} paths")
@@ -109,7 +109,7 @@ def prepare(hedging: Hedging, policies: Sequence[Policy] | None = None) -> Prepa
     for strategy in hedging.strategies:
         _check_strategy(strategy, policies, hedging.basis, stream.steps_per_year)
     steps = max(policy.steps(stream.steps_per_year) for policy in policies)
-    stream = _fund_alone(stream, hedging.contract.asset, steps)
+    stream = fund_alone(stream, hedging.contract.asset, steps)
     by_path = cash_of(hedging.scenarios, hedging.cash) == "scenarios"
     if by_path and hedging.cash and stream.block(0).risk_free is None:
         raise InputError(
@@ -128,7 +128,12 @@ def prepare(hedging: Hedging, policies: Sequence[Policy] | None = None) -> Prepa
     return Prepared(stream, setup)
 
 
-def _fund_alone(stream: Stream, fund: str | None, steps: int) -> Stream:
+def fund_alone(stream: Stream, fund: str | None, steps: int) -> Stream:
+    """One asset's returns, over so many steps."""
+    if steps > stream.steps:
+        covered, needed = (x / stream.steps_per_year for x in (stream.steps, steps))
+        cause = f"they cover {covered:g} years, but the study needs {needed:g}."
+        raise InputError(cause, "scenarios")
     asset = stream.position(fund, "contract.asset")
 
     def cut(paths: Paths) -> Paths:

@@ -11,7 +11,7 @@ from alm.files.reading import reading_once
 from alm.progress import track
 from alm.scenarios.stream import fresh, hold_out
 from alm.spec import Count, Number, Spec, decimal, unit
-from alm.unit_linked.book import horizon, policies_of
+from alm.unit_linked.book import policies_of, years_to_draw
 from alm.unit_linked.hedging.simulation import Hedging
 from alm.unit_linked.hedging.strategies import Strategy
 
@@ -30,7 +30,7 @@ class Tuning(Spec):
         """The tuned strategies: on the paths that tuned them, and on the paths to report on."""
         reported, fitted = hedging.scenarios, fresh(hedging.scenarios, 1, self.count)
         if fitted is None:
-            years = horizon(policies_of(hedging.book, hedging.contract))
+            years = years_to_draw(reported, policies_of(hedging.book, hedging.contract))
             fitted, reported = hold_out(reported, self.holdout, years, 12)
         training = replace(hedging, scenarios=fitted)
         strategies = track(hedging.strategies, "Tuning", len(hedging.strategies))

@@ -128,7 +128,9 @@ def projections_for(
     dates = {0: AT_ISSUE}
     if keys.duration is not None and keys.fund is not None:
         if keys.duration >= contract.term:
-            raise InputError(f"reserves.duration should be less than the term of {contract.term}.")
+            raise InputError(
+                f"reserves.duration should be less than the term of {contract.term:g}."
+            )
         guarantee = policy_of(contract).payments(12).guarantee[12 * keys.duration]
         dates[keys.duration] = InForce(keys.duration, keys.fund, guarantee)
     return {year: UnhedgedPolicy(contract, basis, scenarios, now) for year, now in dates.items()}

@@ -11,7 +11,9 @@ from alm.errors import InfeasibleError
 from alm.progress import track
 from alm.scenarios.stream import Source, Stream, full_block, stream_of
 from alm.spec import Array
+from alm.unit_linked.book import years_to_draw
 from alm.unit_linked.contract import Contract
+from alm.unit_linked.hedging.simulation import fund_alone
 from alm.unit_linked.policy import InForce, policy_of
 from alm.unit_linked.reserves.keys import ReserveBasis
 from alm.unit_linked.timetable import Flows, timetable_of
@@ -65,9 +67,9 @@ class UnhedgedPolicy:
         # The fund charge is in the net return, because it lowers the tax.
         uncharged = policy_of(contract.model_copy(update={"fund_charge": 0.0}), now)
         self.dates = dates = timetable_of(uncharged)
-        years, per_year = contract.term - round(now.duration), dates.steps_per_year
-        self.stream: Stream = stream_of(source, years, per_year).cut(years, per_year)
-        self._asset = self.stream.position(contract.asset, "contract.asset")
+        years, per_year = years_to_draw(source, [uncharged]), dates.steps_per_year
+        stream = stream_of(source, years, per_year).cut(years, per_year)
+        self.stream: Stream = fund_alone(stream, contract.asset, dates.steps)
         machine.require_memory(100 * self.stream.count, f"scenarios.count: {self.stream.count:,}")
         discount = (1 + basis.reserve_interest) ** -dates.times
         self._claiming = dates.claims > 0
@@ -96,7 +98,7 @@ class UnhedgedPolicy:
         projector = Projector(self.dates, np.empty((0, len(Flows._fields))), plain_endowment=True)
         funds, moments = [], np.zeros((self.dates.steps, 3))
         for index in range(first, min(first + _BLOCKS_AT_ONCE, self.stream.blocks)):
-            gross = self.stream.block(index).returns[:, self._asset]
+            gross = self.stream.block(index).returns[:, 0]
             net = net_return(
                 self._basis, gross, self.contract.fund_charge, self.dates.steps_per_year
             )
