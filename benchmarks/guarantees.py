@@ -62,7 +62,7 @@ def on_paths(contract, returns):
     projector = Projector(timetable_of(policy_of(contract)), 100 * np.eye(len(Flows._fields)))
     deflators = np.outer(np.exp(-0.02 * np.arange(121) / 12), np.ones(BLOCK))
     blocks = (full_block(returns[:, i : i + BLOCK]) for i in range(0, returns.shape[1], BLOCK))
-    values = np.hstack([projector.present_values(x, deflators, [120])[:, 0] for x in blocks])
+    values = np.hstack([projector.present_values(x, deflators) for x in blocks])
     return Flows(*values[:, : returns.shape[1]].mean(axis=1))
 
 

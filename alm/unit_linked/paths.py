@@ -47,12 +47,13 @@ def traced_terms(loop: trace.Loop, constants: Constants = ()) -> DateTerms:
     return DateTerms(*symbols)._replace(**dict(constants))
 
 
-# Each date's state goes to its place in `states`. The last place holds the opening state.
+# `states` may have only two dates, which then take turns, and `totals` only one for all.
+# The last of `states` holds the opening state.
 _SOURCE = """
-def kernel(table, no_returns, returns, states, places, weights, rows, slots, totals, deflators):
+def kernel(table, no_returns, returns, states, weights, rows, totals, deflators):
     for i in range(len(table)):
         terms, earned = table[i], returns[i - 1] if i else no_returns
-        last, now = places[i - 1], places[i]
+        last, now = (i - 1) % states.shape[1], i % states.shape[1]
         {views}
         {step}
 """
@@ -89,9 +90,15 @@ def _source(
         exits = " or ".join(f"terms[{DateTerms._fields.index(name)}]" for name, _ in _NO_EXITS)
         body = f"{body} if {exits} else {step(constants + _NO_EXITS)}"
     views = [f"old{part}, new{part} = states[{part}, last], states[{part}, now]" for part in parts]
-    views += [f"total{row} = totals[rows[{row}], slots[i]]" for row in range(len(used))]
+    views += [f"total{row} = totals[rows[{row}], i % totals.shape[1]]" for row in range(len(used))]
     views += ["deflator = deflators[i]"] * deflated
     return _SOURCE.format(views="; ".join(views), step=body)
+
+
+def funds_in_force(states: PolicyState, dates: Sequence[int]) -> Array:
+    """The funds of those left on some dates, (dates, BLOCK). From its last date on, a policy has none."""
+    within = np.minimum(dates, len(states.fund) - 1)
+    return np.asarray(states.in_force[within] * states.fund[within])
 
 
 @cache
@@ -108,7 +115,6 @@ class Projector:
 
     def __init__(self, dates: Timetable, weights: Array, plain_endowment: bool = False) -> None:
         self._table, self._weights = dates.table(), weights
-        self._dates = np.arange(dates.steps + 1)
         self._opening = np.array([[dates.fund], [dates.payments.guarantee[0]], [1.0]])
         self._scheduled: list[Array] = []
         if plain_endowment:
@@ -124,32 +130,21 @@ class Projector:
 
     def add_flows(self, returns: Array, rows: np.ndarray, totals: Array) -> PolicyState:
         """Add each sum to its row of `totals`, (rows, dates, BLOCK). Gives the state at each date."""
-        states = self._run(returns, self._dates, rows, self._dates, totals, None)
+        states = self._run(returns, len(self._table), rows, totals, None)
         return PolicyState(*states, *self._scheduled)
 
-    def present_values(self, returns: Array, deflators: Array, until: Sequence[int]) -> Array:
-        """Each sum's present value up to each of some dates, of which the last is the horizon.
-
-        `deflators` is (dates, BLOCK), and the answer is (sums, len(until), BLOCK).
-        """
-        totals = np.zeros((len(self._weights), len(until), BLOCK))
-        slots = np.searchsorted(until, self._dates)
-        places = np.append(self._dates % 2, 1)  # two take turns, and so stay in the fastest cache
-        self._run(returns, places, np.arange(len(totals)), slots, totals, deflators)
-        return totals.cumsum(axis=1) if len(until) > 1 else totals
+    def present_values(self, returns: Array, deflators: Array) -> Array:
+        """Each sum's present value, (sums, BLOCK). `deflators` is (dates, BLOCK)."""
+        totals = np.zeros((len(self._weights), 1, BLOCK))
+        self._run(returns, 2, np.arange(len(totals)), totals, deflators)
+        return totals[:, 0]
 
     def _run(
-        self,
-        returns: Array,
-        places: np.ndarray,
-        rows: np.ndarray,
-        slots: np.ndarray,
-        totals: Array,
-        deflators: Array | None,
+        self, returns: Array, kept: int, rows: np.ndarray, totals: Array, deflators: Array | None
     ) -> Array:
-        states = scratch("states", (len(self._opening), places[-1] + 1, BLOCK))
+        states = scratch("states", (len(self._opening), kept, BLOCK))
         states[:, -1] = self._opening
         kernel = _kernel(self._constants, self._used, deflators is not None)
-        sums = self._weights.ravel(), rows, slots, totals
-        kernel(self._table, _NO_RETURNS, returns, states, places, *sums, deflators)
+        sums = self._weights.ravel(), rows, totals
+        kernel(self._table, _NO_RETURNS, returns, states, *sums, deflators)
         return states

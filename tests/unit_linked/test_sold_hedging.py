@@ -39,11 +39,15 @@ RICH = Contract(
 
 
 def by_hand(point, returns):
-    """The fees less claims and expenses of one of `POINTS` under `RICH`, by month and path."""
+    """The fees less claims and expenses of one of `POINTS` under `RICH`, by month and path.
+
+    And the funds in force.
+    """
     fee, charge = point.get("guarantee_fee", 0.015), -math.log(0.99)
     share, elapsed = point.get("withdrawal", 0), round(12 * point.get("duration", 0))
     fund, base = (np.full(len(returns), float(point[key])) for key in ("fund", "guarantee"))
     left, net = np.ones(len(returns)), np.zeros((121, len(returns)))
+    held = np.zeros_like(net)
     for month in range(1, 12 * point["term"] - elapsed + 1):
         age, grown = elapsed + month, fund * (1 + returns[:, month - 1])
         fund = grown * math.exp(-(fee + charge) / 12)
@@ -58,25 +62,39 @@ def by_hand(point, returns):
             net[month] -= left * np.maximum(share * base - fund, 0)
             fund = np.maximum(fund - share * base, 0)
             base = np.maximum(base, fund) if point.get("ratchet") else base
+        held[month] = left * fund
+    held[month] = 0
     if not share:
         net[month] -= left * np.maximum(base - fund, 0)
-    return point.get("count", 1) * net
+    return point.get("count", 1) * np.array([net, held])
 
 
 BOOK = [*POINTS, {"term": 10, "duration": 2.5, "fund": 60, "guarantee": 100, "withdrawal": 0.1}]
 REAL = Lognormal(log_mean=0.03, volatility=0.22, count=1500, years=10, steps_per_year=12).generate()
 
 
-def test_an_unhedged_book_has_the_reserve_of_a_projection_by_hand(monkeypatch):
-    monkeypatch.setattr("alm.unit_linked.hedging.simulator._WAVE_BYTES", 1)
+@pytest.fixture(scope="module")
+def projected():
+    """The surplus and the funds, by point, year's end and path, as present values at 3%."""
     discounts = 1.03 ** (-np.arange(121)[:, None] / 12)
-    own = np.array([(by_hand(x, REAL.returns[:, :, 0]) * discounts).cumsum(axis=0) for x in BOOK])
-    own = -own[:, 12::12]
+    net, funds = np.stack([by_hand(x, REAL.returns[:, :, 0]) * discounts for x in BOOK], axis=1)
+    return net.cumsum(axis=1)[:, 12::12], funds[:, 12::12]
+
+
+@pytest.mark.parametrize("room", [1, 10**9])
+def test_an_unhedged_book_has_the_reserve_of_a_projection_by_hand(monkeypatch, projected, room):
+    monkeypatch.setattr("alm.unit_linked.hedging.simulator._WAVE_BYTES", room)
+    monkeypatch.setattr("alm.unit_linked.hedging.simulator._POINTS_AT_ONCE", 3)
+    own = -sum(projected)
     worst = own.sum(axis=0).max(axis=0).clip(0)
     keys = RICH, ReserveBasis(reserve_interest=0.03), REAL, Book(points=BOOK)
     result = Reserves().deficiency(*keys)
     assert np.allclose(result.deficiencies["unhedged"], worst)
+    cash = -projected[0].sum(axis=0).min(axis=0).clip(max=0)
+    assert np.allclose(result.liquidity_needs["unhedged"], cash) and (cash > worst + 1).any()
     row, rows = result.summary().iloc[0], result.points()
+    assert row["liquidity_need"] == pytest.approx(np.sort(cash)[-450:].mean())
+    assert row["liquidity_need_total"] == pytest.approx(np.sort(cash)[-30:].mean())
     assert row["reserve"] == pytest.approx(np.sort(worst)[-450:].mean())
     assert row["reserve"] + row["capital"] == pytest.approx(np.sort(worst)[-30:].mean())
     alone = np.sort(own.max(axis=1).clip(0))[:, -450:].mean(axis=1)
@@ -85,7 +103,7 @@ def test_an_unhedged_book_has_the_reserve_of_a_projection_by_hand(monkeypatch):
     assert np.allclose(rows["present_value"], -own[:, -1].mean(axis=1))
 
 
-def test_a_hedged_reserve_follows_the_hedger_s_ledger():
+def test_a_hedged_reserve_follows_the_hedger_s_ledger(projected):
     basis = ReserveBasis(reserve_interest=math.expm1(0.03), volatility=0.2, transaction_cost=0.01)
     result = Reserves().deficiency(RICH, basis, REAL, Book(points=BOOK), [Delta(months=3)])
     hedging = Hedging(
@@ -93,12 +111,29 @@ def test_a_hedged_reserve_follows_the_hedger_s_ledger():
     )
     for path in (1, 1400):
         ends = hedging.ledger(path)[12::12]
-        worst = max((-ends["wealth"] * np.exp(-0.03 * ends["time"])).max(), 0)
+        funds = projected[1].sum(axis=0)[:, path - 1] * 1.03 ** ends["time"]
+        cash, worst = (
+            max((-assets * np.exp(-0.03 * ends["time"])).max(), 0)
+            for assets in (ends["wealth"], ends["wealth"] + funds)
+        )
+        assert result.liquidity_needs["delta"][path - 1] == pytest.approx(cash)
         assert result.deficiencies["delta"][path - 1] == pytest.approx(worst)
     unhedged, hedged = result.summary().to_dict("records")
     assert hedged["capital_saving"] == pytest.approx(unhedged["capital"] - hedged["capital"])
     assert hedged["present_value"] == pytest.approx(hedging.simulate().present_values.mean().item())
     assert hedged["capital_saving"] > 0 and hedged["hedge_cost"] > 0
+
+
+def test_a_hedge_whose_fee_is_enough_needs_liquidity_and_next_to_no_reserve():
+    """A hedge replicates the guarantee, so every path ends near the net value, which is above zero."""
+    contract, paths = Contract(guarantee_fee=0.02), NEUTRAL.replace(log_mean=0.05, volatility=0.15)
+    basis = ReserveBasis(reserve_interest=0.03, volatility=0.15, transaction_cost=0.001)
+    result = Reserves().deficiency(contract, basis, paths, strategies=[Delta(months=1)])
+    unhedged, hedged = result.summary().to_dict("records")
+    assert price(contract, result.basis).net_value > 4 * hedged["present_value_sd"]
+    assert hedged["total_required"] < 0.1 and unhedged["reserve"] > 5
+    assert hedged["liquidity_need"] > 1.5 * unhedged["reserve"]
+    assert unhedged["liquidity_need"] == pytest.approx(unhedged["reserve"])
 
 
 def test_interest_on_reserves_is_not_earned_on_a_short_sale():
@@ -273,6 +308,7 @@ def test_the_studies_share_one_fair_fee_and_the_mix_works():
     assert reserved["deficiency"]["guarantee_fee"][0] == hedged["premiums"]["fair_fee"][0]
     assert hedged["mix"]["weight.delta"][0] > 0.9 and hedged["mix"]["weight.naive"][1] > 0.9
     assert "fair fee" in hedged.summary() and "Hedging by “delta”" in reserved.summary()
+    assert "the need for liquidity is" in reserved.summary()
 
 
 def test_a_shock_does_not_reprice_the_fair_fee_and_a_case_that_does_says_so():

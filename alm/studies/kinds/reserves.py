@@ -26,7 +26,7 @@ class ReservesStudy(GuaranteeStudy):
 
     main_table: ClassVar[str] = "risk_premium"
     compared: ClassVar[tuple[str, ...]] = (
-        "net_risk_premium", "option_price", "reserve", "capital", "quantile", "cte",
+        "net_risk_premium", "option_price", "reserve", "capital", "liquidity_need", "quantile", "cte",
     )  # fmt: skip
 
     kind: str = "reserves"
@@ -122,7 +122,8 @@ class ReservesStudy(GuaranteeStudy):
             "not-a-filing",
             "",
             "This is in the manner of VM-21, and no filing. It leaves out the standard projection, "
-            "tax, the factor for hedge error, and the floor of the cash surrender value.",
+            "tax and the factor for hedge error. The US capital charge is only a quarter of the "
+            "capital shown, before tax.",
         )
 
     def _on_two_rates(self) -> Iterator[Note]:
@@ -171,8 +172,8 @@ class ReservesStudy(GuaranteeStudy):
             yield remark(
                 "hedge-raises-reserve",
                 "strategies",
-                "A hedge can raise the reserve: when the fund rises it loses cash at once, while the "
-                "higher fees and lower claims come later. It also gives up the fund's risk premium.",
+                "A hedge can raise the reserve: it gives up the fund's risk premium and pays trading "
+                "costs, on paths where the fees would have been enough.",
             )
         beyond = math.ceil(len(result.deficiencies) * (1 - self.reserves.capital_level) - 1e-9)
         if beyond < _FEW_PATHS:

@@ -18,7 +18,7 @@ from alm.unit_linked.hedging.exposure import Exposure
 from alm.unit_linked.hedging.hedge_setup import Block, HedgeSetup, Scheduled
 from alm.unit_linked.hedging.result import HedgingResult, PathResults
 from alm.unit_linked.hedging.strategies import label
-from alm.unit_linked.paths import scratch
+from alm.unit_linked.paths import funds_in_force, scratch
 from alm.unit_linked.policy import Policy
 
 Answer = TypeVar("Answer")
@@ -38,21 +38,27 @@ class _Point(Exposure):
 class _Sums:
     """Some model points on a block of paths: their total rows, and their results if hedged apart."""
 
-    def __init__(self, setup: HedgeSetup, block: Block, apart: bool, totals: Array) -> None:
-        self.block, self.totals = block, totals
+    def __init__(
+        self, setup: HedgeSetup, noted: Sequence[int], apart: bool, block: Block, totals: Array
+    ) -> None:
+        self.block, self.totals, self._noted = block, totals, noted
+        self.funds = np.zeros((len(noted), BLOCK))
         self.apart = np.zeros((len(setup.strategies), 3, BLOCK))
         self._deflators = setup.deflators(block) if apart else None
         self.exercised = np.zeros(BLOCK, dtype=bool)
 
     def add(self, point: _Point) -> None:
         if self._deflators is None:
-            self.exercised = point.exercised(point.add_to(self.totals, self.block.returns))
-            return
-        rows, last = point.rows(self.block.returns)[0], point.dates.steps
-        self.totals[:, : last + 1] += rows
-        finals = point.alone.follow(self.block, rows)[0]
-        finals[:, 0] *= self._deflators[last] / self._deflators[-1]
-        self.apart += finals
+            states = point.add_to(self.totals, self.block.returns)
+            self.exercised = point.exercised(states)
+        else:
+            (rows, states), last = point.rows(self.block.returns), point.dates.steps
+            self.totals[:, : last + 1] += rows
+            finals = point.alone.follow(self.block, rows)[0]
+            finals[:, 0] *= self._deflators[last] / self._deflators[-1]
+            self.apart += finals
+        if self._noted:
+            self.funds += point.count * funds_in_force(states, self._noted)
 
 
 class BlockResults(NamedTuple):
@@ -65,6 +71,8 @@ class BlockResults(NamedTuple):
     """Each strategy's final cash, costs and revisions: (strategies, 3, paths)."""
     wealth: Array
     """Its wealth on the noted dates: (strategies, dates, paths)."""
+    funds: Array
+    """The funds of the policies in force on those dates: (dates, paths)."""
     apart: Array
     """If asked for: the sum of `finals` over the model points, each hedged alone."""
     exercised: np.ndarray
@@ -98,9 +106,11 @@ class Simulator:
     ) -> Iterator[Answer]:
         """What `keep` makes of each block, in order. Wealth is noted on the dates `noted`."""
 
+        new_sums = partial(_Sums, self.setup, noted, apart)
+
         def finish(loops: AccountLoops, index: int, sums: _Sums) -> Answer:
             paths = slice(index * BLOCK, min((index + 1) * BLOCK, stream.count))
-            found = *loops.follow(sums.block, sums.totals), sums.apart, sums.exercised
+            found = *loops.follow(sums.block, sums.totals), sums.funds, sums.apart, sums.exercised
             results = BlockResults(
                 paths, sums.block, *(x[..., : paths.stop - paths.start] for x in found)
             )
@@ -114,7 +124,7 @@ class Simulator:
                 """From the random numbers to the profits, while the block is still in cache."""
                 totals = scratch("total rows", self._shape)
                 totals[:] = 0.0
-                sums = _Sums(self.setup, self.setup.block(stream, index), apart, totals)
+                sums = new_sums(self.setup.block(stream, index), totals)
                 for point in points:
                     sums.add(point)
                 return finish(loops, index, sums)
@@ -126,7 +136,7 @@ class Simulator:
         for first in range(0, stream.blocks, size):
             wave = range(first, min(first + size, stream.blocks))
             blocks = list(machine.threaded(partial(self.setup.block, stream), wave))
-            sums, scheduled = self._add_up_book(blocks, apart)
+            sums, scheduled = self._add_up_book(blocks, new_sums)
             yield from map(partial(finish, AccountLoops(self.setup, scheduled, noted)), wave, sums)
 
     def _scheduled(self, parts: Iterable[Scheduled]) -> Scheduled:
@@ -135,11 +145,13 @@ class Simulator:
             total[:, : len(part.premium)] += part
         return Scheduled(*total)
 
-    def _add_up_book(self, blocks: Sequence[Block], apart: bool) -> tuple[list[_Sums], Scheduled]:
+    def _add_up_book(
+        self, blocks: Sequence[Block], new_sums: Callable[[Block, Array], _Sums]
+    ) -> tuple[list[_Sums], Scheduled]:
         setup, policies = self.setup, self.setup.policies
 
         def add_up(group: Sequence[Policy]) -> tuple[list[_Sums], Scheduled]:
-            sums, scheduled = [_Sums(setup, x, apart, np.zeros(self._shape)) for x in blocks], []
+            sums, scheduled = [new_sums(x, np.zeros(self._shape)) for x in blocks], []
             for point in (_Point(policy, setup) for policy in group):
                 scheduled.append(point.scheduled)
                 for each in sums:
@@ -157,6 +169,7 @@ class Simulator:
             scheduled = self._scheduled([scheduled, more_scheduled])
             for total, part in zip(sums, more, strict=True):
                 total.totals += part.totals
+                total.funds += part.funds
                 total.apart += part.apart
         return sums, scheduled
 

@@ -95,7 +95,7 @@ class Valuer:
             returns = full_block(stream.block(index).returns[: dates.steps, 0])
             returns *= interest
             returns += interest - 1
-            found = projector.present_values(returns, deflators, [dates.steps])[:, 0]
+            found = projector.present_values(returns, deflators)
             return batch_totals(found[:, : stream.count - index * BLOCK], stream.sampling)
 
         totals = np.sum(list(machine.threaded(run, range(stream.blocks))), axis=0)

@@ -1,4 +1,10 @@
-"""A reserve in the manner of VM-21: the CTE of the greatest present value of accumulated deficiency."""
+"""A reserve in the manner of VM-21: the CTE of the greatest present value of accumulated deficiency.
+
+A deficiency is a shortfall of all the assets, and the policies' funds are among them (Sections 4.B.1
+and 4.D.1). The projection starts with those funds alone, so the reserve is on top of them. Its floor
+of zero is that of the cash surrender value. Without the funds, the same measure is the need for
+liquidity: they are not the insurer's to spend on a hedge's losses.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +25,7 @@ from alm.progress import track
 from alm.scenarios.stream import BLOCK, Stream
 from alm.spec import Array
 from alm.unit_linked.contract import Basis
-from alm.unit_linked.hedging.hedge_setup import HedgeSetup
+from alm.unit_linked.hedging.hedge_setup import Block, HedgeSetup
 from alm.unit_linked.hedging.strategies import label
 from alm.unit_linked.policy import Policy
 from alm.unit_linked.reserves.keys import ReserveKeys
@@ -32,9 +38,9 @@ Figures = dict[str, Estimate]
 _FAN_PATHS = 10 * BLOCK
 
 
-def greatest(surpluses: Array) -> Array:
-    """The greatest deficiency, and at least zero, from present values of surplus (..., years, paths)."""
-    return np.asarray(np.maximum(-surpluses.min(axis=-2), 0.0))
+def greatest(assets: Array) -> Array:
+    """The greatest deficiency, and at least zero, from present values of assets (..., years, paths)."""
+    return np.asarray(np.maximum(-assets.min(axis=-2), 0.0))
 
 
 def year_ends(stream: Stream) -> list[int]:
@@ -49,14 +55,16 @@ class Outcomes:
 
     deficiencies: Array
     """(strategies, paths): the greatest present value."""
+    liquidity_needs: Array
+    """(strategies, paths): the same, without the policies' funds."""
     profits: Array
     """(strategies, paths): the present value of all that is left at the end."""
-    costs: Array
-    """(strategies, batches): totals of the trading costs."""
     worst_years: np.ndarray
     """(paths): where among the year ends the unhedged deficiency is greatest."""
     surpluses: Array
-    """(strategies, year ends, the first paths): present values."""
+    """(strategies, year ends, the first paths): present values, without the policies' funds."""
+    costs: Array
+    """(strategies, batches): totals of the trading costs."""
 
 
 def project(stream: Stream, simulator: "Simulator") -> Outcomes:
@@ -64,21 +72,21 @@ def project(stream: Stream, simulator: "Simulator") -> Outcomes:
     noted = year_ends(stream)
 
     def keep(found: "BlockResults") -> tuple[np.ndarray, ...]:
-        deflators = simulator.setup.deflators(found.block)
-        surpluses = found.wealth * deflators[noted, : found.wealth.shape[-1]]
+        deflators = simulator.setup.deflators(found.block)[noted, : found.wealth.shape[-1]]
+        surpluses = found.wealth * deflators
+        assets = surpluses + found.funds * deflators
         return (
+            greatest(assets),
             greatest(surpluses),
             surpluses[:, -1].copy(),
-            batch_totals(found.finals[:, 1], stream.sampling),
-            surpluses[0].argmin(axis=0),
+            assets[0].argmin(axis=0),
             surpluses[..., : max(_FAN_PATHS - found.paths.start, 0)].copy(),
+            batch_totals(found.finals[:, 1], stream.sampling),
         )
 
-    parts = simulator.follow(stream, keep, noted)
-    deficiencies, profits, costs, worst, first = zip(*parts, strict=True)
-    joined = (np.concatenate(part, axis=-1) for part in (deficiencies, profits, worst, first))
-    deficiency, profit, worst_years, fan = joined
-    return Outcomes(deficiency, profit, np.sum(costs, axis=0), worst_years, fan)
+    *by_path, costs = zip(*simulator.follow(stream, keep, noted), strict=True)
+    parts = [*(np.concatenate(part, axis=-1) for part in by_path), np.sum(costs, axis=0)]
+    return Outcomes(*parts)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,6 +112,11 @@ class DeficiencyResult:
         """The greatest present value of accumulated deficiency on every path, for each strategy."""
         return pd.DataFrame(self._outcomes.deficiencies.T, columns=self._names)
 
+    @property
+    def liquidity_needs(self) -> pd.DataFrame:
+        """The same without the policies' funds: the cash that would keep the insurer's own account whole."""
+        return pd.DataFrame(self._outcomes.liquidity_needs.T, columns=self._names)
+
     @cached_property
     def figures(self) -> dict[str, Figures]:
         """Each strategy's figures, under their columns' names."""
@@ -113,11 +126,16 @@ class DeficiencyResult:
         for place, name in enumerate(self._names):
             deficiencies = outcomes.deficiencies[place]
             reserve, required = (estimator.tail_mean(deficiencies, x) for x in levels)
+            cash, most_cash = (
+                estimator.tail_mean(outcomes.liquidity_needs[place], x) for x in levels
+            )
             own = found[name] = {
                 "reserve": reserve,
                 "capital": required - reserve,
                 "total_required": required,
                 "deficiency_chance": estimator.mean(deficiencies > 0),
+                "liquidity_need": cash,
+                "liquidity_need_total": most_cash,
                 "present_value": estimator.mean(outcomes.profits[place]),
                 "present_value_sd": estimator.sd(outcomes.profits[place]),
                 "transaction_costs": estimator.mean_of_batches(
@@ -175,31 +193,40 @@ class DeficiencyResult:
 
         A share is the mean of the point's own deficiency on the paths and dates that set the reserve.
         """
-        from alm.unit_linked.paths import Projector
+        from alm.unit_linked.paths import Projector, funds_in_force, scratch
 
         stream, setup, level = self._stream, self._setting, self._keys.reserve_level
         machine.require_memory(32 * stream.count * stream.steps, "scenarios.count: rows by point")
         blocks = [setup.block(stream, index) for index in range(stream.blocks)]
-        noted, deflators = year_ends(stream), [setup.deflators(x) * np.ones(BLOCK) for x in blocks]
+        noted, deflators = year_ends(stream), [setup.deflators(x) for x in blocks]
         estimator, worst = Estimator(stream.sampling), self._outcomes.worst_years[None]
         in_tail, near_edge = _tail_weights(self._outcomes.deficiencies[0], level)
 
         def row(policy: Policy) -> dict[str, float | None]:
             dates = timetable_of(policy, setup.steps_per_year)
             projector = Projector(dates, -policy.count * NET_COST[None])
-            parts = [
-                projector.present_values(block.returns, values, noted)[0]
-                for block, values in zip(blocks, deflators, strict=True)
-            ]
-            surpluses = np.hstack(parts)[:, : stream.count]
-            own = -np.take_along_axis(surpluses, worst, axis=0)[0]
+
+            def assets_on(block: Block, deflator: Array) -> Array:
+                flows = scratch("own flows", (1, dates.steps + 1, BLOCK))
+                flows[:] = 0.0
+                states = projector.add_flows(block.returns, np.arange(1), flows)
+                flows *= deflator[: dates.steps + 1]
+                yearly = [
+                    part.sum(axis=0)
+                    for part in np.split(flows[0], [date + 1 for date in noted[:-1]])
+                ]
+                funds = policy.count * funds_in_force(states, noted) * deflator[noted]
+                return np.asarray(np.cumsum(yearly, axis=0) + funds)
+
+            assets = np.hstack(list(map(assets_on, blocks, deflators)))[:, : stream.count]
+            own = -np.take_along_axis(assets, worst, axis=0)[0]
             at_edge = (own * near_edge).sum()
             figures = {
-                "reserve_alone": estimator.tail_mean(greatest(surpluses), level),
+                "reserve_alone": estimator.tail_mean(greatest(assets), level),
                 "reserve_share": estimator.linearised(
                     (own * in_tail).mean(), (own - at_edge) * in_tail
                 ),
-                "present_value": estimator.mean(surpluses[-1]),
+                "present_value": estimator.mean(assets[-1]),
             }
             return policy.labels | {"guarantee_fee": policy.fee} | columns(figures)
 

@@ -30,9 +30,15 @@ DEFICIENCY = Table(
             "reserve",
             "Reserve (CTE {reserve_level})",
             TODAY,
-            "The CTE of the greatest present value of accumulated deficiency, beyond policies' funds.",
+            "The CTE of the greatest present value of accumulated deficiency. Policies' funds count "
+            "as assets, and the reserve is on top of them.",
         ),
-        Figure("capital", "Capital", TODAY, "The total required, less the reserve."),
+        Figure(
+            "capital",
+            "Capital",
+            TODAY,
+            "The total required, less the reserve. The US capital charge is a quarter of this, before tax.",
+        ),
         Figure(
             "total_required",
             "Total (CTE {capital_level})",
@@ -43,7 +49,20 @@ DEFICIENCY = Table(
             "deficiency_chance",
             "Chance of a deficiency",
             CHANCE,
-            "How often the account, starting from nothing, is overdrawn at some year's end.",
+            "How often the assets, starting from policies' funds alone, run out at some year's end.",
+        ),
+        Figure(
+            "liquidity_need",
+            "Need for liquidity (CTE {reserve_level})",
+            TODAY,
+            "The reserve's measure without policies' funds: the cash to meet claims and a hedge's "
+            "losses as they fall.",
+        ),
+        Figure(
+            "liquidity_need_total",
+            "Need for liquidity (CTE {capital_level})",
+            TODAY,
+            "The same at the level for capital.",
         ),
         PRESENT_VALUE,
         PRESENT_VALUE_SD,
@@ -60,7 +79,15 @@ DEFICIENCY = Table(
         Figure("capital_level", "Capital level", LEVEL, "The level of the total's CTE."),
         GUARANTEE_FEE,
     ),
-    main=("reserve", "capital", "present_value", "reserve_saving", "capital_saving", "hedge_cost"),
+    main=(
+        "reserve",
+        "capital",
+        "liquidity_need",
+        "present_value",
+        "reserve_saving",
+        "capital_saving",
+        "hedge_cost",
+    ),
     main_errors=("reserve", "capital", "reserve_saving", "capital_saving", "hedge_cost"),
 )
 POINTS = Table(
@@ -82,7 +109,7 @@ POINTS = Table(
 )
 SURPLUS = Table(
     "surplus",
-    "The accumulated surplus, on the first 10,240 paths",
+    "The accumulated surplus beside policies' funds, on the first 10,240 paths",
     (
         STRATEGY,
         Figure("year", "Year", YEARS, "The time from today.", labels_row=True),
@@ -146,6 +173,13 @@ def sentences(reader: Reader) -> Iterator[str]:
             price = "It has no clear effect on"
         moves = f"{_moves(reader, row, 'reserve')}, and {_moves(reader, row, 'capital')}"
         yield f"Hedging by “{row['strategy']}” {moves}. {price} that profit."
+    if len(rows) > 1 and not missing(unhedged.get("liquidity_need")):
+        most = max(rows[1:], key=lambda row: row["liquidity_need"])
+        own, hedged = (reader.show("liquidity_need", x["liquidity_need"]) for x in (unhedged, most))
+        yield (
+            f"Policies' funds cannot pay a hedge's losses: the need for liquidity is {hedged} under "
+            f"“{most['strategy']}”, and {own} unhedged."
+        )
     if reader.swept:
         alike = [x for x in reader.rows("deficiency") if x["strategy"] == unhedged["strategy"]]
         yield f"Over the sweep, the unhedged reserve {reader.span(alike, 'reserve')}."
