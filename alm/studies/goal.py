@@ -16,8 +16,8 @@ from alm.studies.outcome import Outcome
 
 _SCAN_POINTS = 9
 _TINY = 1e-300
-_PRECISION = 5e-5
-"""Of the answer, as a share of one step of the scan."""
+_DIVISIONS = 2**14
+"""Of one step of the scan. The answer is on that grid, whichever way the root finder goes."""
 
 
 class Found(NamedTuple):
@@ -124,20 +124,22 @@ def _crossing(margin: Callable[[float], float], good: float, bad: float, whole: 
     """
     from scipy.optimize.elementwise import find_root
 
-    def at(value: float) -> float:
-        return float(round(value) if whole else value)
+    divisions = abs(bad - good) if whole else _DIVISIONS
+
+    def at(position: float) -> float:
+        return (
+            good + (bad - good) * round(float(position)) / divisions
+            if position < divisions
+            else bad
+        )
 
     with counting("Narrowing") as tick:
 
-        def signed(value: float) -> float:
+        def signed(position: float) -> float:
             tick()
-            found = margin(at(value))
+            found = margin(at(position))
             return -1.0 if math.isnan(found) else found or _TINY
 
-        tolerance = 0.99 if whole else _PRECISION * abs(good - bad)
-        root = find_root(
-            np.vectorize(signed, otypes=[float]),
-            sorted((good, bad)),
-            tolerances={"xatol": tolerance},
-        )
-    return at(root.bracket[int(good > bad)])
+        function = np.vectorize(signed, otypes=[float])
+        root = find_root(function, (0, divisions), tolerances={"xatol": 0.99})
+    return at(root.bracket[0])
