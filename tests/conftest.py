@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,13 @@ from typer.testing import CliRunner
 
 ROOT = Path(__file__).parent.parent
 os.environ.setdefault("ALM_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # more threads only spin on matrices this small
+if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+    # Or each process that a test starts would compile every library anew.
+    sys.pycache_prefix = os.environ["PYTHONPYCACHEPREFIX"] = str(
+        ROOT / ".pytest_cache" / "bytecode"
+    )
+    sys.dont_write_bytecode = False
 
 settings.register_profile(
     "quick",
@@ -39,6 +47,28 @@ def cli(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture
+def small_studies(monkeypatch):
+    """Cuts every study file down to few scenarios, few mixes, and three points of each sweep."""
+    from alm.studies import files
+
+    read = files.read
+
+    def read_small(path):
+        study = read(path)
+        for section, most in {"scenarios": 200, "valuation": 256, "validation": 500}.items():
+            if study.get(section, {}).get("count", 0) > most:
+                study[section]["count"] = most
+        if study.get("kind") == "with-profits":
+            study["solver"] = {"points": 32, "starts": 1} | study.get("solver", {})
+        for key, values in study.get("sweep", {}).items():
+            if isinstance(values, list) and len(values) > 3:
+                study["sweep"][key] = [values[0], values[len(values) // 2], values[-1]]
+        return study
+
+    monkeypatch.setattr(files, "read", read_small)
 
 
 @pytest.fixture(scope="session")

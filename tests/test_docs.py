@@ -37,7 +37,7 @@ def is_valid_in_some_study(keys):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```" in p.read_text(encoding="utf-8")], ids=lambda p: p.name
 )
-def test_the_examples_run(page, cli, write):
+def test_the_examples_run(page, cli, write, small_studies):
     returns = np.random.default_rng(0).standard_t(4, 300) / 30
     write(
         "history.csv",
@@ -60,11 +60,14 @@ def test_the_examples_run(page, cli, write):
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("alm ") and not re.search("--scheduler|reproduce", line):  # tested apart
             assert cli(*shlex.split(line, comments=True)[1:]).exit_code == 0, line
-    if code := "\n".join(blocks(page, "python")):  # in a process of its own: it may define rules
+    code = re.sub(r"count=\d[\d_]{3,}", "count=256", "\n".join(blocks(page, "python")))
+    if "\nclass " in code:  # its rules would join their families for the rest of this process
         run = subprocess.run(
             [sys.executable, write("example.py", code)], capture_output=True, text=True
         )
         assert run.returncode == 0, run.stderr
+    elif code:
+        runpy.run_path(str(write("example.py", code)))
 
 
 @pytest.mark.parametrize("name", ["keys", "figures"])

@@ -35,6 +35,8 @@ def test_the_wheel_runs_from_another_folder_with_nowhere_to_write(request, tmp_p
         "fund.bonus=working-party",
         "--set",
         "fund.reserving=solvency",
+        "--set",
+        "fund.guarantee=0.03",
         "--out",
         "out",
     ]

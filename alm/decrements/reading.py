@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import iterparse
 
 from alm.decrements.axes import refuse_repeats
 from alm.decrements.plain import Use, read_plain
@@ -123,9 +124,11 @@ def _grid(
 def _read_xtbml(name: str, text: str) -> tuple[Heading, list[Grid]]:
     from defusedxml import DefusedXmlException, ElementTree
 
+    # The guarded parser is slow. Entities need a DOCTYPE, which only UTF-16 could hide from this.
+    parse = ElementTree.iterparse if "<!DOCTYPE" in text or "\0" in text else iterparse
     depth, root = 0, None
     try:
-        for event, element in ElementTree.iterparse(io.StringIO(text.lstrip()), ("start", "end")):
+        for event, element in parse(io.StringIO(text.lstrip()), ("start", "end")):
             depth += 1 if event == "start" else -1
             if depth > MAX_DEPTH:
                 raise InputError(f"{name} is nested beyond the limit of {MAX_DEPTH} levels.")

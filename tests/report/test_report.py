@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import alm
-from alm.studies.files import examples, read
+from alm.studies.files import examples
 
 BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 LAYOUT = Path(__file__).with_name("layout.js").read_text(encoding="utf-8").partition("\n")[2]
@@ -18,6 +18,7 @@ NAMES = ["=1+1", "<img src=x onerror=alert(1)></script>", "[bold]../../up[/red]"
 AWKWARD = {
     "kind": "with-profits",
     "title": NAMES[1],
+    "solver": {"points": 16, "starts": 1},
     "scenarios": {
         "model": "lognormal",
         "assets": NAMES,
@@ -29,15 +30,12 @@ AWKWARD = {
     },
     "cases": {name: {"fund.guarantee": 0.01} for name in NAMES},
 }
-FEW = {"scenarios.count": 200, "valuation.count": 256, "solver.points": 32}
 SMALLER = {
-    "solvency-ii": FEW | {'sweep."limits.solvency_ratio"': [1.5, 2.0]},
-    "solvency-2027": FEW,
-    "balance-sheet": FEW,
+    "solvency-ii": {'sweep."limits.solvency_ratio"': [1.5, 2.0]},
+    "out-of-sample": {"validation.replications": 3},
     "fair-participation": {"valuation.count": 1000, "fund.guarantee": 0.01},
     "risk-limits": {"scenarios.count": 2000},
     "two-methods": {"scenarios.count": 20},
-    "dynamic-mix": {"scenarios.count": 200, "solver.starts": 1},
     "hedging-costs": {"scenarios.count": 2000, "tuning.count": 1000},
     "hedging-optimal": {
         "tuning.count": 1000,
@@ -99,10 +97,8 @@ def visit():
 
 
 @pytest.mark.parametrize("example", examples())
-def test_every_example_runs_and_its_report_draws(cli, tmp_path, visit, example):
+def test_every_example_runs_and_its_report_draws(cli, tmp_path, visit, example, small_studies):
     changes = SMALLER.get(example, {})
-    if read(examples()[example]).get("scenarios", {}).get("count", 0) > 500:
-        changes = {"scenarios.count": 500} | changes
     printed = cli(
         "run",
         example,

@@ -194,6 +194,7 @@ DYNAMIC = {"safe": {"cash": 1}, "growth": {"property": 0.5, "shares": 0.5}}
 DYNAMIC |= {"intercept": 0, "solvency_slope": 1, "time_slope": 1}
 GROUP = {"groups": {"risky": {"assets": ["shares"], "max": 0.9}}}
 BASIS = {"rate": 0.04, "volatility": 0.2}
+COSTLY = BASIS | {"transaction_cost": 0.01}
 SHARES = {"asset": "shares", "term": 2}
 SOLD = SHARES | {"guarantee_fee": 0.01, "lapse": 0.1, "exits": "monthly", "expenses": {}}
 SOLD |= {"dynamic_lapse": {"threshold": 0.9}}
@@ -274,7 +275,7 @@ STUDIES = {
         {"rule": "delta", "tune": {"volatility": [0.05, 0.4]}},
         "leland",
         "band",
-        basis=BASIS | {"transaction_cost": 0.01},
+        basis=COSTLY,
         tuning={"count": 30},
         mix={"lambdas": [1]},
     ),
@@ -282,7 +283,7 @@ STUDIES = {
         "delta", {"rule": "optimal", "target": 0}, hedging={"frontier_targets": [1]}
     ),
     "hedging on a file": hedging("naive", "delta", scenarios=FILE, tuning={}, mix={"lambdas": [1]}),
-    "a book": hedging("delta", scenarios=WILKIE, book={"file": "book.csv"}),
+    "a book": hedging("delta", scenarios=WILKIE, book={"file": "book.csv"}, basis=COSTLY),
     "a book of points": hedging("delta", book={"points": [{"term": 2, "fund": 9, "guarantee": 9}]}),
     "reserves": {"kind": "reserves", "scenarios": TWO_REGIME, "contract": SHARES},
     "later reserves": {

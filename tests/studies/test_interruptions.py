@@ -18,16 +18,28 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")
 STUDY = f"""kind = "with-profits"
 scenarios.file = "s.csv"
 fund.mortality = "q.csv"
+solver = {{ points = 32, starts = 1 }}
 sweep."fund.guarantee" = {[g / 200 for g in range(16)]}
 cases.margin.fund.equity_ratio = 0.08
 """
 
 
+def write_study(folder):
+    write_scenarios(Wilkie(count=200).generate(), folder / "s.csv")
+    (folder / "q.csv").write_text("duration,rate\n1,0.05\n")
+    (folder / "study.toml").write_text(STUDY)
+    return folder / "study.toml"
+
+
 @pytest.fixture
-def study(write, tmp_path):
-    write_scenarios(Wilkie(count=200).generate(), tmp_path / "s.csv")
-    write("q.csv", "duration,rate\n1,0.05\n")
-    return write("study.toml", STUDY)
+def study(tmp_path):
+    return write_study(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    """The results of a run that nothing disturbs. It also compiles for the processes to come."""
+    return alm.run(write_study(tmp_path_factory.mktemp("whole")), workers=1)
 
 
 @pytest.fixture
@@ -58,7 +70,7 @@ def saved(folder):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, getattr(signal, "SIGKILL", None)])
-def test_a_stopped_run_resumes_and_leaves_no_workers(study, start, tmp_path, how):
+def test_a_stopped_run_resumes_and_leaves_no_workers(study, expected, start, tmp_path, how):
     out = tmp_path / "out"
     reset = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731 (a background shell ignores it)
     run = start(
@@ -73,19 +85,15 @@ def test_a_stopped_run_resumes_and_leaves_no_workers(study, start, tmp_path, how
     assert len(workers) >= 2
     resumed = alm.run(study, out=out, workers=1)
     assert 3 <= resumed.reused < 32
-    assert resumed["changes"].equals(alm.run(study, workers=1)["changes"])
+    assert resumed["changes"].equals(expected["changes"])
 
 
 def test_a_cluster_gives_the_same_results_without_the_files_and_despite_a_death(
-    study, start, tmp_path
+    study, expected, start, tmp_path
 ):
     from distributed import Client
 
-    expected, out, contact = (
-        alm.run(study, workers=1),
-        tmp_path / "out",
-        tmp_path / "scheduler.json",
-    )
+    out, contact = tmp_path / "out", tmp_path / "scheduler.json"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     quiet = {"stderr": subprocess.DEVNULL}
     start(
