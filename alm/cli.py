@@ -237,12 +237,12 @@ def fit(
 ) -> None:
     """Print a [scenarios] section fitted to a history."""
     with _working():
-        from alm.files.reading import Shelf, readings, using
+        from alm.files.reading import RunCache, readings, using
         from alm.report.fits import compare, section
         from alm.scenarios import History
         from alm.studies.keys import apply
 
-        with using(shelf := Shelf()):
+        with using(cache := RunCache()):
             chosen, table, notes = compare(
                 History(**apply({}, _changes(settings)) | {"file": history}), model
             )
@@ -250,12 +250,12 @@ def fit(
         _print_json(
             {"fits": table},
             scenarios=chosen.model_dump(exclude_unset=True) | {"model": model},
-            readings=readings(shelf),
+            readings=readings(cache),
             notes=notes,
         )
     else:
         print(section(chosen, table))
-    for line in readings(shelf):
+    for line in readings(cache):
         _say(f"Read {line}", error=True)
     for note in notes:
         _say(f"Note: {note}", error=True)

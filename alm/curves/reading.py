@@ -18,7 +18,7 @@ from alm.files.cells import bare, key, tidy, words
 from alm.files.dates import parse_dates, read_dates
 from alm.files.reading import cached_per_run, checked
 from alm.files.rows import Row
-from alm.files.table import Origin, Table
+from alm.files.table import InputTable, Origin
 from alm.files.tables import RateOptions, Sheet, open_sheet, read_table, table_from_rows
 from alm.files.terms import years_in
 from alm.spec import Array
@@ -74,7 +74,7 @@ def _open(path: Path, options: RateOptions) -> Sheet:
 
 
 def _quotes(
-    table: Table, maturities: Array, rates: Array, values: Values, coupons_per_year: int = 1
+    table: InputTable, maturities: Array, rates: Array, values: Values, coupons_per_year: int = 1
 ) -> Quotes:
     """The quotes that are not blank, as annual zero rates or as par rates."""
     given = ~np.isnan(rates) & (maturities > 0)
@@ -168,13 +168,13 @@ def _by_date(
     return quotes
 
 
-def _month_first(table: Table) -> bool:
+def _month_first(table: InputTable) -> bool:
     """Whether the dates can be American, as they are in that layout."""
     return None not in parse_dates(table.texts(0).tolist(), "month")
 
 
 def _row_of(
-    table: Table, dates: list[datetime.date], filled: np.ndarray, date: datetime.date | None
+    table: InputTable, dates: list[datetime.date], filled: np.ndarray, date: datetime.date | None
 ) -> int:
     quoted = [day for day, has_rates in zip(dates, filled, strict=True) if has_rates]
     if not quoted:
@@ -191,7 +191,7 @@ def _row_of(
 
 
 def _plain(
-    table: Table, options: RateOptions, date: datetime.date | None, values: Values | None
+    table: InputTable, options: RateOptions, date: datetime.date | None, values: Values | None
 ) -> Quotes:
     """A column of maturities and one of rates. It may have a column of dates too."""
     ours = {name: table.column(theirs) for theirs, name in (options.columns or {}).items()}

@@ -10,7 +10,7 @@ from alm.errors import InputError
 from alm.files.cells import Unit, words
 from alm.files.choosing import where_cure
 from alm.files.sexes import COLUMN_NAMES, asking_for_sex
-from alm.files.table import Table
+from alm.files.table import InputTable
 from alm.spec import Array
 
 _AGE = re.compile(r"(\d+)\s*(?:\+|(?:and|or|&) (?:over|older|above|more)|[-–]\s*(\d+))", re.I)
@@ -21,7 +21,7 @@ _LATER = re.compile(
 _OLDEST = 150
 
 
-def whole_years(table: Table, column: int) -> list[int]:
+def whole_years(table: InputTable, column: int) -> list[int]:
     """Ages or durations. The open group 110+ counts as 110, and 60-61 as 60 if 61-62 follows."""
     heading = table.headings[column]
     if {"month", "months", "mth"} & set(words(f"{heading.own} {heading.measure}")):
@@ -45,7 +45,7 @@ def whole_years(table: Table, column: int) -> list[int]:
     return list(values.tolist())
 
 
-def policy_years(table: Table, column: int) -> list[int]:
+def policy_years(table: InputTable, column: int) -> list[int]:
     """Durations, of which the last may be a word for all later years, such as Thereafter."""
     later = _LATER.fullmatch(table.texts(column)[-1])
     if not later or len(table) < 2:
@@ -54,7 +54,7 @@ def policy_years(table: Table, column: int) -> list[int]:
     return [*years, int(later[5] or max(years)) + 1]
 
 
-def rates_in(table: Table, column: int, unit: Unit | None, blanks: bool) -> Array:
+def rates_in(table: InputTable, column: int, unit: Unit | None, blanks: bool) -> Array:
     rates = table.numbers(column, table.unit(column, unit), blanks)
     cause = (
         'is not a rate between 0 and 1. Set unit = "percent", "per-mille", "per-10000" or '
@@ -64,11 +64,13 @@ def rates_in(table: Table, column: int, unit: Unit | None, blanks: bool) -> Arra
     return rates
 
 
-def written_as(table: Table, column: int, unit: Unit | None) -> str:
+def written_as(table: InputTable, column: int, unit: Unit | None) -> str:
     return table.written_as(column, table.unit(column, unit))
 
 
-def refuse_repeats(table: Table, places: list[Any], column: int, others: Iterable[int]) -> None:
+def refuse_repeats(
+    table: InputTable, places: list[Any], column: int, others: Iterable[int]
+) -> None:
     """Refuse two rows for one place, and say which of the `others` would choose between them."""
     if len(set(places)) < len(places):
         first_rows = {place: row for row, place in reversed(list(enumerate(places)))}

@@ -25,17 +25,17 @@ def _table_name(name: str) -> str:
     return locate(name)
 
 
-def has_rates(rates: "Rates") -> bool:
+def has_rates(rates: "DecrementRates") -> bool:
     """Whether anybody may leave by this cause."""
     return bool(rates.table or any(rates.rates) or _is_laid_over(rates))
 
 
-def _is_laid_over(rates: "Rates") -> bool:
+def _is_laid_over(rates: "DecrementRates") -> bool:
     """Whether these are the keys of one sex, or the shared keys beneath such."""
     return not isinstance(rates, Decrement) or rates.by_sex
 
 
-class Rates(RateOptions):
+class DecrementRates(RateOptions):
     """Yearly rates of death or lapse, for lives of one kind."""
 
     rates: tuple[Share, ...] = ()
@@ -90,13 +90,13 @@ def expand_for_one_sex(given: Any) -> Any:
     return (expand(given) or {"rates": [0.0]}) if isinstance(given, str) else expand(given)
 
 
-class Decrement(Rates):
+class Decrement(DecrementRates):
     """Yearly rates of death or lapse. A bare rate, list of rates or table name is short for this."""
 
-    male: Annotated[Rates, BeforeValidator(expand_for_one_sex)] | None = None
+    male: Annotated[DecrementRates, BeforeValidator(expand_for_one_sex)] | None = None
     """For men: a rate, a list, a table's name, or any of the keys above. They are laid over the
     shared keys, and the two multipliers multiply."""
-    female: Annotated[Rates, BeforeValidator(expand_for_one_sex)] | None = None
+    female: Annotated[DecrementRates, BeforeValidator(expand_for_one_sex)] | None = None
     """For women, in the same way."""
 
     @property
@@ -117,13 +117,13 @@ class Decrement(Rates):
 DecrementKey = Annotated[Decrement, BeforeValidator(expand)]
 
 
-def _for_sex(decrement: Decrement, sex: Sex | None) -> Rates:
+def _for_sex(decrement: Decrement, sex: Sex | None) -> DecrementRates:
     """The keys for one sex, laid over the shared ones."""
     if not decrement.by_sex:
         return decrement
     if sex is None:
         raise SexNeededError("it has rates for each sex, so the key sex is required.")
-    own = (decrement.male if sex == "male" else decrement.female) or Rates()
+    own = (decrement.male if sex == "male" else decrement.female) or DecrementRates()
     changes = {name: value for name, value in own if value not in (None, ())}
     if own.rates or own.table:
         changes |= {"rates": own.rates, "table": own.table}

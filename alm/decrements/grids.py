@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from alm.decrements.axes import rates_in, refuse_repeats, whole_years, written_as
-from alm.decrements.table import Grid
+from alm.decrements.table import RateGrid
 from alm.files.cells import Unit, key, split_unit
-from alm.files.table import Table
+from alm.files.table import InputTable
 
 Ages = Literal["issue", "attained"]
 
@@ -27,12 +27,12 @@ class Across(NamedTuple):
     """What the rows' ages are, if the columns' headings say."""
 
 
-def numbered(table: Table) -> dict[int, re.Match[str]]:
+def numbered(table: InputTable) -> dict[int, re.Match[str]]:
     """The columns that are headed by a duration or an age."""
     return {i: m for i in table.named if (m := _STEP.fullmatch(key(table.headings[i].own)))}
 
 
-def numbered_durations(table: Table) -> Across | None:
+def numbered_durations(table: InputTable) -> Across | None:
     """Columns such as 1, 2 and Ultimate."""
     across, ultimate = numbered(table), table.all_named(*_ULTIMATE)
     if len(across) < (1 if ultimate else 2):
@@ -44,7 +44,7 @@ def numbered_durations(table: Table) -> Across | None:
     return Across(durations, bool(ultimate or across[last][2]))
 
 
-def select_notation(table: Table) -> Across | None:
+def select_notation(table: InputTable) -> Across | None:
     """Columns such as q[x], q[x]+1 and qx+2, or by attained age q[x], q[x-1]+1 and qx."""
     spelt = {
         i: re.sub(r"[\s_(){}]", "", split_unit(table.headings[i].own)[0]).casefold()
@@ -65,19 +65,19 @@ def select_notation(table: Table) -> Across | None:
     return Across(durations | ultimate, bool(ultimate), "attained" if attained else "issue")
 
 
-def by_attained_age(cells: dict[tuple[int, ...], float]) -> list[Grid]:
+def by_attained_age(cells: dict[tuple[int, ...], float]) -> list[RateGrid]:
     """Select rates, and those of the last duration as the ultimate rates."""
     last = max(duration for _, duration in cells)
     select = {place: rate for place, rate in cells.items() if place[1] < last}
-    ultimate = Grid("", ["age"], {(age,): x for (age, at), x in cells.items() if at == last})
+    ultimate = RateGrid("", ["age"], {(age,): x for (age, at), x in cells.items() if at == last})
     if not select:
         return [ultimate]
-    return [Grid("", ["age", "duration"], select, attained=True), ultimate]
+    return [RateGrid("", ["age", "duration"], select, attained=True), ultimate]
 
 
 def durations_across(
-    table: Table, age: int, across: Across, kind: Ages | None, unit: Unit | None
-) -> tuple[list[Grid], list[str]]:
+    table: InputTable, age: int, across: Across, kind: Ages | None, unit: Unit | None
+) -> tuple[list[RateGrid], list[str]]:
     """Ages down and durations across, perhaps with a last column of ultimate rates."""
     if kind is None:
         raise table.error(
@@ -109,18 +109,18 @@ def durations_across(
     if kind == "attained":
         return by_attained_age(cells), meanings
     if not across.is_open:
-        return [Grid("", ["age", "duration"], cells)], meanings
+        return [RateGrid("", ["age", "duration"], cells)], meanings
     years = durations[last] - steps[0]
     select = {place: rate for place, rate in cells.items() if place[1] < durations[last]}
     after: dict[tuple[int, ...], float] = {
         (row + years,): rate for (row, at), rate in cells.items() if at == durations[last]
     }
-    return [Grid("", ["age", "duration"], select), Grid("", ["age"], after)], meanings
+    return [RateGrid("", ["age", "duration"], select), RateGrid("", ["age"], after)], meanings
 
 
 def ages_across(
-    table: Table, across: dict[int, re.Match[str]], unit: Unit | None
-) -> tuple[list[Grid], list[str]]:
+    table: InputTable, across: dict[int, re.Match[str]], unit: Unit | None
+) -> tuple[list[RateGrid], list[str]]:
     """A row for each calendar year, and a column for each age."""
     year = table.column("year")
     if len(table) > 1:
@@ -134,4 +134,6 @@ def ages_across(
         for column, match in across.items()
     }
     written = written_as(table, next(iter(across)), unit)
-    return [Grid("", ["age"], cells)], [f"the numbered columns as yearly rates {written}, by age"]
+    return [RateGrid("", ["age"], cells)], [
+        f"the numbered columns as yearly rates {written}, by age"
+    ]

@@ -18,11 +18,11 @@ from alm.decrements.grids import (
     select_notation,
 )
 from alm.decrements.rate_column import RATE_NAMES, choose_rates, named_rates, rows_of_sex
-from alm.decrements.table import Grid, Heading, RateTable, assemble
+from alm.decrements.table import RateGrid, RateTable, SoaMetadata, assemble
 from alm.files.cells import Unit, bare
 from alm.files.choosing import roles_of, toml_key
 from alm.files.sexes import COLUMN_NAMES, Sex
-from alm.files.tables import RateOptions, Table, read_table
+from alm.files.tables import InputTable, RateOptions, read_table
 
 _ISSUE = ("issue age", "age at issue", "age at entry", "entry age", "iss age", "select age")
 _ATTAINED = ("attained age", "age attained", "att age")
@@ -73,12 +73,12 @@ def read_plain(path: Path, use: Use, options: RateOptions) -> RateTable:
         used = {axis: column for axis, column in axes.items() if column is not None}
         kind = _kind_of_ages(table, used["age"], given, use) if ages else None
         grids, meanings = _listed(table, used, rate, kind, options.unit)
-    rates = assemble(table.file, Heading(), grids, None)
+    rates = assemble(table.file, SoaMetadata(), grids, None)
     table.report(*meanings, rates.describe())
     return rates
 
 
-def _durations(table: Table) -> int | None:
+def _durations(table: InputTable) -> int | None:
     """The column of policy years. One named year is not that if it holds calendar years."""
     column = table.find(*_DURATIONS)
     if column is None or bare(table.headings[column].own) != "year":
@@ -87,7 +87,7 @@ def _durations(table: Table) -> int | None:
     return None if calendar else column
 
 
-def _ages_beside(table: Table, ages: list[int], rate: int) -> int:
+def _ages_beside(table: InputTable, ages: list[int], rate: int) -> int:
     """Of tables side by side, the ages that go with these rates."""
     twins = table.all_named(table.headings[rate].own)
     if len(ages) == len(twins) and rate in twins:
@@ -96,7 +96,7 @@ def _ages_beside(table: Table, ages: list[int], rate: int) -> int:
 
 
 def _ages_of_grid(
-    table: Table, ages: list[int], grid: Across, given: dict[str, int], use: Use
+    table: InputTable, ages: list[int], grid: Across, given: dict[str, int], use: Use
 ) -> tuple[int, Ages | None]:
     """The column that labels a grid's rows, and what its ages are."""
     mapped = [given[role] for role in ("issue_age", "age", "attained_age") if role in given]
@@ -118,7 +118,7 @@ def _ages_of_grid(
     return age, grid.ages or kind
 
 
-def _kind_of_ages(table: Table, age: int, given: dict[str, int], use: Use) -> Ages | None:
+def _kind_of_ages(table: InputTable, age: int, given: dict[str, int], use: Use) -> Ages | None:
     if use.ages:
         return use.ages
     if age == given.get("issue_age"):
@@ -131,8 +131,8 @@ def _kind_of_ages(table: Table, age: int, given: dict[str, int], use: Use) -> Ag
 
 
 def _listed(
-    table: Table, axes: dict[str, int], rate: int, kind: Ages | None, unit: Unit | None
-) -> tuple[list[Grid], list[str]]:
+    table: InputTable, axes: dict[str, int], rate: int, kind: Ages | None, unit: Unit | None
+) -> tuple[list[RateGrid], list[str]]:
     """A row for each age, duration, or pair of them."""
     years = policy_years if list(axes) == ["duration"] else whole_years
     places = list(zip(*(years(table, column) for column in axes.values()), strict=True))
@@ -161,4 +161,4 @@ def _listed(
         meanings.append(f"{label} as {'attained' if by_age else kind or 'issue'} ages")
     if len(axes) == 2 and kind == "attained":
         return by_attained_age(cells), meanings
-    return [Grid("", list(axes), cells)], meanings
+    return [RateGrid("", list(axes), cells)], meanings

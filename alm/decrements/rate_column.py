@@ -10,7 +10,7 @@ from alm.files.cells import bare, split_unit, words
 from alm.files.choosing import toml_key
 from alm.files.headings import matching
 from alm.files.sexes import Sex, asking_for_sex, sex_named, sex_within
-from alm.files.table import Table
+from alm.files.table import InputTable
 
 _BY_CAUSE = {
     "mortality": (
@@ -37,7 +37,7 @@ _NOT_YEARLY_TITLE = re.compile(
 )
 
 
-def rows_of_sex(table: Table, column: int | None, sex: Sex | None) -> Table:
+def rows_of_sex(table: InputTable, column: int | None, sex: Sex | None) -> InputTable:
     """The rows for one sex, of a table that has both."""
     if column is None or sex is None:
         return table
@@ -51,14 +51,14 @@ def rows_of_sex(table: Table, column: int | None, sex: Sex | None) -> Table:
     return table.take(np.flatnonzero(np.array([each == sex for each in found])[places]))
 
 
-def _named(table: Table, spellings: tuple[str, ...]) -> list[int]:
+def _named(table: InputTable, spellings: tuple[str, ...]) -> list[int]:
     """The columns with any of these names. In q[x], the brackets mean a select rate."""
     names = set(map(bare, spellings))
     found = [i for i in table.named if bare(table.headings[i].own) in names]
     return [i for i in found if "[" not in table.names[i]] or found
 
 
-def named_rates(table: Table, cause: str | None = None) -> list[int]:
+def named_rates(table: InputTable, cause: str | None = None) -> list[int]:
     """The columns whose names say that they are rates: of this cause, if there are any such."""
     other = "mortality" if cause == "lapse" else "lapse"
     tiers = _BY_CAUSE[cause or "mortality"], ("rate",), _BY_CAUSE[other]
@@ -66,7 +66,11 @@ def named_rates(table: Table, cause: str | None = None) -> list[int]:
 
 
 def choose_rates(
-    table: Table, name: str | None, skip: Collection[int | None], cause: str | None, sex: Sex | None
+    table: InputTable,
+    name: str | None,
+    skip: Collection[int | None],
+    cause: str | None,
+    sex: Sex | None,
 ) -> int:
     """The column that the user named, or else the one that its headings or the sex pick out."""
     named = named_rates(table, cause)
@@ -107,14 +111,14 @@ def choose_rates(
     return column
 
 
-def _sex_of(table: Table, column: int) -> Sex | None:
+def _sex_of(table: InputTable, column: int) -> Sex | None:
     """The sex that a column's headings give. Of qx and qy, y is a woman's age."""
     heading = table.headings[column]
     by_letter: dict[str, Sex] = {"qx": "male", "qy": "female"} if table.all_named("qy") else {}
     return sex_within(heading.full) or by_letter.get(bare(heading.own))
 
 
-def _for_sex(table: Table, column: int, skip: Collection[int | None], sex: Sex) -> list[int]:
+def _for_sex(table: InputTable, column: int, skip: Collection[int | None], sex: Sex) -> list[int]:
     """The columns that may hold one sex's rates, given the one that is named as the rates."""
     own = [
         i
@@ -135,7 +139,7 @@ def _for_sex(table: Table, column: int, skip: Collection[int | None], sex: Sex) 
     )
 
 
-def _not_rates(table: Table, column: int) -> InputError:
+def _not_rates(table: InputTable, column: int) -> InputError:
     source = "heading" if _is_other(table, column) else "title"
     return table.error(
         f"by its {source}, it is not the chance of leaving within a year, and it is not converted. "
@@ -144,7 +148,7 @@ def _not_rates(table: Table, column: int) -> InputError:
     )
 
 
-def _answering(table: Table, name: str) -> list[int]:
+def _answering(table: InputTable, name: str) -> list[int]:
     """The columns that answer to a name. Any name for a sex answers to any other."""
     sex = sex_named(name)
     alike = [i for i in table.named if sex and _sex_of(table, i) == sex]
@@ -152,12 +156,12 @@ def _answering(table: Table, name: str) -> list[int]:
     return matching(table.headings, name) or alike or table.matching(name)
 
 
-def _is_called(table: Table, column: int, name: str) -> bool:
+def _is_called(table: InputTable, column: int, name: str) -> bool:
     heading = table.headings[column]
     return bare(heading.own) in bare(name) or name == f"#{heading.position + 1}"
 
 
-def _is_other(table: Table, column: int) -> bool:
+def _is_other(table: InputTable, column: int) -> bool:
     """Whether a column's headings say that it is not a yearly rate of exit."""
     heading = table.headings[column]
     if _NOT_YEARLY.search(heading.said) or _FUNCTION.fullmatch(bare(heading.own)):
@@ -166,7 +170,7 @@ def _is_other(table: Table, column: int) -> bool:
     return not {"q", "qx"} & set(said) and bool(_OTHER_MEASURES.search(" ".join(said)))
 
 
-def _is_titled_otherwise(table: Table, column: int) -> bool:
+def _is_titled_otherwise(table: InputTable, column: int) -> bool:
     """Whether the title says so, of a column whose own heading does not say the contrary."""
     heading = table.headings[column]
     titles = [" ".join(words(title)) for title in table.titles]
@@ -175,7 +179,7 @@ def _is_titled_otherwise(table: Table, column: int) -> bool:
     return not {"q", "qx"} & heading.words and any(map(_OTHER_TITLES.match, titles))
 
 
-def _is_rival(table: Table, column: int, chosen: int) -> bool:
+def _is_rival(table: InputTable, column: int, chosen: int) -> bool:
     own, name = (bare(table.headings[i].own) for i in (column, chosen))
     paired = (own, name) == ("qy", "qx")
     return paired or own == "rate" or (len(name) > 1 and name in own and table.is_numeric(column))

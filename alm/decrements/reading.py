@@ -10,7 +10,7 @@ from xml.etree.ElementTree import iterparse
 
 from alm.decrements.axes import refuse_repeats
 from alm.decrements.plain import Use, read_plain
-from alm.decrements.table import Grid, Heading, RateTable, assemble
+from alm.decrements.table import RateGrid, RateTable, SoaMetadata, assemble
 from alm.errors import InputError
 from alm.files.cells import DecimalMark, decimal_evidence, key, tidy
 from alm.files.reading import cached_per_run, checked, encoding_of, read_text, report
@@ -30,13 +30,13 @@ def read_rates(name: str, use: Use | None, options: RateOptions) -> RateTable:
     name = name if soa else path.name
     raw = path.read_bytes()
     if raw[:400].decode(encoding_of(raw), "ignore").lstrip("\ufeff \t\r\n").startswith("<"):
-        heading, grids = _read_xtbml(name, read_text(path, MAX_BYTES))
+        metadata, grids = _read_xtbml(name, read_text(path, MAX_BYTES))
     else:
         rows = [row for row in open_sheet(path, options).rows() if not is_comment(row[1])]
         if not any(key(cells[0]) == "row\\column" for _, cells in rows):
             return read_plain(path, use, options)
         mark = options.decimal or decimal_evidence(x for _, cells in rows for x in cells[:50])[0]
-        heading, grids = _read_export(name, rows, mark)
+        metadata, grids = _read_export(name, rows, mark)
     for unwanted in ("header_row", "column", "columns", "where"):
         if getattr(options, unwanted):
             raise InputError(
@@ -44,9 +44,9 @@ def read_rates(name: str, use: Use | None, options: RateOptions) -> RateTable:
             )
     for grid in grids:
         grid.attained = use.ages == "attained"
-    table = assemble(name, heading, grids, options.part)
+    table = assemble(name, metadata, grids, options.part)
     part = f", table {options.part} of {len(grids)}" if options.part else ""
-    title = f"{heading.title!r}; " if heading.title else ""
+    title = f"{metadata.title!r}; " if metadata.title else ""
     report(f"{name}{part}: {title}yearly rates in decimals; {table.describe()}.")
     return table
 
@@ -72,7 +72,7 @@ def _check_scaling(name: str, factor: str | None) -> None:
 
 def _read_export(
     name: str, rows: list[Row], mark: DecimalMark | None
-) -> tuple[Heading, list[Grid]]:
+) -> tuple[SoaMetadata, list[RateGrid]]:
     """The SOA's CSV: blocks of `label:,value` rows, each followed by a grid."""
     facts: dict[str, list[str]] = {}
     blocks: list[tuple[dict[str, list[str]], Row, list[Row]]] = []
@@ -106,22 +106,22 @@ def _read_export(
         description = " ".join(known.get("table_description", []))
         grids.append(_grid(name, description, axes, known.get("minscalevalue", []), rates))
     labels_read = ("table_identity", "table_name", "content_type")
-    return Heading(*(" ".join(facts.get(label, [])) for label in labels_read)), grids
+    return SoaMetadata(*(" ".join(facts.get(label, [])) for label in labels_read)), grids
 
 
 def _grid(
     name: str, description: str, axes: list[str], lowest: list[str], cells: dict[Any, float]
-) -> Grid:
+) -> RateGrid:
     """A grid whose axes are those that its cells really have."""
     depths = {len(place) for place in cells} or {len(axes)}
     if len(depths) > 1 or max(depths) > len(axes):
         raise InputError(f"{name}: the rates do not match the declared axes {axes}.")
     absent = lowest[max(depths) :]
     only = int(absent[0]) if absent and absent[0].isdecimal() else None
-    return Grid(description, axes[: max(depths)], cells, only)
+    return RateGrid(description, axes[: max(depths)], cells, only)
 
 
-def _read_xtbml(name: str, text: str) -> tuple[Heading, list[Grid]]:
+def _read_xtbml(name: str, text: str) -> tuple[SoaMetadata, list[RateGrid]]:
     from defusedxml import DefusedXmlException, ElementTree
 
     # The guarded parser is slow. Entities need a DOCTYPE, which only UTF-16 could hide from this.
@@ -166,4 +166,6 @@ def _read_xtbml(name: str, text: str) -> tuple[Heading, list[Grid]]:
         description = table.findtext("MetaData/TableDescription", "")
         grids.append(_grid(name, description, names, lowest, dict(found)))
     tags = ("TableIdentity", "TableName", "ContentType")
-    return Heading(*(root.findtext(f"ContentClassification/{t}", "").strip() for t in tags)), grids
+    return SoaMetadata(
+        *(root.findtext(f"ContentClassification/{t}", "").strip() for t in tags)
+    ), grids

@@ -10,7 +10,7 @@ _ROWS_BY_ATTAINED_AGE = {"2360"}  # AM92, which unlike the rest of its series do
 
 
 @dataclass(frozen=True)
-class Heading:
+class SoaMetadata:
     """What one of the SOA's files says of itself."""
 
     number: str = ""
@@ -31,7 +31,7 @@ class Heading:
 
 
 @dataclass
-class Grid:
+class RateGrid:
     """One table of a file as it stands: its axes' names, and a rate for each filled cell."""
 
     description: str
@@ -102,9 +102,11 @@ def _axis(name: str) -> str:
     return "duration" if re.fullmatch(r"dur?ation", name) else name
 
 
-def assemble(name: str, heading: Heading, grids: list[Grid], part: int | None) -> RateTable:
+def assemble(
+    name: str, metadata: SoaMetadata, grids: list[RateGrid], part: int | None
+) -> RateTable:
     """Make one table of a file's grids, or say why they do not make one."""
-    cause = heading.cause(name)
+    cause = metadata.cause(name)
     if part is not None:
         if part > len(grids):
             raise InputError(f"{name} has {len(grids)} tables, so part = {part} is not one.")
@@ -129,7 +131,7 @@ def assemble(name: str, heading: Heading, grids: list[Grid], part: int | None) -
         first: dict[tuple[int, ...], float] = {
             (age, 1): rate for (age,), rate in grids[0].cells.items()
         }
-        grids, shapes = [Grid("", [], first), grids[1]], [("age", "duration"), ("age",)]
+        grids, shapes = [RateGrid("", [], first), grids[1]], [("age", "duration"), ("age",)]
     selects = [grid for grid, shape in zip(grids, shapes, strict=True) if len(shape) == 2]
     ultimates = [grid for grid, shape in zip(grids, shapes, strict=True) if shape == ("age",)]
     issue_ages = [age for grid in selects for age in {age for age, _ in grid.cells}]
@@ -139,10 +141,10 @@ def assemble(name: str, heading: Heading, grids: list[Grid], part: int | None) -
         raise InputError(f"{name} holds {len(grids)} tables. Set part to choose one. {listed}")
     by_age = {age: rate for grid in ultimates for (age,), rate in grid.cells.items()}
     if not selects:
-        if heading.content and len(by_age) < (max(by_age) - min(by_age)) / 2:
+        if metadata.content and len(by_age) < (max(by_age) - min(by_age)) / 2:
             raise InputError(f"{name} is abridged: it does not give a rate for each year of age.")
         return RateTable(name, cause, by_age=by_age)
-    attained = heading.number in _ROWS_BY_ATTAINED_AGE or any(
+    attained = metadata.number in _ROWS_BY_ATTAINED_AGE or any(
         grid.attained or "q[x-t]+t" in grid.description.replace(" ", "") for grid in selects
     )
     select, years = _select_rates(selects, attained)
@@ -159,7 +161,7 @@ def assemble(name: str, heading: Heading, grids: list[Grid], part: int | None) -
     return RateTable(name, cause, select, years, by_age)
 
 
-def _select_rates(grids: list[Grid], attained: bool) -> tuple[dict[int, dict[int, float]], int]:
+def _select_rates(grids: list[RateGrid], attained: bool) -> tuple[dict[int, dict[int, float]], int]:
     """The rates by issue age and policy year, and the length of the select period."""
     cells = {place: rate for grid in grids for place, rate in grid.cells.items()}
     origin = min(1, *(duration for _, duration in cells))

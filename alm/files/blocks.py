@@ -14,7 +14,7 @@ _NOTE = re.compile(r"[*†©#(\[]|sources?\b|notes?\b|copyright|end\b", re.IGNOR
 
 
 @dataclass
-class Block:
+class TableExtent:
     """One table of a file."""
 
     header: Header
@@ -87,7 +87,7 @@ class Block:
     def _shares_names(self, cells: list[str]) -> bool:
         return bool((set(map(bare, cells)) & set(map(bare, self._names))) - {""})
 
-    def follower(self, row: Row, names: Names) -> "Block | None":
+    def follower(self, row: Row, names: Names) -> "TableExtent | None":
         """The new table that starts at `row`, if the rows since this one's last make a header."""
         worded = [x for x in self.below if not is_data(x[1]) or self.repeats_header(x[1])]
         main = best_header(worded, names, filled(row[1]))
@@ -102,10 +102,10 @@ class Block:
         before = self.below[: position - (len(header.above) if main else 0)]
         title = before.pop() if before and not is_data(before[-1][1]) else None
         self.below = before
-        return Block(header, row, title=first_filled(title[1]) if title else "")
+        return TableExtent(header, row, title=first_filled(title[1]) if title else "")
 
 
-def blocks_from(first: Block, rows: Iterable[Row], names: Names) -> list[Block]:
+def blocks_from(first: TableExtent, rows: Iterable[Row], names: Names) -> list[TableExtent]:
     """The first table and those that follow it, given the rows after its first."""
     blocks = [first]
     for row in rows:
@@ -123,7 +123,7 @@ def blocks_from(first: Block, rows: Iterable[Row], names: Names) -> list[Block]:
     return blocks
 
 
-def sums_up_by_year(blocks: list[Block]) -> bool:
+def sums_up_by_year(blocks: list[TableExtent]) -> bool:
     """Whether the first table goes by month or day, and the others only repeat it by year."""
     first, *others = (first_filled(block.first[1]) for block in blocks)
     dated = is_value(first) and len(first) > 5 and bool(re.search(r"(1[6-9]|20)\d\d", first))

@@ -10,10 +10,10 @@ import numpy as np
 from alm.errors import unknown
 from alm.files.cells import PLAIN, key
 from alm.files.headings import matching
-from alm.files.table import Table
+from alm.files.table import InputTable
 
 
-def rows_where(table: Table, where: Mapping[str, Any]) -> Table:
+def rows_where(table: InputTable, where: Mapping[str, Any]) -> InputTable:
     """The rows that have the wanted value, or one of them, in each of these columns."""
     for name, given in where.items():
         column = table.column(name)
@@ -41,7 +41,7 @@ def _comparable(text: str) -> str | float:
     return key(re.sub(r"[T ]00:00:00(\.0+)?$", "", text))
 
 
-def where_cure(table: Table, places: Sequence[Any], others: Iterable[int]) -> str:
+def where_cure(table: InputTable, places: Sequence[Any], others: Iterable[int]) -> str:
     """For rows that repeat their `places`: the `where` that would part them, as a sentence."""
     groups, needed = list(places), {}
     columns = {column: table.categories(column) for column in others}
@@ -59,7 +59,7 @@ def where_cure(table: Table, places: Sequence[Any], others: Iterable[int]) -> st
     return f" Choose the rows to read, as in where = {{ {', '.join(pairs)} }}."
 
 
-def counts_rows(table: Table, column: int) -> bool:
+def counts_rows(table: InputTable, column: int) -> bool:
     """Whether a column holds consecutive whole numbers, once each and in any order."""
     if len(table) < 2 or not table.is_numeric(column):
         return False
@@ -73,7 +73,7 @@ def toml_key(name: str) -> str:
 
 
 def roles_of(
-    table: Table, columns: Mapping[str, str] | None, roles: Iterable[str]
+    table: InputTable, columns: Mapping[str, str] | None, roles: Iterable[str]
 ) -> dict[str, int]:
     """The column that `columns` gives to each role. Roles are our names, as `key` spells them."""
     roles, found = list(roles), {}

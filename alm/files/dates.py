@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from alm.files.cells import MONTHS
-from alm.files.table import Table
+from alm.files.table import InputTable
 
 Order = Literal["day", "month", "year"]
 """Which number comes first, where the date itself does not show."""
@@ -20,7 +20,7 @@ _SPREADSHEET_ZERO = date(1899, 12, 30)
 _LAST_SHORT_YEAR = 2049
 
 
-def read_dates(table: Table, column: int, day_first: bool | None) -> list[date]:
+def read_dates(table: InputTable, column: int, day_first: bool | None) -> list[date]:
     """The column's dates. A bare year, quarter or month stands for its first day."""
     texts = table.texts(column).tolist()
     orders: list[Order] = ["day", "month"]

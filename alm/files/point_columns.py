@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from alm.files.cells import MISSING, words
 from alm.files.choosing import counts_rows, roles_of, toml_key
 from alm.files.sexes import COLUMN_NAMES
-from alm.files.table import Table
+from alm.files.table import InputTable
 
 _SPELLINGS = {
     "age": ("age", "issue age", "age at issue", "age at entry", "entry age"),
@@ -85,7 +85,7 @@ class Place:
     """Whether it is the term that is left, or the age now."""
 
 
-def places_of(table: Table, columns: Mapping[str, str], keys: PointKeys) -> dict[str, Place]:
+def places_of(table: InputTable, columns: Mapping[str, str], keys: PointKeys) -> dict[str, Place]:
     """The column for each key of a model point that the file has."""
     dismissed = [name for name, ours in columns.items() if ours == _UNUSED]
     unused = {i for name in dismissed if name != _THE_REST for i in table.matching(name)}
@@ -117,7 +117,7 @@ def places_of(table: Table, columns: Mapping[str, str], keys: PointKeys) -> dict
     }
 
 
-def _note_unread(table: Table, spare: list[int], keys: PointKeys) -> None:
+def _note_unread(table: InputTable, spare: list[int], keys: PointKeys) -> None:
     spelt = {i: " ".join(words(table.headings[i].own)) for i in spare}
     if unread := [i for i in spare if re.search(keys.terms, spelt[i])]:
         table.doubt(
@@ -130,7 +130,7 @@ def _key_of(role: str) -> str:
     return role.removesuffix("_months").rpartition("_")[2]
 
 
-def _role_of(table: Table, name: str, column: int) -> str:
+def _role_of(table: InputTable, name: str, column: int) -> str:
     """Our name for a column that holds this key, in the way that its heading says."""
     if name in _FROM_TODAY:
         role, signs = _FROM_TODAY[name]
@@ -139,7 +139,7 @@ def _role_of(table: Table, name: str, column: int) -> str:
     return name
 
 
-def _place(table: Table, name: str, role: str, column: int, keys: PointKeys) -> Place:
+def _place(table: InputTable, name: str, role: str, column: int, keys: PointKeys) -> Place:
     if name not in ("age", "term", "duration", *keys.periods):
         return Place(column, False, False)
     heading, months = table.headings[column], role in _IN_MONTHS
@@ -157,7 +157,7 @@ def _place(table: Table, name: str, role: str, column: int, keys: PointKeys) -> 
 
 
 def _likely(
-    table: Table, missing: list[str], spare: list[int], hints: Mapping[str, str]
+    table: InputTable, missing: list[str], spare: list[int], hints: Mapping[str, str]
 ) -> dict[int, str]:
     """The missing key that each of some spare columns seems to hold."""
     likely: dict[int, str] = {}
@@ -175,7 +175,7 @@ def _likely(
     return likely
 
 
-def _holds_figures(table: Table, column: int) -> bool:
+def _holds_figures(table: InputTable, column: int) -> bool:
     """Whether a column has numbers that could be those of a key."""
     if not table.is_numeric(column) or _IDENTIFIER.search(table.headings[column].said):
         return False
@@ -184,7 +184,9 @@ def _holds_figures(table: Table, column: int) -> bool:
     return not empty and not numbering
 
 
-def _check_missing(table: Table, missing: list[str], spare: list[int], keys: PointKeys) -> None:
+def _check_missing(
+    table: InputTable, missing: list[str], spare: list[int], keys: PointKeys
+) -> None:
     """Ask for `columns` where a default could hide a column that the file has."""
     likely = _likely(table, missing, spare, _HINTS | dict(keys.hints))
     if "term" in missing or set(likely.values()) - {"sex"}:

@@ -14,7 +14,7 @@ from alm.files.options import WITH_FILE, Label, RateOptions
 from alm.files.point_columns import Place, PointKeys, places_of
 from alm.files.reading import warn
 from alm.files.sexes import Sex, SexKey, sex_named
-from alm.files.table import Table, counted
+from alm.files.table import InputTable, counted
 from alm.files.tables import read_table
 from alm.files.units import scale_of, units_of_headings
 from alm.spec import Array, FilePath, Name
@@ -56,7 +56,7 @@ class BookKeys(RateOptions):
 class PointRows:
     """The rows that hold policies, as a list of values for each key of a model point."""
 
-    table: Table
+    table: InputTable
     values: dict[str, list[Any]]
     numbers: list[int]
     """Each row's place in the whole table, from 1."""
@@ -124,7 +124,7 @@ def read_points(options: BookKeys, keys: PointKeys) -> PointRows:
     return PointRows(table, values, (rows + 1).tolist(), sex_fault, per_year)
 
 
-def _times(table: Table, places: Mapping[str, Place], whole_years: bool) -> dict[str, Array]:
+def _times(table: InputTable, places: Mapping[str, Place], whole_years: bool) -> dict[str, Array]:
     """The duration, term and age that the file has, in years and from issue."""
     found: dict[str, Array] = {}
     for name in filter(places.__contains__, _TIMES):
@@ -139,7 +139,7 @@ def _times(table: Table, places: Mapping[str, Place], whole_years: bool) -> dict
     return found
 
 
-def _amounts(table: Table, name: str, column: int) -> tuple[list[float], str]:
+def _amounts(table: InputTable, name: str, column: int) -> tuple[list[float], str]:
     """A column of money or of policies, and the scale that its headings give it, in words."""
     heading = table.headings[column]
     scale = scale_of(heading)
@@ -153,7 +153,7 @@ def _amounts(table: Table, name: str, column: int) -> tuple[list[float], str]:
     return (table.numbers(column) * scale).tolist(), f" times {scale:,}" if scale > 1 else ""
 
 
-def _premiums_per_year(table: Table, column: int) -> int | None:
+def _premiums_per_year(table: InputTable, column: int) -> int | None:
     """1 or 12, if the headings say that the premiums are for a year or for a month."""
     said = table.headings[column].said
     if other := re.search(_OTHER_PERIODS, said):
@@ -166,7 +166,7 @@ def _premiums_per_year(table: Table, column: int) -> int | None:
 
 
 def _sexes(
-    table: Table, column: int, codes: Mapping[str, Sex]
+    table: InputTable, column: int, codes: Mapping[str, Sex]
 ) -> tuple[list[Sex | None], str | None]:
     """Each row's sex, and what is wrong with the first that is neither known nor blank."""
     texts, places = table.categories(column)

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from alm.files.blocks import Block, blocks_from
+from alm.files.blocks import TableExtent, blocks_from
 from alm.files.cells import MISSING, PADDING, PLAIN, DecimalMark, stored_text, tidy
 from alm.files.parquet import Parquet
 from alm.files.rows import COMMENT, Row, filled, is_comment
@@ -19,7 +19,7 @@ from alm.files.sheets import Delimited
 from alm.files.table import Cells
 
 
-def from_parquet(sheet: Parquet, block: Block) -> Cells | None:
+def from_parquet(sheet: Parquet, block: TableExtent) -> Cells | None:
     """The cells of the table that starts with `block`, if it is plain."""
     start = block.first[0]
     columns = [column[start - 1 :] for column in sheet.columns]
@@ -29,7 +29,7 @@ def from_parquet(sheet: Parquet, block: Block) -> Cells | None:
 
 
 def from_text(
-    sheet: Delimited, block: Block, head: list[Row], width: int, mark: DecimalMark | None
+    sheet: Delimited, block: TableExtent, head: list[Row], width: int, mark: DecimalMark | None
 ) -> Cells | None:
     """As `from_parquet`. The notes under the table are put in `block`."""
     if sheet.alignment or len(block.first[1]) != width:
@@ -64,7 +64,7 @@ def from_text(
     return Cells(columns, written, row_number)
 
 
-def _ending(sheet: Delimited, block: Block) -> tuple[int | None, Block | None]:
+def _ending(sheet: Delimited, block: TableExtent) -> tuple[int | None, TableExtent | None]:
     """The byte at which the table ends, and a copy of the block with what lies below that."""
     last = sheet.last_rows()
     sure = (i for i in reversed(range(len(last))) if block.surely_holds(last[i][0]))
@@ -86,7 +86,7 @@ def _type_of(head: list[Row], column: int, mark: DecimalMark) -> Any:
     return pa.float64() if plain else pa.string()
 
 
-def _is_plain(columns: list[Any], block: Block) -> bool:
+def _is_plain(columns: list[Any], block: TableExtent) -> bool:
     if not len(columns[0]):
         return False
     if not block.surely_holds([stored_text(column[-1].as_py(), None) for column in columns]):

@@ -1,7 +1,7 @@
 """Opens input files, and remembers what a run has read.
 
-A run reads each file once and keeps the result on a `Shelf`. Workers get the shelf in place of the
-files, and the files' hashes tell whether saved results are still good. The shelf also keeps what
+A run reads each file once and keeps the result on a `RunCache`. Workers get the cache in place of the
+files, and the files' hashes tell whether saved results are still good. The cache also keeps what
 each reader said that it read, and what it doubted.
 """
 
@@ -30,26 +30,26 @@ class Remarks:
 
 
 @dataclass
-class Shelf:
+class RunCache:
     """What each reader returned, with the SHA-256 of the files that it opened, and its remarks."""
 
     contents: dict[str, tuple[Any, dict[str, str]]] = field(default_factory=dict)
     remarks: list[Remarks] = field(default_factory=list)
 
 
-_shelf: ContextVar[Shelf | None] = ContextVar("shelf", default=None)
+_cache: ContextVar[RunCache | None] = ContextVar("cache", default=None)
 _hashes: ContextVar[dict[str, str] | None] = ContextVar("hashes", default=None)
 _remarks: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
 
 
-def readings(shelf: Shelf) -> list[str]:
+def readings(cache: RunCache) -> list[str]:
     """A line for each table that was read, which says what it was taken as. None is repeated."""
-    return list(dict.fromkeys(line for each in shelf.remarks for line in each.readings))
+    return list(dict.fromkeys(line for each in cache.remarks for line in each.readings))
 
 
-def warnings(shelf: Shelf) -> list[str]:
+def warnings(cache: RunCache) -> list[str]:
     """The doubts about the tables that did not stop the run. None is repeated."""
-    return list(dict.fromkeys(line for each in shelf.remarks for line in each.warnings))
+    return list(dict.fromkeys(line for each in cache.remarks for line in each.warnings))
 
 
 def report(line: str) -> None:
@@ -65,21 +65,21 @@ def warn(line: str) -> None:
 
 
 @contextmanager
-def using(shelf: Shelf) -> Iterator[dict[str, str]]:
-    """Serve reads from `shelf`. Gives the hash of each file that the enclosed code relies on."""
+def using(cache: RunCache) -> Iterator[dict[str, str]]:
+    """Serve reads from `cache`. Gives the hash of each file that the enclosed code relies on."""
     hashes: dict[str, str] = {}
-    outer_shelf, outer_hashes = _shelf.set(shelf), _hashes.set(hashes)
+    outer_cache, outer_hashes = _cache.set(cache), _hashes.set(hashes)
     try:
         yield hashes
     finally:
-        _shelf.reset(outer_shelf)
+        _cache.reset(outer_cache)
         _hashes.reset(outer_hashes)
 
 
 @contextmanager
 def reading_once() -> Iterator[None]:
     """Read no file twice within this block, even outside a run."""
-    with using(Shelf()) if _shelf.get() is None else nullcontext():
+    with using(RunCache()) if _cache.get() is None else nullcontext():
         yield
 
 
@@ -88,21 +88,21 @@ def cached_per_run(reader: Callable[Arguments, Content]) -> Callable[Arguments, 
 
     @functools.wraps(reader)
     def read(*args: Arguments.args, **keys: Arguments.kwargs) -> Content:
-        shelf, hashes = _shelf.get(), _hashes.get()
-        if shelf is None or hashes is None:
+        cache, hashes = _cache.get(), _hashes.get()
+        if cache is None or hashes is None:
             return reader(*args, **keys)
         key = repr((reader.__module__, reader.__name__, args, keys))
-        if key not in shelf.contents:
+        if key not in cache.contents:
             remarks = Remarks()
             outer = _remarks.set(remarks)
             try:
-                with using(shelf) as opened:
-                    shelf.contents[key] = reader(*args, **keys), opened
+                with using(cache) as opened:
+                    cache.contents[key] = reader(*args, **keys), opened
             finally:
                 _remarks.reset(outer)
-            shelf.remarks.append(remarks)
-        content: Content = shelf.contents[key][0]
-        hashes.update(shelf.contents[key][1])
+            cache.remarks.append(remarks)
+        content: Content = cache.contents[key][0]
+        hashes.update(cache.contents[key][1])
         return content
 
     return read

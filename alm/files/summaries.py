@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from alm.errors import InputError
 from alm.files.cells import bare, is_value, words
-from alm.files.table import Table, counted
+from alm.files.table import InputTable, counted
 from alm.spec import Array
 
 _ALSO_NAMES = r"min(imum)?|max(imum)?|count|s\.?d\.?|std\.?"
@@ -38,7 +38,7 @@ _STATISTICS: list[tuple[str, Callable[[Array], Array]]] = [
 ]
 
 
-def without_summary_rows(table: Table, apart: int, wanted: Collection[str]) -> Table:
+def without_summary_rows(table: InputTable, apart: int, wanted: Collection[str]) -> InputTable:
     """The table without its subtotals and the like.
 
     Its last `apart` rows follow a blank one. The `wanted` labels, made `bare`, are those that the
@@ -58,7 +58,7 @@ def without_summary_rows(table: Table, apart: int, wanted: Collection[str]) -> T
     return table.take(np.delete(np.arange(len(table)), list(left_off)))
 
 
-def _numbers(table: Table) -> Array:
+def _numbers(table: InputTable) -> Array:
     """The columns that hold only numbers and blanks, side by side."""
     found = []
     for column in range(len(table.names)):
@@ -67,7 +67,7 @@ def _numbers(table: Table) -> Array:
     return np.array(found).reshape(-1, len(table)).T
 
 
-def _suspects(table: Table, wanted: Collection[str]) -> dict[int, str]:
+def _suspects(table: InputTable, wanted: Collection[str]) -> dict[int, str]:
     """The rows whose labels speak of a summary, and those labels."""
     found: dict[int, str] = {}
     for column in filter(table.is_text, range(min(_LABEL_COLUMNS, len(table.names)))):
@@ -84,7 +84,7 @@ def _suspects(table: Table, wanted: Collection[str]) -> dict[int, str]:
     return dict(sorted(found.items()))
 
 
-def _labelled(table: Table, wanted: Collection[str]) -> dict[int, str]:
+def _labelled(table: InputTable, wanted: Collection[str]) -> dict[int, str]:
     """The rows that are labelled as summaries, where the label or their numbers leave no doubt."""
     suspects = _suspects(table, wanted)
     if not suspects:
@@ -126,7 +126,7 @@ def _near(row: Array, figures: Array, rounding: float) -> np.ndarray:
     return np.asarray(abs(row - figures) <= rounding * abs(figures))
 
 
-def _unlabelled(table: Table, apart: int, known: list[int]) -> range:
+def _unlabelled(table: InputTable, apart: int, known: list[int]) -> range:
     """The last rows, if they stand apart or lack a label, and start with totals or means."""
     label = table.take(np.array([len(table) - 1])).texts(0)[0] if table.is_text(0) else "0"
     start = len(table) - (apart if 0 < apart <= MOST_APART else not label)

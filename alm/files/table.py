@@ -54,7 +54,7 @@ class Origin:
 
 
 @dataclass
-class Table:
+class InputTable:
     """Named columns, whose faults are reported with the file, the row and the column."""
 
     origin: Origin

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from alm import machine
 from alm.errors import InputError
 from alm.files import quick
-from alm.files.blocks import Block, blocks_from, sums_up_by_year
+from alm.files.blocks import TableExtent, blocks_from, sums_up_by_year
 from alm.files.cells import PADDING, bare, decimal_evidence
 from alm.files.choosing import rows_where
 from alm.files.headers import Header, Names, expected, find_header, header_at
@@ -22,15 +22,24 @@ from alm.files.reading import checked
 from alm.files.rows import Row, filled, first_filled, is_comment, is_data, is_units
 from alm.files.sheets import MAX_COLUMNS, Delimited
 from alm.files.summaries import without_summary_rows
-from alm.files.table import Cells, Origin, Table, counted
+from alm.files.table import Cells, InputTable, Origin, counted
 from alm.files.workbooks import Workbook
 
-__all__ = ["RateOptions", "Table", "TableOptions", "open_sheet", "read_table", "table_from_rows"]
+__all__ = [
+    "InputTable",
+    "RateOptions",
+    "Table",
+    "TableOptions",
+    "open_sheet",
+    "read_table",
+    "table_from_rows",
+]
 
 MAX_BYTES = 20_000_000_000
 _QUICK_BYTES = 200_000
 _HEAD_ROWS = 200
 
+Table = InputTable  # the name by which studies.kinds.mix imports it
 Sheet = Delimited | Workbook | Parquet
 
 
@@ -50,7 +59,7 @@ def read_table(
     options: TableOptions,
     expect: Iterable[str] = (),
     headerless: bool = False,
-) -> Table:
+) -> InputTable:
     """Find a table in text, a workbook or Parquet, and keep the rows that `where` asks for.
 
     The header is the row that holds most of the names in `expect`, or else the one that is as wide
@@ -99,7 +108,7 @@ def read_table(
     return rows_where(without_summary_rows(table, block.apart, wanted), where)
 
 
-def table_from_rows(origin: Origin, header: Row, rows: list[Row]) -> Table:
+def table_from_rows(origin: Origin, header: Row, rows: list[Row]) -> InputTable:
     """A table whose header and rows the caller has found."""
     cells = _gather(origin.file, len(header[1]), rows.__iter__, ragged=True)
     return _table(origin, Header(header), cells, frozenset())
@@ -109,18 +118,18 @@ def _after(rows: Iterator[Row], start: int) -> Iterator[Row]:
     return dropwhile(lambda row: row[0] < start, rows)
 
 
-def _body(sheet: Sheet, block: Block) -> Iterator[Row]:
+def _body(sheet: Sheet, block: TableExtent) -> Iterator[Row]:
     rows = takewhile(lambda row: row[0] <= block.last, _after(sheet.rows(), block.first[0]))
     return (row for row in rows if not is_comment(row[1]))
 
 
-def _width(block: Block) -> int:
+def _width(block: TableExtent) -> int:
     return len((block.header.main or block.first)[1])
 
 
 def _first_block(
     file: str, sheet: Sheet, options: TableOptions, names: Names, headerless: bool
-) -> tuple[Block, list[Row]]:
+) -> tuple[TableExtent, list[Row]]:
     """The first table as far as its first row, and some rows from there on."""
     stated = 0 if isinstance(sheet, Parquet) else options.header_row
     head = list(islice(_after(sheet.rows(), (stated or 0) - 10), _HEAD_ROWS))
@@ -141,7 +150,7 @@ def _first_block(
             f"{file}, row {body[0][0]}: expected a header, but found numbers. If that or another "
             "row is the header, set header_row."
         )
-    block = Block(header, body[0])
+    block = TableExtent(header, body[0])
     top = header.rows[0][0] if header.rows else body[0][0]
     block.title = next((first_filled(cells) for n, cells in head if n == top - 1), "")
     block.preamble = tuple(" ".join(cells).strip() for number, cells in head if number < top)
@@ -153,7 +162,7 @@ def _first_block(
     return block, [row for row in body if not is_comment(row[1]) and is_data(row[1])]
 
 
-def _choose(file: str, blocks: list[Block], options: TableOptions) -> Block:
+def _choose(file: str, blocks: list[TableExtent], options: TableOptions) -> TableExtent:
     if options.part:
         if options.part > len(blocks):
             count = counted(len(blocks), "table")
@@ -187,7 +196,7 @@ def _gather(file: str, width: int, rows: Callable[[], Iterator[Row]], ragged: bo
     return Cells(columns, columns.__getitem__, lambda i: next(islice(rows(), i, None))[0])
 
 
-def _table(origin: Origin, header: Header, cells: Cells, names: Names) -> Table:
+def _table(origin: Origin, header: Header, cells: Cells, names: Names) -> InputTable:
     """A table without the columns that have neither name nor content."""
 
     def has_content(position: int) -> bool:
@@ -199,17 +208,17 @@ def _table(origin: Origin, header: Header, cells: Cells, names: Names) -> Table:
         return bool(pc.any(pc.not_equal(pc.utf8_trim(column, PADDING), "")).as_py())
 
     headings = headings_of(header, len(cells.columns), names)
-    return Table(origin, [h for h in headings if h.own or has_content(h.position)], cells)
+    return InputTable(origin, [h for h in headings if h.own or has_content(h.position)], cells)
 
 
-def _titles(block: Block, first: Block, options: TableOptions) -> tuple[str, ...]:
+def _titles(block: TableExtent, first: TableExtent, options: TableOptions) -> tuple[str, ...]:
     """The lines that speak of a table. Those over a stated header may belong to another."""
     if block is not first or options.header_row:
         return (block.title,)
     return block.preamble
 
 
-def _place(block: Block, blocks: list[Block]) -> str:
+def _place(block: TableExtent, blocks: list[TableExtent]) -> str:
     main = block.header.main
     if main is None:
         return f" from row {block.first[0]}, with no header"
@@ -220,7 +229,7 @@ def _place(block: Block, blocks: list[Block]) -> str:
     return place
 
 
-def _remark(table: Table, block: Block, names: Names, options: TableOptions) -> None:
+def _remark(table: InputTable, block: TableExtent, names: Names, options: TableOptions) -> None:
     """Say which rows were not read, and warn where they may have been meant as data."""
     header = block.header
     others = [

@@ -8,7 +8,7 @@ from alm.files.cells import bare, words
 from alm.files.choosing import roles_of, toml_key
 from alm.files.headings import Heading
 from alm.files.options import TableOptions
-from alm.files.table import Table
+from alm.files.table import InputTable
 from alm.files.units import units_of_headings
 
 Holds = Literal["returns", "index"]
@@ -46,7 +46,7 @@ class Columns:
 
 
 def choose_columns(
-    table: Table, options: TableOptions, values: Holds | None, dividends: str | None
+    table: InputTable, options: TableOptions, values: Holds | None, dividends: str | None
 ) -> Columns:
     """The columns that the keys name, and for the rest those whose headings leave no doubt."""
     given = roles_of(table, options.columns, ("date", "price", "return", "dividend"))
@@ -83,7 +83,7 @@ def choose_columns(
     return Columns(date, value, holds == "index", dividend, value == given.get("return"))
 
 
-def _refuse_yields(table: Table, column: int) -> None:
+def _refuse_yields(table: InputTable, column: int) -> None:
     heading = table.headings[column]
     stated = heading.unit or units_of_headings(heading) or "yield" in heading.words
     if stated or table.has_percent_signs(column):
@@ -117,12 +117,12 @@ def _has_dividends(heading: Heading) -> bool:
     return bool(ticker or total or _TOTAL.search(heading.said))
 
 
-def _among(table: Table, spellings: tuple[str, ...], skip: int) -> list[int]:
+def _among(table: InputTable, spellings: tuple[str, ...], skip: int) -> list[int]:
     names = set(map(bare, spellings))
     return [i for i in table.named if i != skip and bare(table.headings[i].own) in names]
 
 
-def _prices(table: Table, date: int) -> list[int]:
+def _prices(table: InputTable, date: int) -> list[int]:
     """The likeliest columns of prices: adjusted before raw, and nominal before real."""
     adjusted = [i for i in table.named if _is_adjusted(table.headings[i])]
     adjusted = [i for i in adjusted if _has_dividends(table.headings[i])] or adjusted
@@ -131,7 +131,7 @@ def _prices(table: Table, date: int) -> list[int]:
     return [i for i in found if not _is_real(table.headings[i])] or found
 
 
-def _default(table: Table, date: int, values: Holds | None, dividend: int | None) -> int:
+def _default(table: InputTable, date: int, values: Holds | None, dividend: int | None) -> int:
     prices, returns = _prices(table, date), _among(table, _RETURNS, date)
     if prices:  # a return under other headings, such as Bond, is not the prices' own
         returns = [i for i in returns if values or len(table.headings[i].stack) == 1]
@@ -179,7 +179,7 @@ def _holds(heading: Heading) -> Holds | None:
     return None
 
 
-def _dividends_of(table: Table, price: int, date: int, asked: bool) -> int | None:
+def _dividends_of(table: InputTable, price: int, date: int, asked: bool) -> int | None:
     """The dividends that belong to these prices. Those of another series are never added."""
     heading = table.headings[price]
     plain = _among(table, (*_DIVIDENDS, *_PAYMENTS) if asked else _DIVIDENDS, price)

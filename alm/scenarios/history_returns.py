@@ -6,7 +6,7 @@ import numpy as np
 
 from alm.files.cells import Unit
 from alm.files.choosing import toml_key
-from alm.files.table import Table, counted
+from alm.files.table import InputTable, counted
 from alm.scenarios import history_steps as steps
 from alm.scenarios.headed import is_logarithm, other_span
 from alm.scenarios.history_columns import Columns
@@ -37,7 +37,9 @@ class Returns:
         return np.asarray((price[steps:] + paid) / price[:-steps] - 1)
 
 
-def from_prices(table: Table, dates: np.ndarray, at: Columns, dividends: str | None) -> Returns:
+def from_prices(
+    table: InputTable, dates: np.ndarray, at: Columns, dividends: str | None
+) -> Returns:
     """The returns of an index, and of any dividends. The rows are in order of date."""
     gap = steps.days_apart(dates)
     prices = table.numbers(at.value, blanks=True)
@@ -90,7 +92,7 @@ def from_prices(table: Table, dates: np.ndarray, at: Columns, dividends: str | N
     return _finish(table, at, Returns(returns, per_year, income), dates[rows], meanings, gap)
 
 
-def from_returns(table: Table, dates: np.ndarray, at: Columns, given: Unit | None) -> Returns:
+def from_returns(table: InputTable, dates: np.ndarray, at: Columns, given: Unit | None) -> Returns:
     """The returns in a column, compounded to months if they are daily or weekly."""
     gap, unit = steps.days_apart(dates), table.unit(at.value, given)
     coded = np.isin(table.numbers(at.value, "decimal", blanks=True), _MISSING_CODES)
@@ -119,7 +121,7 @@ def from_returns(table: Table, dates: np.ndarray, at: Columns, given: Unit | Non
     return _finish(table, at, Returns(returns, per_year), dates[rows], (meaning,), gap)
 
 
-def _trimmed(table: Table, dates: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _trimmed(table: InputTable, dates: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The rows from the first that has its values to the last."""
     usable = np.flatnonzero(known)
     if len(usable) < 3:
@@ -131,7 +133,7 @@ def _trimmed(table: Table, dates: np.ndarray, known: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _check_span(table: Table, column: int, months: int) -> None:
+def _check_span(table: InputTable, column: int, months: int) -> None:
     if said := other_span(table.headings[column].said, months):
         raise table.error(
             f"it is headed {said!r}, but each return must be over the step from the row before. "
@@ -141,7 +143,7 @@ def _check_span(table: Table, column: int, months: int) -> None:
         )
 
 
-def _check_size(table: Table, column: int, returns: Array, per_year: float) -> None:
+def _check_size(table: InputTable, column: int, returns: Array, per_year: float) -> None:
     drift = abs(float(np.median(returns))) * per_year
     if np.median(abs(returns)) * per_year**0.5 > 0.5 or (drift > 1 and per_year > 12):
         raise table.error(
@@ -156,7 +158,7 @@ def _check_size(table: Table, column: int, returns: Array, per_year: float) -> N
 
 
 def _finish(
-    table: Table,
+    table: InputTable,
     at: Columns,
     returns: Returns,
     dates: np.ndarray,

@@ -8,7 +8,7 @@ import numpy as np
 from alm.files.cells import stands_for_value
 from alm.files.choosing import where_cure
 from alm.files.dates import read_dates
-from alm.files.table import Table, counted
+from alm.files.table import InputTable, counted
 
 _WEEK = 7
 _SUMMARY = re.compile(
@@ -16,7 +16,7 @@ _SUMMARY = re.compile(
 )
 
 
-def without_summaries(table: Table, column: int) -> Table:
+def without_summaries(table: InputTable, column: int) -> InputTable:
     """The table without any last rows that have a word, or a span of years, in place of a date."""
     labels, end = table.texts(column), len(table)
     while end > 1 and _SUMMARY.fullmatch(labels[end - 1]) and not stands_for_value(labels[end - 1]):
@@ -29,7 +29,7 @@ def without_summaries(table: Table, column: int) -> Table:
     return table.take(np.arange(end))
 
 
-def dates_of(table: Table, column: int, day_first: bool | None) -> np.ndarray:
+def dates_of(table: InputTable, column: int, day_first: bool | None) -> np.ndarray:
     """Each row's date, from one column, or from a column of months and one of years."""
     years = table.find("year")
     if years not in (None, column) and column == table.find("month") and table.is_numeric(column):
@@ -43,7 +43,7 @@ def dates_of(table: Table, column: int, day_first: bool | None) -> np.ndarray:
     return np.array(read_dates(table, column, day_first), dtype="datetime64[D]")
 
 
-def refuse_repeats(table: Table, dates: np.ndarray, column: int, used: Sequence[int]) -> None:
+def refuse_repeats(table: InputTable, dates: np.ndarray, column: int, used: Sequence[int]) -> None:
     """Refuse a date that comes twice, as it does in a file of several series. `dates` are sorted."""
     repeated = np.append(False, dates[1:] == dates[:-1])
     if repeated.any():
@@ -73,7 +73,7 @@ def _missed(first: np.ndarray, last: np.ndarray, gap: int) -> np.ndarray:
     return np.asarray((last - first).astype(int) + 1 >= gap)
 
 
-def month_ends(table: Table, dates: np.ndarray, gap: int) -> np.ndarray:
+def month_ends(table: InputTable, dates: np.ndarray, gap: int) -> np.ndarray:
     """The last row of each month, without a final month that is not over."""
     ends = np.flatnonzero(np.append(_months(dates[1:]) != _months(dates[:-1]), True))
     closes = _month_ends(dates[ends])
@@ -90,7 +90,7 @@ def month_ends(table: Table, dates: np.ndarray, gap: int) -> np.ndarray:
     return ends
 
 
-def whole_months(table: Table, dates: np.ndarray, gap: int, column: int) -> np.ndarray:
+def whole_months(table: InputTable, dates: np.ndarray, gap: int, column: int) -> np.ndarray:
     """For returns: the row before the first whole month, or -1, and the last row of each."""
     holes = np.append(False, np.diff(dates).astype(int) > 2 * _WEEK)
     table.refuse(holes, column, "follows a gap of over two weeks: returns are missing.")
@@ -102,7 +102,7 @@ def whole_months(table: Table, dates: np.ndarray, gap: int, column: int) -> np.n
     return np.append(-1, ends)
 
 
-def without_latest_day(table: Table, dates: np.ndarray) -> int:
+def without_latest_day(table: InputTable, dates: np.ndarray) -> int:
     """How many rows to keep of a monthly download that ends with a second row for this month."""
     months = _months(dates)
     if len(dates) > 3 and months[-1] == months[-2] and len(set(months)) == len(dates) - 1:
@@ -114,7 +114,7 @@ def without_latest_day(table: Table, dates: np.ndarray) -> int:
     return len(dates)
 
 
-def steps_per_year(table: Table, dates: np.ndarray, rows: np.ndarray, column: int) -> int:
+def steps_per_year(table: InputTable, dates: np.ndarray, rows: np.ndarray, column: int) -> int:
     """The number of steps in a year, once the dates of these rows are known to be regular."""
     if len(rows) < 3:
         raise table.error("it covers fewer than three whole months.")

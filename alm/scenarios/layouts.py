@@ -7,7 +7,7 @@ import numpy as np
 
 from alm.files.cells import Unit, key, tidy
 from alm.files.headings import matching
-from alm.files.table import Table
+from alm.files.table import InputTable
 from alm.scenarios.series_names import choose_series
 from alm.scenarios.steps import STEP_NAMES, Timing, step_column, step_headings, time_columns
 from alm.spec import Array
@@ -24,7 +24,7 @@ class Series:
     values: Array
     unit: Unit | None
     """How it is written, if the user or the file says."""
-    table: Table
+    table: InputTable
     cell: Callable[[int, int], tuple[int, int]]
 
     def refuse(self, faulty: np.ndarray, cause: str, skip: int = 0) -> None:
@@ -39,7 +39,7 @@ class Series:
 class Layout:
     """A file's series under our names."""
 
-    table: Table
+    table: InputTable
     series: dict[str, list[Series]]
     timing: Timing
     axes: str
@@ -51,7 +51,7 @@ class Layout:
         return self.table.file
 
 
-def arrange(table: Table, columns: Mapping[str, str], unit: Unit | None) -> Layout:
+def arrange(table: InputTable, columns: Mapping[str, str], unit: Unit | None) -> Layout:
     """Find the series of a file that holds them all."""
     axes = {ours: table.column(theirs) for theirs, ours in columns.items() if ours in AXES}
     columns = {theirs: ours for theirs, ours in columns.items() if ours not in AXES}
@@ -72,7 +72,7 @@ def arrange(table: Table, columns: Mapping[str, str], unit: Unit | None) -> Layo
 
 
 def arrange_one_asset(
-    table: Table, name: str, columns: Mapping[str, str], unit: Unit | None
+    table: InputTable, name: str, columns: Mapping[str, str], unit: Unit | None
 ) -> Layout:
     """A file with a row for each scenario of one asset, which may have no header."""
     given = [theirs for theirs, ours in columns.items() if ours == "scenario"]
@@ -92,12 +92,12 @@ def arrange_one_asset(
     return Layout(table, {name: [series]}, timing, _across_axes(table, scenario, times))
 
 
-def _across_axes(table: Table, scenario: int | None, times: list[int]) -> str:
+def _across_axes(table: InputTable, scenario: int | None, times: list[int]) -> str:
     rows = "a scenario in each row" if scenario is None else f"{table.label(scenario)} as scenarios"
     return f"{rows}; {table.label(times[0])} to {table.label(times[-1])} as steps"
 
 
-def _ranks(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
+def _ranks(table: InputTable, column: int) -> tuple[np.ndarray, np.ndarray]:
     """The scenarios' labels in order, and each row's place among them."""
     if table.is_numeric(column):
         distinct, ranks = np.unique(table.integers(column), return_inverse=True)
@@ -114,7 +114,7 @@ def _ranks(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _down(
-    table: Table,
+    table: InputTable,
     scenario: int,
     step: int,
     per_year: int | None,
@@ -169,7 +169,7 @@ def _down(
     return Layout(table, found, timing, axes)
 
 
-def _in_order(table: Table, scenario: int, steps: np.ndarray, first: int, length: int) -> bool:
+def _in_order(table: InputTable, scenario: int, steps: np.ndarray, first: int, length: int) -> bool:
     """Whether the rows run through each scenario's steps in turn, which saves sorting them."""
     if len(table) % length or not table.is_numeric(scenario):
         return False
@@ -181,7 +181,9 @@ def _in_order(table: Table, scenario: int, steps: np.ndarray, first: int, length
     )
 
 
-def _order(table: Table, scenario: int, step: int, steps: np.ndarray, length: int) -> np.ndarray:
+def _order(
+    table: InputTable, scenario: int, step: int, steps: np.ndarray, length: int
+) -> np.ndarray:
     """The rows in order of scenario and step, once each is known to be there exactly once."""
     labels, ranks = _ranks(table, scenario)
     table.refuse(steps > len(table), step, "is beyond any step that the file could reach.")
@@ -206,7 +208,9 @@ def _order(table: Table, scenario: int, step: int, steps: np.ndarray, length: in
     return order
 
 
-def _across(table: Table, scenario: int, columns: Mapping[str, str], unit: Unit | None) -> Layout:
+def _across(
+    table: InputTable, scenario: int, columns: Mapping[str, str], unit: Unit | None
+) -> Layout:
     times, timing = time_columns(table)
     # Prophet's first column, headed like !6, only marks the rows.
     naming = [
@@ -243,7 +247,7 @@ def _across(table: Table, scenario: int, columns: Mapping[str, str], unit: Unit 
 
 
 def _rows_by_scenario(
-    table: Table, labels: np.ndarray, ranks: np.ndarray, rows: np.ndarray, series: str
+    table: InputTable, labels: np.ndarray, ranks: np.ndarray, rows: np.ndarray, series: str
 ) -> np.ndarray:
     """The rows of one series in order of scenario, once each is known to have exactly one."""
     seen = np.bincount(ranks[rows], minlength=len(labels))
@@ -257,7 +261,7 @@ def _rows_by_scenario(
 
 
 def _row_series(
-    table: Table, label: str, rows: np.ndarray, times: list[int], unit: Unit | None
+    table: InputTable, label: str, rows: np.ndarray, times: list[int], unit: Unit | None
 ) -> Series:
     """One series from its own rows, so that those of other series need not be clean."""
     own = table if np.array_equal(rows, np.arange(len(table))) else table.take(rows)

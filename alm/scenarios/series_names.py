@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 from alm.errors import unknown
 from alm.files.cells import key
-from alm.files.table import Table
+from alm.files.table import InputTable
 from alm.scenarios.paths import RATES
 
 
 def choose_series(
-    table: Table, available: Mapping[str, list[str]], columns: Mapping[str, str]
+    table: InputTable, available: Mapping[str, list[str]], columns: Mapping[str, str]
 ) -> dict[str, list[str]]:
     """For each of our names, the file's series that add up to it.
 

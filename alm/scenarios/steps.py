@@ -9,7 +9,7 @@ import numpy as np
 from alm.errors import InputError
 from alm.files.cells import key, looks_like_date
 from alm.files.dates import parse_dates
-from alm.files.table import Table
+from alm.files.table import InputTable
 
 STEP_NAMES = {"year": 1, "month": 12, "step": None, "timestep": None, "time": None, "period": None}
 _STEP_HEADING = re.compile(r"(year|month|step|timestep|time|period|t)?_?(\d+(?:\.\d+)?)")
@@ -28,7 +28,7 @@ class Timing(NamedTuple):
     steps_per_year: int | None
 
 
-def step_column(table: Table, column: int, per_year: int | None) -> tuple[np.ndarray, Timing]:
+def step_column(table: InputTable, column: int, per_year: int | None) -> tuple[np.ndarray, Timing]:
     """Each row's step, from a column of step numbers, dates or calendar years."""
     if table.is_numeric(column) and not _starts_with_date(table, column):
         try:
@@ -66,13 +66,13 @@ def _count_fractions(times: np.ndarray) -> tuple[np.ndarray, Timing] | None:
     return None
 
 
-def _starts_with_date(table: Table, column: int) -> bool:
+def _starts_with_date(table: InputTable, column: int) -> bool:
     """Whether a column that passes for numbers holds dates such as 30.06.2021."""
     return table.is_text(column) and looks_like_date(table.take(np.arange(1)).texts(column)[0])
 
 
 def _count_dates(
-    table: Table, texts: Sequence[str], column: int | None
+    table: InputTable, texts: Sequence[str], column: int | None
 ) -> tuple[np.ndarray, int | None]:
     """Each date's step, and the steps in a year. Even spacing shows whether the day comes first."""
     found = []
@@ -93,13 +93,13 @@ def _count_dates(
     return months // (stride or 1), 12 // stride if stride else None
 
 
-def step_headings(table: Table) -> dict[int, re.Match[str]]:
+def step_headings(table: InputTable) -> dict[int, re.Match[str]]:
     """The columns that are headed by a number, or by a word such as month and a number."""
     matches = {i: _STEP_HEADING.fullmatch(key(table.headings[i].own)) for i in table.named}
     return {i: match for i, match in matches.items() if match}
 
 
-def time_columns(table: Table) -> tuple[list[int], Timing]:
+def time_columns(table: InputTable) -> tuple[list[int], Timing]:
     """In order, the columns that are headed by a step or a date."""
     matches = step_headings(table)
     times = {i: float(match[2]) for i, match in matches.items()}

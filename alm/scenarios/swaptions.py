@@ -10,7 +10,7 @@ from alm.curves.curve import Curve, fit
 from alm.errors import InputError
 from alm.files.options import WITH_FILE
 from alm.files.reading import cached_per_run
-from alm.files.table import Table
+from alm.files.table import InputTable
 from alm.files.tables import TableOptions, read_table
 from alm.files.terms import years_in
 from alm.scenarios.short_rate import ShortRate
@@ -72,7 +72,7 @@ def _expand(given: Any) -> Any:
 SwaptionsKey = Annotated[Swaptions, BeforeValidator(_expand)]
 
 
-def _years(table: Table, column: int) -> list[float | None]:
+def _years(table: InputTable, column: int) -> list[float | None]:
     terms = [years_in(text) for text in table.texts(column)]
     table.refuse(np.array([x is None for x in terms]), column, "is not a term, such as 5 or 6M.")
     return terms

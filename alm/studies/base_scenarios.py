@@ -8,7 +8,7 @@ import pandas as pd
 
 from alm.applicability import idle_keys
 from alm.errors import InputError
-from alm.files.reading import Shelf, readings, using, warnings
+from alm.files.reading import RunCache, readings, using, warnings
 from alm.scenarios import HullWhite, ScenarioSet, martingale_test, summarise
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.martingale import not_risk_neutral
@@ -38,7 +38,7 @@ def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> BaseScenari
     first = Plan(path, changes).cases[0].study
     if not isinstance(first, ScenarioStudy):
         raise InputError(f"A study of kind {first.kind!r} has no scenarios.")
-    with using(shelf := Shelf()) as inputs:
+    with using(cache := RunCache()) as inputs:
         stream = first.stream()
         stream.require_memory(copies=2)
         scenarios, notes = stream.collect(), list(first.source_cautions())
@@ -53,4 +53,4 @@ def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> BaseScenari
     if scenarios.years >= 1 and is_neutral(first.shocks):
         notes += doubts(expectations(stream_of(scenarios).cut(int(scenarios.years), 1).collect()))
     protected = {Path(name).resolve() for name in (str(path), *inputs)}
-    return BaseScenarios(scenarios, tables, protected, readings(shelf), warnings(shelf) + notes)
+    return BaseScenarios(scenarios, tables, protected, readings(cache), warnings(cache) + notes)

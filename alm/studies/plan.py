@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from alm.applicability import idle_keys
 from alm.errors import AlmError, ContradictionError, InfeasibleError, InputError, SolverError
 from alm.estimates import Estimate, columns
-from alm.files.reading import Shelf, using
+from alm.files.reading import RunCache, using
 from alm.notes import no_effect, remark
 from alm.spec import input_error, locate, plain_name, study_folder
 from alm.studies import files, keys
@@ -80,7 +80,7 @@ class Plan:
         if count > MAX_CASES:
             many = f"{count:,}" if count < 1e18 else "so many"
             raise InputError(f"sweep: {many} cases are over the limit of {MAX_CASES:,}.")
-        self.shelf = Shelf()
+        self.cache = RunCache()
         self.cases: list[Case] = []
         points = [
             dict(zip(self.sweep, x, strict=True)) for x in itertools.product(*self.sweep.values())
@@ -142,7 +142,7 @@ class Plan:
             try:
                 with (
                     _within(case.name, case.point, case is self.cases[0]),
-                    using(self.shelf) as case.inputs,
+                    using(self.cache) as case.inputs,
                 ):
                     case.study.check()
                     first = self.cases[case.base or 0].study
@@ -195,7 +195,7 @@ class Plan:
         """Run one case. A failure becomes its status."""
         case = self.cases[index]
         try:
-            with using(self.shelf):
+            with using(self.cache):
                 if case.study.solve is None:
                     return case.study.run(keep)
                 return self._given(case, keep) if case.sets_goal else self._seek(case, keep)

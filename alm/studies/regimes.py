@@ -14,7 +14,7 @@ SHOWN = ("solvency_ratio", "own_funds", "scr", "ce_annual")
 _NO_CHANGE = 1e-9
 
 
-def standing(capital: Capital, curve: Curve | None, figures: Figures) -> dict[str, Any]:
+def base_position(capital: Capital, curve: Curve | None, figures: Figures) -> dict[str, Any]:
     """What other cases need to know of the base case, as plain data."""
     return {
         "capital": capital.model_dump(mode="json"),

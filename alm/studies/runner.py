@@ -15,7 +15,7 @@ from alm.studies.outcome import SOLVED, Outcome
 from alm.studies.plan import FAILURES, Plan
 from alm.studies.record import Record, frames
 from alm.studies.unchanged import unchanged
-from alm.studies.workers import Local
+from alm.studies.workers import LocalWorkers
 
 
 def run_study(
@@ -33,7 +33,7 @@ def run_study(
     folder = None if out is None else Folder(out)
     if folder:
         folder.prepare()
-    with closing(Cluster(plan, scheduler) if scheduler else Local(plan, workers)) as pool:
+    with closing(Cluster(plan, scheduler) if scheduler else LocalWorkers(plan, workers)) as pool:
         finished = list(track(_outcomes(plan, pool, folder), "Cases", len(plan.cases)))
     outcomes = [outcome for _, outcome, _ in sorted(finished, key=lambda item: item[0])]
     statuses = {outcome.status for outcome in outcomes}
@@ -43,7 +43,7 @@ def run_study(
 
 
 def _outcomes(
-    plan: Plan, pool: Local | Cluster, folder: Folder | None
+    plan: Plan, pool: LocalWorkers | Cluster, folder: Folder | None
 ) -> Iterator[tuple[int, Outcome, bool]]:
     """Each case's position and outcome, and whether it was saved before. Base cases go first."""
     choices: dict[int | None, Any] = {None: None}
@@ -69,7 +69,7 @@ def _outcomes(
 
 def _record(plan: Plan, outcomes: list[Outcome], reused: int) -> Record:
     first = plan.cases[0].study
-    cases, doubts = [], warnings(plan.shelf)
+    cases, doubts = [], warnings(plan.cache)
     for case, outcome, more in zip(plan.cases, outcomes, unchanged(plan, outcomes), strict=True):
         scenarios = getattr(case.study, "scenarios", None)
         cases.append(
@@ -86,5 +86,5 @@ def _record(plan: Plan, outcomes: list[Outcome], reused: int) -> Record:
         inputs=plan.inputs,
         versions=provenance.versions(),
         reused=reused,
-        readings=readings(plan.shelf),
+        readings=readings(plan.cache),
     )

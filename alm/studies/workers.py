@@ -23,14 +23,14 @@ _WORKER_BYTES = 1_500_000_000
 _plan: Plan
 
 
-class Local:
+class LocalWorkers:
     """Runs cases here, and brings in more processes once that would save more than it costs."""
 
     def __init__(self, plan: Plan, workers: int | None) -> None:
         self._plan, self._pool = plan, None
         self._eager = workers is not None
         self._size = workers or min(machine.threads(), max(machine.memory() // _WORKER_BYTES, 1))
-        with using(plan.shelf):
+        with using(plan.cache):
             study = plan.cases[0].study
             if workers is None and (
                 study.uses_all_threads or not all(is_self_contained(c.study) for c in plan.cases)

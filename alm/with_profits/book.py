@@ -49,7 +49,7 @@ class ModelPoint(Spec):
     """The sex of the lives, for a table for each sex. By default the fund's."""
 
     @model_validator(mode="after")
-    def _check_standing(self) -> Self:
+    def _check_in_force(self) -> Self:
         if self.duration >= self.term:
             raise ValueError(f"the duration ({self.duration}) has reached the term.")
         if not self.liability and not self.premium:

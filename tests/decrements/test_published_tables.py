@@ -5,7 +5,7 @@ import pytest
 from alm import InputError
 from alm.decrements import Decrement
 from alm.decrements.decrement import exits
-from alm.files.reading import Shelf, readings, using, warnings
+from alm.files.reading import RunCache, readings, using, warnings
 from alm.unit_linked import Contract
 
 RATES = [0.01, 0.02, 0.03]
@@ -94,9 +94,9 @@ def test_attained_ages_are_not_taken_for_ages_at_issue(yearly):
 
 def test_a_plain_age_beside_a_duration_is_the_age_at_issue_with_a_warning(write):
     table = Decrement(table=write("t.csv", rows("age,duration,qx", "{x},1,{q}\n{x},2,{h}")))
-    with using(shelf := Shelf()):
+    with using(cache := RunCache()):
         assert table.yearly(2, 60).tolist() == [0.01, 0.005]
-    assert "'age' as issue ages" in readings(shelf)[0] and "Set ages" in warnings(shelf)[0]
+    assert "'age' as issue ages" in readings(cache)[0] and "Set ages" in warnings(cache)[0]
 
 
 def test_the_last_of_a_table_s_single_issue_ages_is_not_a_band_of_five(write):

@@ -44,7 +44,7 @@ def test_sweeps_cases_and_set_reach_where_and_columns(study, cli):
     plan = Plan(study, {})
     assert rates(plan) == expected
     plan.check()
-    assert len(readings(plan.shelf)) == 7
+    assert len(readings(plan.cache)) == 7
     assert (
         cli("run", study, "--set", "contract.mortality.where.Sex=F", "--out", "out").exit_code == 0
     )

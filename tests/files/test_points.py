@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from alm import InputError
-from alm.files.reading import Shelf, readings, using, warnings
+from alm.files.reading import RunCache, readings, using, warnings
 from alm.unit_linked import Book, Contract, ModelPoint
 from alm.unit_linked.book import policies_of
 
@@ -40,11 +40,11 @@ def test_months_by_key_and_a_column_that_is_not_meant(write):
 
 def test_optional_columns_take_their_defaults_and_empty_points_are_left_off(write):
     path = write("b.csv", "term,fund,guarantee,count,x\n0,?,,0,1\n10,1100,1000,5,1\n8,9,9,0,1\n")
-    with using(shelf := Shelf()):
+    with using(cache := RunCache()):
         book = Book(file=path, columns={"x": "unused"})
         assert book.read() == (POINT.replace(age=None, duration=0),)
-    assert "age is the contract's, duration is 0, premium is 0" in readings(shelf)[0]
-    assert "2 model points with a count of 0" in warnings(shelf)[0]
+    assert "age is the contract's, duration is 0, premium is 0" in readings(cache)[0]
+    assert "2 model points with a count of 0" in warnings(cache)[0]
     with pytest.raises(InputError, match=r"model point 2: .*age is required"):
         policies_of(book, Contract(mortality="soa:400"))
 

@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 from alm import InputError
-from alm.files.reading import Shelf, cached_per_run, readings, report, using, warn, warnings
+from alm.files.reading import RunCache, cached_per_run, readings, report, using, warn, warnings
 
 
 @cached_per_run
@@ -15,10 +15,10 @@ def read(name, attempt=0):
 
 
 def test_remarks_keep_their_order_through_pickling_and_are_not_repeated():
-    with using(shelf := Shelf()):
+    with using(cache := RunCache()):
         read("b")
         read("a")
-    with using(copy := pickle.loads(pickle.dumps(shelf))):
+    with using(copy := pickle.loads(pickle.dumps(cache))):
         read("b")
         read("a", attempt=1)
         read("c")
@@ -27,6 +27,6 @@ def test_remarks_keep_their_order_through_pickling_and_are_not_repeated():
 
 
 def test_a_read_that_fails_says_nothing():
-    with using(shelf := Shelf()), pytest.raises(InputError):
+    with using(cache := RunCache()), pytest.raises(InputError):
         read("bad")
-    assert readings(shelf) == warnings(shelf) == []
+    assert readings(cache) == warnings(cache) == []

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from alm import InputError, SolverError
-from alm.files.reading import Shelf, readings, using, warnings
+from alm.files.reading import RunCache, readings, using, warnings
 from alm.scenarios import History, fit
 
 PRICES = [100, 110, 99, 108.9]
@@ -88,14 +88,14 @@ def test_rows_that_sum_up_the_table_are_left_off_with_a_note(read, label):
 
 
 def test_a_run_says_what_it_read(read):
-    with using(shelf := Shelf()):
+    with using(cache := RunCache()):
         read(STACKED)
-    assert readings(shelf) == [
+    assert readings(cache) == [
         "h.csv: 4 rows under the header in row 5; 1 row below the table left off, from 'The last "
         "price is a guess'; 'Date' as dates; 'Stock Comp. P' as prices; 'Dividend D' as dividends "
         "for a year; 2 monthly returns, using 2020-09 to 2020-11."
     ]
-    assert warnings(shelf) == ["h.csv: used 2020-09 to 2020-11; 1 row at an end lacks a value."]
+    assert warnings(cache) == ["h.csv: used 2020-09 to 2020-11; 1 row at an end lacks a value."]
 
 
 def test_a_monthly_block_a_yearly_one_and_a_code_for_missing(read):

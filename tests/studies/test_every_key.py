@@ -47,7 +47,7 @@ EXEMPT = {
     "ScenarioFile.values": READING,
     "ScenarioFile.risk_free_timing": READING,
     "ScenarioFile.risk_free_period": READING,
-    "Rates": "These are the keys of a decrement again, for one sex.",
+    "DecrementRates": "These are the keys of a decrement again, for one sex.",
     "ScenarioFile.steps_per_year": READING,
     "Solver.method": SEARCH,
     "Validation.tolerance": "It only decides when to warn.",

@@ -20,7 +20,7 @@ from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
 from alm.studies.kinds.fund_study import FundStudy
 from alm.studies.outcome import Figures, Outcome
-from alm.studies.regimes import regime_steps, standing
+from alm.studies.regimes import base_position, regime_steps
 from alm.with_profits import (
     Capital,
     Dynamic,
@@ -215,8 +215,8 @@ class WithProfitsStudy(FundStudy):
             rows = (_beside(name, x, result, sheets.get(x)) for name, x in mixes.items() if x)
             outcome.add("mixes", rows)
         figures, curve = outcome.figures[""] | result.figures, self._curve
-        outcome.choice["standing"] = standing(self.capital, curve, figures)
-        base = keep and keep.get("standing")
+        outcome.choice["base_position"] = base_position(self.capital, curve, figures)
+        base = keep and keep.get("base_position")
         if (
             base
             and base["capital"]["regime"] != self.capital.regime
