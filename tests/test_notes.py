@@ -124,3 +124,25 @@ def test_a_key_with_two_reasons_to_be_idle_gets_one_note():
 def test_an_error_names_the_point_of_the_sweep_only_if_that_is_at_fault(keys, ending):
     with pytest.raises(InputError, match=f"{ending}$"):
         idle_in(**keys)
+
+
+@pytest.mark.parametrize(
+    ("changes", "warned"),
+    [
+        ({}, True),
+        ({"capital.symmetric_adjustment": 0}, False),
+        ({"portfolio.weights": {"cash": 0.9, "shares": 0.1}}, True),
+        ({"portfolio.weights": {"cash": 1}}, False),
+        ({"portfolio.max.shares": 0}, False),
+        ({"portfolio": {"max": {"shares": 0}, "current": {"shares": 1}}}, True),
+        ({"capital.assets.shares": {"type": "equity", "category": "long-term"}}, False),
+    ],
+)
+def test_shares_without_a_symmetric_adjustment_get_a_warning(changes, warned):
+    market = {"model": "hull-white", "curve": 0.03, "mean_reversion": 0.05, "rate_volatility": 0.01}
+    assets = {"cash": {"type": "cash"}, "shares": {"type": "equity", "volatility": 0.2}}
+    study = {"kind": "with-profits", "scenarios": market | {"assets": assets, "count": 8}}
+    plan = Plan(study | {"capital": {"regime": "solvency-ii-2016"}}, changes)
+    plan.check()
+    found = [x.weight for x in plan.cases[0].cautions if x.code == "no-symmetric-adjustment"]
+    assert found == ["warning"] * warned

@@ -1,5 +1,6 @@
 """What is held: bounds on the weights, a given mix, or one that moves with solvency."""
 
+from collections.abc import Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -62,3 +63,14 @@ class Portfolio(Bounds):
         if self.weights and self.dynamic:
             raise ValueError("give either weights or dynamic.")
         return self
+
+
+def may_hold(portfolio: Portfolio, assets: Sequence[str]) -> bool:
+    """Whether any of these assets is held today, or can be in the mix that is given or chosen."""
+    dynamic = portfolio.dynamic
+    mixes = [dynamic.safe, dynamic.growth] if dynamic else [portfolio.weights]
+    return any(
+        (portfolio.max.get(name, 1) if mix is None else mix.get(name, 0)) > 0
+        for mix in (*mixes, portfolio.current or {})
+        for name in assets
+    )

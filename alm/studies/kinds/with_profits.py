@@ -12,9 +12,10 @@ from alm.curves.curve import Curve
 from alm.errors import InfeasibleError
 from alm.estimates import Estimate, columns, weight_columns, with_interval
 from alm.files.reading import cached_per_run
-from alm.notes import Note, disclaimer
+from alm.notes import Note, disclaimer, warning
 from alm.regulation.formula import LEFT_OUT
 from alm.regulation.interest import mismatch
+from alm.regulation.regime import rules_of
 from alm.scenarios import HullWhite
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
@@ -24,6 +25,7 @@ from alm.studies.regimes import base_position, regime_steps
 from alm.with_profits import (
     Capital,
     Dynamic,
+    Portfolio,
     Result,
     Validation,
     ValidationResult,
@@ -31,6 +33,7 @@ from alm.with_profits import (
 )
 from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.objective import settled
+from alm.with_profits.portfolio import may_hold
 from alm.with_profits.solving.task import Task
 from alm.with_profits.solving.validation import Samples, draw_samples, validate
 from alm.with_profits.valuation.appraiser import Appraiser
@@ -262,18 +265,31 @@ class WithProfitsStudy(FundStudy):
     def cautions(self) -> Iterator[str]:
         yield from super().cautions()
         if self.capital and (appraiser := self.task().appraiser):
-            yield from _of_capital(self.capital, appraiser)
+            yield from _of_capital(self.capital, appraiser, self.portfolio)
 
 
-def _of_capital(keys: Capital, appraiser: Appraiser) -> Iterator[Note]:
+def _of_capital(keys: Capital, appraiser: Appraiser, portfolio: Portfolio) -> Iterator[Note]:
     """The notes on [capital] that turn on the valuation's curve and assets."""
     yield from mismatch(appraiser.setting.curve, keys.regime)
     if appraiser.market.model:
         why = "the Hull-White model that draws the valuation's scenarios has its own"
         yield from idle(keys, "capital", ["curve", "benchmark_maturity"], why)
     holdings = appraiser.setting.holdings
-    if not any(x.type == "equity" and x.category != "long-term" for x in holdings):
+    shares = [
+        name
+        for name, x in zip(appraiser.market.stream.assets, holdings, strict=True)
+        if x.type == "equity" and x.category != "long-term"
+    ]
+    if not shares:
         yield from idle(keys, "capital", ["symmetric_adjustment"], "no asset takes it")
+    elif "symmetric_adjustment" not in keys.model_fields_set and may_hold(portfolio, shares):
+        yield warning(
+            "no-symmetric-adjustment",
+            "capital.symmetric_adjustment",
+            "capital.symmetric_adjustment was not given, so it is 0. EIOPA publishes it each "
+            "month, and it moves the shock to shares by up to "
+            f"{100 * rules_of(keys).equity.most_adjustment:g} points.",
+        )
     if not any(x.rating for x in holdings):
         yield from idle(keys, "capital", ["stresses.*.spreads"], "no bond has a rating")
     yield disclaimer(
