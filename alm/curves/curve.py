@@ -29,7 +29,9 @@ CurveRate = Annotated[Number, decimal(-0.1, 0.4), unit("a year")]
 
 MATURITIES = np.arange(1.0, 151)
 SOURCES = ("rate", "zero_rates", "swap_rates", "file")
-_ALPHA_2027, _SMOOTHING_POINT = 0.11, 20.0
+_SMOOTHING_POINT = 20.0
+_ALPHA_2027, _KRONA_ALPHA_2027 = 0.11, 0.40
+"""Recital 11 of Delegated Regulation (EU) 2026/269."""
 
 
 @cache
@@ -106,7 +108,8 @@ class Curve(RateOptions):
         Annotated[Number, decimal(0.01, 1), unit("number")] | None,
         _used("alpha", lambda x: x.extrapolation != "flat-forward"),
     ] = None
-    """The speed of convergence. By default EIOPA's rule finds it; for the method of 2027 it is 0.11."""
+    """The speed of convergence. By default EIOPA's rule finds it; for the method of 2027 it is 0.11, or
+    0.40 for Sweden in EIOPA's file."""
     llfr_weights: Annotated[
         tuple[Share, ...], _used("llfr_weights", lambda x: x.extrapolation == "solvency-ii-2027")
     ] = ()
@@ -220,7 +223,8 @@ class Method:
     def through(self, quotes: Quotes) -> methods.Shape:
         """The curve through some quotes."""
         if self.name == "solvency-ii-2027":
-            keys = self.last_liquid, self.ultimate_rate, self.alpha or _ALPHA_2027
+            assert self.alpha is not None
+            keys = self.last_liquid, self.ultimate_rate, self.alpha
             return methods.converging(quotes, self.weights, *keys)
         if self.name == "smith-wilson":
             return methods.smith_wilson(quotes, self.ultimate_rate, self.convergence, self.alpha)
@@ -258,8 +262,11 @@ def fit(curve: Curve) -> Fitted:
     convergence = curve.convergence or quotes.convergence or max(last + 40, 60)
     if name == "smith-wilson" and convergence <= last:
         raise InputError(f"convergence should be later than the last liquid maturity, {last:g}.")
-    weights = _weights(curve, quotes, last) if name == "solvency-ii-2027" else np.empty(0)
-    method = Method(name, last, ultimate or 0.0, convergence, curve.alpha, weights)
+    weights, alpha = np.empty(0), curve.alpha
+    if name == "solvency-ii-2027":
+        weights = _weights(curve, quotes, last)
+        alpha = alpha or (_KRONA_ALPHA_2027 if quotes.is_krona else _ALPHA_2027)
+    method = Method(name, last, ultimate or 0.0, convergence, alpha, weights)
     return Fitted(method.through(quotes), quotes, method)
 
 

@@ -20,6 +20,8 @@ class Quotes:
     """The rate that it extrapolated to."""
     convergence: float | None = None
     """The maturity by which it got there."""
+    is_krona: bool = False
+    """Whether the publisher says that these are rates of the Swedish krona."""
 
     def up_to(self, last: float) -> "Quotes":
         """The quotes up to a maturity."""

@@ -113,7 +113,8 @@ def _by_country(
     if key(name) not in map(key, names):
         raise table.error(unknown("curve", name, names))
     column = table.column(name)
-    code = re.search(r"_(\d\d?)_(\d\d?)_(\d{4})_", codes[table.headings[column].position])
+    label = tidy(codes[table.headings[column].position])
+    code = re.search(r"_(\d\d?)_(\d\d?)_(\d{4})_", label)
     dated = datetime.date(*map(int, code.groups()[::-1])) if code else None
     if date and date != dated:
         raise table.error(f"date is {date}, but its curves are of {dated or 'no stated date'}.")
@@ -127,7 +128,8 @@ def _by_country(
         f"decimals, {_span(quotes)}; liquid to {liquid:g} years, with an ultimate rate of {ultimate:.2%}"
     )
     convergence = liquid + given["convergence"] if "convergence" in given else None
-    return Quotes(quotes.maturities, quotes.rates, 0, liquid, ultimate, convergence)
+    is_krona = key(name) == "sweden" or label.startswith(("SE_", "SEK_"))
+    return Quotes(quotes.maturities, quotes.rates, 0, liquid, ultimate, convergence, is_krona)
 
 
 def _by_date(

@@ -16,6 +16,10 @@ RegimeName = Literal["solvency-ii-2016", "solvency-ii-2027"]
 Rules = SimpleNamespace
 """A `Regime`, or one of its sections, with every figure filled in."""
 
+_SHOCKS_2027 = ("up", "down", "up_shift", "down_shift")
+_TABULATED_YEARS = 50
+"""A user's list for 2027 may end where the regulation's table does. Its last figure continues."""
+
 Correlation = Annotated[Number, Field(ge=-1, le=1), unit("number")]
 Scale = Annotated[Number, Field(ge=0, le=5), unit("multiple")]
 Rise = Annotated[Number, decimal(0, 3), unit("share")]
@@ -171,9 +175,10 @@ class InterestRegime(Spec):
     @model_validator(mode="after")
     def _check_interest(self) -> Self:
         rules = interest_rules(self)
+        lists: dict[str, tuple[str, ...]]
         lists = {"maturities": ("up", "down"), "floor_maturities": ()}
         if rules.regime == "solvency-ii-2027":
-            lists = {"maturities": ("up", "down", "up_shift", "down_shift")}
+            lists = {"maturities": _SHOCKS_2027}
             lists["floor_maturities"] = ("floor",)
         for axis, names in lists.items():
             figures = {name: getattr(rules, name) for name in names}
@@ -257,7 +262,14 @@ def _shipped(name: str) -> dict[str, Any]:
 def interest_rules(keys: InterestRegime) -> Rules:
     """The interest shocks, with every figure filled in."""
     name = keys.interest.regime or keys.regime
-    return Rules(**_overlaid(_shipped(name)["interest"] | {"regime": name}, dict(keys.interest)))
+    own, given = _shipped(name)["interest"], dict(keys.interest)
+    if name == "solvency-ii-2027" and given["maturities"] is None:
+        for key in _SHOCKS_2027:
+            if len(figures := given[key] or ()) == _TABULATED_YEARS:
+                given[key] += figures[-1:] * (len(own["maturities"]) - _TABULATED_YEARS)
+    elif name == "solvency-ii-2027" and len(given["maturities"]) == _TABULATED_YEARS:
+        own = own | {key: own[key][:_TABULATED_YEARS] for key in _SHOCKS_2027}
+    return Rules(**_overlaid(own | {"regime": name}, given))
 
 
 def rules_of(keys: Regime) -> Rules:

@@ -158,3 +158,24 @@ def test_a_study_gives_the_table_and_notes_a_regime_with_the_wrong_extrapolation
 def test_a_change_reaches_into_a_curve_however_it_was_written(curve, changes, expected):
     results = alm.run({"kind": "curve", "curve": curve}, {"curve": changes})
     assert results["curve"]["zero_rate"][0] == pytest.approx(expected)
+
+
+def flat_after_shocks(**interest):
+    capital = {"regime": "solvency-ii-2027", "interest": interest}
+    table = alm.run({"kind": "curve", "curve": 0.04, "capital": capital})["curve"]
+    return table.set_index("maturity")[["zero_rate_up", "zero_rate_down"]]
+
+
+def test_the_shocks_of_2027_taper_beyond_50_years():
+    found = flat_after_shocks()
+    for years in (50, 55, 60, 70, 90, 150):
+        shift, towards = max(60 - years, 0) / 10, min(years - 50, 40) / 40
+        up = 0.04 * (1.21 - 0.01 * towards) + 0.0073 * shift
+        down = 0.04 * (0.35 + 0.45 * towards) - 0.0018 * shift
+        assert found.loc[years].tolist() == pytest.approx([up, down], abs=1e-12)
+
+
+@pytest.mark.parametrize("axis", [{}, {"maturities": list(range(1, 51))}])
+def test_a_list_of_shocks_for_1_to_50_years_stays_flat_beyond(axis):
+    found = flat_after_shocks(up=[0.5] * 50, up_shift=[0.01] * 50, **axis)
+    assert found["zero_rate_up"].tolist() == pytest.approx([0.07] * 150)

@@ -53,6 +53,30 @@ def test_eiopa_s_layout(eiopa):
 
 
 @pytest.mark.parametrize(
+    ("name", "code", "keys", "alpha"),
+    [
+        ("Sweden", "SE", {}, 0.4),
+        ("Sverige", "SE", {}, 0.4),
+        ("Norway", "NO", {}, 0.11),
+        ("Sweden", "SE", {"alpha": 0.2}, 0.2),
+    ],
+)
+def test_the_krona_converges_faster_under_the_method_of_2027(tmp_path, name, code, keys, alpha):
+    rows = [[None, "Menu", name], [None, None, f"{code}_30_06_2024_SWP_LLP_10"]]
+    rows += [[None, "LLP", 10], [None, "UFR", 3.0], *([None, year, 0.02] for year in range(1, 31))]
+    file = workbook(tmp_path / "rfr.xlsx", {"RFR_spot_no_VA": rows})
+    curve = {"file": file, "name": name, "extrapolation": "solvency-ii-2027"} | keys
+    study = {"kind": "curve", "curve": curve, "capital": {"regime": "solvency-ii-2027"}}
+    table = alm.run(study)["curve"].set_index("maturity")
+    market, ultimate = math.log(1.02), math.log(1.03)
+    beyond = ultimate + (market - ultimate) * (1 - math.exp(-15 * alpha)) / (15 * alpha)
+    assert table["zero_rate"][25] == pytest.approx(math.expm1((10 * market + 15 * beyond) / 25))
+    # After the shock too, the forward's gap to the ultimate rate fades at that speed.
+    forwards = np.diff(table.index * np.log1p(table["zero_rate_up"])) - math.log(1.0315)
+    assert forwards[15] / forwards[14] == pytest.approx(math.exp(-alpha))
+
+
+@pytest.mark.parametrize(
     ("keys", "message"),
     [
         ({}, "set name to one of its curves: Atlantis, Euro"),
