@@ -1,13 +1,26 @@
 """The few functions that a rule may call, so that one text runs on arrays and on symbols."""
 
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import reduce, singledispatch
 from typing import Any
 
 import numpy as np
 
 Value = Any
 """A number, a NumPy array, a Pyomo expression or a traced symbol."""
+
+
+@singledispatch
+def over_elements(value: Value) -> Value:
+    """A value as it is, unless it is a traced symbol that stands for each element of an array."""
+    return value
+
+
+def total(parts: Iterable[Value]) -> Value:
+    """The sum over an array, such as a fund's cohorts. Each part must depend on its own element."""
+    return over_elements(reduce(operator.add, parts))
 
 
 class Ops:
@@ -107,7 +120,7 @@ class Smooth(ModelOps):
         self.smoothing = smoothing
 
     def positive(self, a: Value) -> Value:
-        return (a + self._root(a * a + self.smoothing * self.smoothing)) * 0.5
+        return (a + self.root(a * a + self.smoothing * self.smoothing)) * 0.5
 
     def absolute(self, a: Value) -> Value:
         return Ops.absolute(self, a)
@@ -115,8 +128,23 @@ class Smooth(ModelOps):
     def root(self, a: Value) -> Value:
         return a**0.5
 
-    def _root(self, a: Value) -> Value:
-        return self.root(a)
-
 
 EXACT = ModelOps()
+
+
+def with_slopes(
+    function: Callable[..., Mapping[str, Value]], *inputs: np.ndarray
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """A function's names, its values, and their slopes in each row of each input in turn.
+
+    The slopes come from the complex step, Im f(x + ih)/h, which is exact to rounding. Each input is
+    (rows, cases), the values are (names, cases), and the slopes (names, rows of all, cases).
+    """
+    step, cases = 1e-30, max(x.shape[1] for x in inputs)
+    rows = np.vstack([np.broadcast_to(x, (len(x), cases)) for x in inputs])
+    moved = rows[:, None] + 1j * step * np.eye(len(rows))[:, :, None]
+    found = function(*np.split(moved, np.cumsum([len(x) for x in inputs[:-1]])))
+    table = np.empty((len(found), len(rows), cases), dtype=complex)
+    for row, value in zip(table, found.values(), strict=True):
+        row[:] = value
+    return list(found), table.real[:, 0], table.imag / step

@@ -8,7 +8,7 @@ import alm
 from alm.scenarios import Lognormal, Wilkie
 from alm.scenarios.set import paths_of
 from alm.with_profits import Fund, Objective, Problem, Solver
-from alm.with_profits.solving.kernel import Kernel
+from alm.with_profits.solving.means import Means
 from alm.with_profits.solving.problem import task_of
 from benchmarks.baselines import with_profits_wealth
 from benchmarks.timing import once, peak_memory, race, seconds
@@ -24,9 +24,9 @@ def solve(count):
 def gradient(problem):
     """A call that gives the objective and its gradient."""
     model = task_of(problem).model
-    kernel, size = Kernel(model), model.equations.assets
+    means, size = Means(model), model.equations.assets
     x = np.append(np.full(size, 1 / size), 0)
-    return lambda: kernel.slopes(x, np.eye(4)[:1], 1.0, 1e-4, False)
+    return lambda: means.slopes(x, np.eye(4)[:1], 1.0, 1e-4, False)
 
 
 def methods():

@@ -5,7 +5,7 @@ import inspect
 import linecache
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -34,11 +34,14 @@ class _Cached(CPUDispatcher):  # type: ignore[misc]
         self._cache = MachineCode(f"{name} {_digest(source)}")
 
 
-@cache
 def _digest(source: bytes) -> str:
-    """Tells one source from another. It covers the helpers, which are compiled into their callers."""
-    helpers = b"".join(Path(__file__).with_name(n).read_bytes() for n in ("jit.py", "vector.py"))
-    return hashlib.sha256(source + helpers).hexdigest()[:24]
+    """Tells one source from another. It covers the compiler, whose code goes into every loop."""
+    return hashlib.sha256(source + _own_source()).hexdigest()[:24]
+
+
+@cache
+def _own_source() -> bytes:
+    return b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
 
 
 def jit(function: Callable[..., Any], uses: Sequence[ModuleType] = (), **options: Any) -> Any:
@@ -78,8 +81,8 @@ def separate(function: Callable[..., Any]) -> Any:
     return numba.njit(pipeline_class=_Unaliased, **_OPTIONS | plain)(function)
 
 
-def load(source: str) -> Any:
-    """The function `kernel` from generated source, compiled once for all runs."""
+def load(source: str, names: Mapping[str, Any] = {}) -> Any:
+    """The function `kernel` from generated source that may use `names`, compiled once for all runs."""
     name = f"alm_kernel_{_digest(source.encode())}"
     with _LOADING:
         if name not in sys.modules:
@@ -87,7 +90,8 @@ def load(source: str) -> Any:
             # The source stays in memory, where tracebacks and `inspect` can find it.
             file = module.__file__ = f"<{name}>"
             linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+            vars(module).update(names)
             exec(compile(source, file, "exec"), vars(module))
-            module.kernel = _Cached(module.kernel, source.encode())
+            module.kernel = _Cached(module.kernel, source.encode(), fastmath=False)
             sys.modules[name] = module
         return sys.modules[name].kernel

@@ -1,183 +1,125 @@
-"""Runs equations on CasADi symbols, and prints what they did as a loop over scenarios.
+"""Runs equations on symbols, and compiles what they did into a kernel's loops over scenarios.
 
-Only numbers and generated names reach the printed source, never users' text.
+Only numbers and generated names reach a kernel's source, never users' text.
 """
 
+import hashlib
 import itertools
+import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
-import casadi
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from alm import machine
-from alm.arithmetic import ModelOps, Smooth, Value
-from alm.compiler import forms
-from alm.compiler.guard import holds_users
+from alm.arithmetic import Value
+from alm.compiler.instructions import FLOAT
 from alm.compiler.jit import load
+from alm.compiler.passes import Cell, Passes
+from alm.compiler.symbols import Symbol, Symbolic
 from alm.errors import InputError
-from alm.spec import Spec
+from alm.spec import Array, Spec
+
+__all__ = ["Loop", "Symbolic", "aligned", "kernel", "parameters"]
 
 Traced = TypeVar("Traced", bound=Spec)
+_CACHE_LINE = 8  # floats
 
 
-@contextmanager
-def _unsimplified() -> Iterator[None]:
-    """CasADi would make 0 of 0·x and of x - x, and 1 of x/x, even where NumPy has NaN."""
-    before = casadi.GlobalOptions.getSimplificationOnTheFly()
-    casadi.GlobalOptions.setSimplificationOnTheFly(False)
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        casadi.GlobalOptions.setSimplificationOnTheFly(before)
-
-
-class Symbolic(ModelOps):
-    """Exact arithmetic on traced symbols."""
-
-    def maximum(self, a: Value, b: Value) -> Value:
-        return casadi.fmax(a, b)
-
-    def minimum(self, a: Value, b: Value) -> Value:
-        return casadi.fmin(a, b)
-
-    def magnitude(self, a: Value) -> Value:
-        return casadi.fabs(a)
-
-    def log(self, a: Value) -> Value:
-        return casadi.log(a)
-
-    def exp(self, a: Value) -> Value:
-        return casadi.exp(a)
-
-    def power(self, a: Value, exponent: Value) -> Value:
-        return casadi.exp(exponent * casadi.log(a))
-
-    def where(self, condition: Value, a: Value, b: Value) -> Value:
-        return casadi.if_else(casadi.SX(condition), a, b)
-
-    def floor(self, a: Value) -> Value:
-        return casadi.floor(a)
-
-    def root(self, a: Value) -> Value:
-        return casadi.sqrt(a)
-
-    def raised(self, a: Value, exponent: Value) -> Value:
-        return casadi.power(a, exponent)
-
-    def remainder(self, a: Value, b: Value) -> Value:
-        return casadi.fmod(a, b)
-
-    def indicator(self, comparison: Value) -> Value:
-        return comparison
-
-    def is_symbol(self, value: object) -> bool:
-        return isinstance(value, casadi.SX | casadi.DM)
-
-    def literally(self) -> AbstractContextManager[Any]:
-        return _unsimplified()
-
-
-class SmoothSymbolic(Smooth, Symbolic):
-    """Traced arithmetic with its corners rounded off."""
-
-    root = Symbolic.root
-
-    def __init__(self, smoothing: Value) -> None:
-        super().__init__(smoothing)
-        self.roots: list[Value] = []
-
-    def _root(self, a: Value) -> Value:
-        self.roots.append(casadi.sqrt(casadi.SX(a)))
-        return self.roots[-1]
+def aligned(*shape: int) -> Array:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    spare = np.empty(size + _CACHE_LINE)
+    first = -(spare.__array_interface__["data"][0] // 8) % _CACHE_LINE
+    return spare[first : first + size].reshape(shape)
 
 
 class Loop:
-    """Collects the symbols that a loop over `j` reads, then prints that loop."""
+    """Collects the symbols that a kernel reads, and the loops over a tile of scenarios that it calls."""
 
-    def __init__(self, lanes: int, strict: bool = False) -> None:
-        self.lanes, self.strict = lanes, strict
-        self.functions: list[str] = []
-        self._sources: dict[str, Value] = {}
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        self.loads: dict[Symbol, Cell] = {}
+        self.calls: dict[str, Passes] = {}
+        self._symbols: dict[Cell, Symbol] = {}
 
     def scalar(self, array: str, index: int) -> Value:
         """A symbol for a number that all scenarios share."""
-        return self._symbol(f"{array}[{index}]")
+        return self.read(Cell(array, index, by_scenario=False))
 
     def lane(self, array: str, row: int = 0) -> Value:
         """A symbol for a number that differs by scenario."""
-        return self._symbol(self.cell(array, row))
+        return self.read(self.cell(array, row))
 
-    def cell(self, array: str, row: int = 0) -> str:
-        """Scenario j's place in a row of a flat array. Constant offsets let LLVM vectorise."""
-        return f"{array}[{row * self.lanes} + j]"
+    def cell(self, array: str, row: int = 0) -> Cell:
+        """The scenarios' places in a row of a flat array."""
+        return Cell(array, row)
 
-    def _symbol(self, source: str) -> Value:
-        return self._sources.setdefault(source, casadi.SX.sym("x"))
+    def read(self, cell: Cell) -> Symbol:
+        """A symbol for what a cell holds."""
+        symbol = self._symbols.setdefault(
+            cell, Symbol(by_scenario=cell.by_scenario, axis=cell.axis)
+        )
+        self.loads[symbol] = cell
+        return symbol
 
-    def call(self, stores: Mapping[str, Value], kept: Mapping[str, Value] = {}) -> str:
-        """Print a function that assigns the values of `stores` to its keys, and give its call.
+    def call(
+        self, stores: Mapping[Cell, Value], given: Mapping[Symbol, Cell] = {}, late: bool = False
+    ) -> str:
+        """The source that calls a loop which assigns the values of `stores` to its keys.
 
-        The values of `kept` are read from its keys, and not worked out again.
+        The symbols that are `given` are read from their cells, and not worked out again. No two of
+        the arrays may overlap.
         """
-        values = casadi.vertcat(*map(casadi.SX, [*stores.values(), *kept.values()]))
-        with _unsimplified() if self.strict else nullcontext():
-            results = casadi.cse(casadi.densify(values))
-        function = casadi.Function("f", [casadi.vertcat(*self._sources.values())], [results])
-        sources, targets = list(self._sources), list(stores)
-        recalled = _origins(function, dict(enumerate(kept, len(stores))))
-        names: dict[int, str] = {}
-        varying: set[str] = set()
-        arrays = {target.partition("[")[0] for target in targets}
-        before, inside, after = [], [], []
-        for k in range(function.n_instructions()):
-            operation = function.instruction_id(k)
-            reads, writes = function.instruction_input(k), function.instruction_output(k)
-            if operation == casadi.OP_OUTPUT:
-                if writes[1] < len(targets):  # the outputs after these are the kept ones
-                    after.append(f"    {targets[writes[1]]} = {names[reads[0]]}")
-                continue
-            if operation == casadi.OP_INPUT or k in recalled:
-                code = recalled.get(k) or sources[reads[1]]
-                varies = code.endswith("j]")
-                arrays.add(code.partition("[")[0])
-            elif operation == casadi.OP_CONST:
-                code, varies = forms.constant(function.instruction_constant(k)), False
-            else:
-                operands = [names[read] for read in reads]
-                varies = any(operand in varying for operand in operands)
-                code = forms.form(operation, self.strict, varies).format(*operands)
-            names[writes[0]] = f"v{k}"
-            if varies:
-                varying.add(f"v{k}")
-                inside.append(f"    v{k} = {code}")
-            else:
-                before.append(f"v{k} = {code}")
-        lines = [*before, f"for j in range({self.lanes}):", *inside, *after]
-        call = f"loop{len(self.functions)}({', '.join(sorted(arrays))})"
-        self.functions.append("\n    ".join([f"\n\n@separate\ndef {call}:", *lines]))
-        return call
+        if not stores:
+            return "None"
+        passes = Passes(stores, self.loads | dict(given), late)
+        digest = hashlib.sha256(f"{self.lanes} {passes.listing()}".encode()).hexdigest()
+        self.calls[name := f"loop_{digest[:32]}"] = passes  # so the source changes with the code
+        return f"{name}(({', '.join(passes.arrays)},))"
 
+    def places(self) -> dict[str, list[Cell]]:
+        """The cells that the loops write to, by array."""
+        found = defaultdict(list)
+        for passes in self.calls.values():
+            for cell in (*passes.stores, *passes.scratch.values()):
+                found[cell.array].append(cell)
+        return dict(found)
 
-def is_part_of(part: Value, expressions: Sequence[Value]) -> bool:
-    """Whether working out the expressions works out this one on the way."""
-    whole = casadi.vertcat(*expressions)
-    return bool(casadi.n_nodes(casadi.vertcat(whole, part)) == casadi.n_nodes(whole))
+    def compiled(self, source: str) -> Any:
+        """The function `kernel` of a source that calls these loops."""
+        return load(source, {name: self._intrinsic(name) for name in self.calls})
 
+    def _intrinsic(self, name: str) -> Any:
+        passes = self.calls[name]
 
-def _origins(function: Any, labels: Mapping[int, str]) -> dict[int, str]:
-    """The instruction that computes each labelled output of a function, with that label."""
-    latest: dict[int, int] = {}
-    found = {}
-    for k in range(function.n_instructions()):
-        reads, writes = function.instruction_input(k), function.instruction_output(k)
-        if function.instruction_id(k) != casadi.OP_OUTPUT:
-            latest[writes[0]] = k
-        elif writes[1] in labels:
-            found[latest[reads[0]]] = labels[writes[1]]
-    return found
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            kind = ir.FunctionType(ir.VoidType(), [FLOAT.as_pointer()] * len(passes.arrays))
+            function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
+            function.linkage = "internal"
+            function.attributes.add("noinline")
+            for argument in function.args:
+                argument.add_attribute("noalias")
+            inner = ir.IRBuilder(function.append_basic_block())
+            width = 8 if "+avx512f" in context.codegen().magic_tuple()[-1] else 4
+            arrays = dict(zip(passes.arrays, function.args, strict=True))
+            passes.emit(inner, arrays, self.lanes, width)
+            inner.ret_void()
+            given = zip(signature.args[0], cgutils.unpack_tuple(builder, arguments[0]), strict=True)
+            builder.call(
+                function, [context.make_array(t)(context, builder, x).data for t, x in given]
+            )
+
+        def typed(typing_context: Any, arrays: Any) -> Any:
+            assert all(x.layout == "C" and x.dtype == numba.float64 for x in arrays)
+            return numba.void(arrays), emit
+
+        return intrinsic(typed)
 
 
 def parameters(spec: Spec) -> Iterator[float]:
@@ -214,9 +156,9 @@ _KERNELS: dict[Hashable, Any] = {}
 
 
 def kernel(
-    write: Callable[..., str], spec: Spec, lanes: int, options: Sequence[Hashable] = ()
+    write: Callable[..., Any], spec: Spec, lanes: int, options: Sequence[Hashable] = ()
 ) -> Any:
-    """The compiled form of the source that `write(spec, loop, *options)` prints.
+    """The compiled form of the source that `write(spec, loop, *options)` gives; or else what it gives.
 
     The floats in `spec` are read from the kernel's argument `parameters`, so that a sweep compiles
     once. A rule that needs their values (`if self.cap > 0`) is compiled for each set of them.
@@ -230,19 +172,19 @@ def kernel(
 
 
 def _compile(
-    write: Callable[..., str], spec: Spec, lanes: int, options: Sequence[Hashable], keys: list[Any]
+    write: Callable[..., Any], spec: Spec, lanes: int, options: Sequence[Hashable], keys: list[Any]
 ) -> Any:
-    strict = holds_users(spec)
-    header = forms.strict_header() if strict else forms.HEADER
     for key in keys:
-        loop = Loop(lanes, strict)
+        loop = Loop(lanes)
         symbols = (loop.scalar("parameters", i) for i in itertools.count())
         try:
-            source = write(_with_symbols(spec, symbols) if key is keys[0] else spec, loop, *options)
-        except Exception as error:  # CasADi raises plain Exception
+            found = write(_with_symbols(spec, symbols) if key is keys[0] else spec, loop, *options)
+        except (InputError, TypeError) as error:
             failure = error
         else:
-            return _KERNELS.setdefault(key, load("\n".join([header, *loop.functions, "", source])))
+            return _KERNELS.setdefault(
+                key, loop.compiled(found) if isinstance(found, str) else found
+            )
     if isinstance(failure, InputError):
         raise InputError(f"A rule could not be compiled. {failure}") from failure
     raise InputError(

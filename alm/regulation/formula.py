@@ -1,10 +1,10 @@
 """From the loss under each shock to the SCR, the risk margin and the MCR.
 
-The arithmetic goes through `ops`, so that it runs on numbers and on traced symbols. A shock that
-is missing from the losses costs nothing.
+Each amount may be an array, with a place for each state of the fund. A shock that is missing from
+the losses costs nothing.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -30,10 +30,14 @@ _ROUNDING = 1e-12  # a loss that is zero but for rounding keeps its slope
 
 
 class Worst(NamedTuple):
-    """Which interest shock, and which lapse shock, counts."""
+    """The name of the interest shock, and of the lapse shock, that counts; or arrays of them."""
 
-    interest: str
-    lapse: str
+    interest: Value
+    lapse: Value
+
+    def at(self, state: int) -> "Worst":
+        """Those of one state."""
+        return Worst(*(x if isinstance(x, str) else str(x[state]) for x in self))
 
 
 class Provisions(NamedTuple):
@@ -41,20 +45,21 @@ class Provisions(NamedTuple):
 
     guaranteed: Value
     discretionary: Value
-    premiums: float
+    premiums: Value
     """Last year's."""
-    earlier_premiums: float
-    margin_factor: float
+    earlier_premiums: Value
+    margin_factor: Value
     """The risk margin for each unit of today's capital."""
 
 
-def worst(net: Mapping[str, float]) -> Worst:
+def worst(net: Mapping[str, Value]) -> Worst:
     """The shocks with the largest net losses (Articles 142 and 165). A tie goes to the first."""
-    interest, lapse = (
-        max((name for name in names if name in net), key=net.__getitem__, default=names[0])
-        for names in (INTEREST, LAPSE)
-    )
-    return Worst(interest, lapse)
+
+    def among(group: Sequence[str]) -> Value:
+        names = [name for name in group if name in net]
+        return np.array(names)[np.argmax([net[x] for x in names], axis=0)] if names else group[0]
+
+    return Worst(among(INTEREST), among(LAPSE))
 
 
 def matrix(rules: Rules, risks: Sequence[str]) -> Array:
@@ -78,7 +83,7 @@ def check_correlations(rules: Rules) -> None:
 def _joined(rules: Rules, capital: Mapping[str, Value], ops: ModelOps) -> Value:
     """√(x'Cx)."""
     found, x = matrix(rules, list(capital)).tolist(), list(capital.values())
-    square = sum(c * x[i] * x[j] for i, row in enumerate(found) for j, c in enumerate(row) if c)
+    square = sum(a * sum(c * b for c, b in zip(row, x) if c) for a, row in zip(x, found))  # noqa: B905
     return ops.root(ops.maximum(square, 0.0) + 1e-300)
 
 
@@ -91,18 +96,22 @@ def modules(
         loss = losses.get(shock, 0.0)
         return ops.where(loss > -_ROUNDING, loss, 0.0)
 
+    def counting(group: Sequence[str], name: Value, of: Callable[[str], Value]) -> Value:
+        return of(name) if isinstance(name, str) else sum(of(x) * (name == x) for x in group)
+
     listed, other = map(capital, EQUITY)
     if set(EQUITY) <= losses.keys():
         equity = _joined(rules, {"listed": listed, "other": other}, ops)
     else:  # the root of a square has no slope at zero
         equity = listed + other
-    interest, rest = capital(counted.interest), {"equity": equity}
+    interest, rest = counting(INTEREST, counted.interest, capital), {"equity": equity}
     rest |= {risk: capital(risk) for risk in ("property", "spread")}
-    life = {risk: capital(counted.lapse if risk == "lapse" else risk) for risk in LIFE}
-    both = {
-        "market": _joined(rules, {counted.interest: interest} | rest, ops),
-        "life": _joined(rules, life, ops),
-    }
+    market = counting(
+        INTEREST, counted.interest, lambda x: _joined(rules, {x: interest} | rest, ops)
+    )
+    life = {risk: capital(risk) for risk in LIFE}
+    life["lapse"] = counting(LAPSE, counted.lapse, capital)
+    both = {"market": market, "life": _joined(rules, life, ops)}
     return (
         {"interest": interest, **rest, "market": both["market"]}
         | {**life, "life": both["life"]}
@@ -127,7 +136,7 @@ def requirement(
     scr = gross["basic"] - absorbed + operational
     minimum = rules.minimum
     linear = minimum.guaranteed * ops.maximum(book.guaranteed, 0.0)
-    linear -= minimum.discretionary * ops.maximum(book.discretionary, 0.0)
+    linear = linear - minimum.discretionary * ops.maximum(book.discretionary, 0.0)
     return {
         "adjustment": -absorbed,
         "operational": operational,
@@ -139,13 +148,13 @@ def requirement(
 
 def _operational(rules: Rules, basic: Value, book: Provisions, ops: ModelOps) -> Value:
     """Article 204."""
-    grown = max(book.premiums - (1 + rules.growth) * book.earlier_premiums, 0.0)
+    grown = ops.maximum(book.premiums - (1 + rules.growth) * book.earlier_premiums, 0.0)
     by_premiums = rules.premiums * (book.premiums + grown)
     by_provisions = rules.provisions * (book.guaranteed + book.discretionary)
     return _lesser(rules.most * basic, ops.maximum(by_premiums, by_provisions), ops)
 
 
-def risk_margin(rules: Rules, capital: Array, discounts: Array) -> float:
+def risk_margin(rules: Rules, capital: Array, discounts: Array) -> Array:
     """Article 37, given the capital at each year's start and the discount factor at its end."""
-    weights = np.maximum(rules.decay ** np.arange(len(capital)), rules.floor)
-    return float(rules.cost_of_capital * (weights * capital * discounts).sum())
+    weights = np.maximum(rules.decay ** np.arange(capital.shape[-1]), rules.floor)
+    return np.asarray(rules.cost_of_capital * (weights * capital * discounts).sum(axis=-1))

@@ -7,7 +7,7 @@ import numpy as np
 from alm.regulation.regime import Rules
 from alm.spec import Array
 
-_MOST_EXITS = 0.99
+MOST_EXITS = 0.99
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Experience:
         dying = self.deaths * deaths
         dying[0] += self.first_year_deaths
         lapsing = np.maximum(self.lapses * lapses, lapses - self.most_lapse_fall)
-        return np.minimum(dying + lapsing, np.maximum(deaths + lapses, _MOST_EXITS))
+        return np.minimum(dying + lapsing, np.maximum(deaths + lapses, MOST_EXITS))
 
 
 def life_shocks(life: Rules) -> dict[str, Experience]:

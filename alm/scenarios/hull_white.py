@@ -11,12 +11,13 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from alm.correlation import correlation_factor
-from alm.curves.curve import CurveKey, Maturity, curve_cautions, fit
+from alm.curves.curve import MATURITIES, Curve, CurveKey, Maturity, curve_cautions, fit
 from alm.errors import InputError, require_known
 from alm.notes import Note, warning
 from alm.scenarios.generator import Generator
 from alm.scenarios.paths import Paths
 from alm.scenarios.short_rate import ShortRate
+from alm.scenarios.stream import stream_of
 from alm.scenarios.swaptions import HIGHEST_REVERSION, NormalVolatility, SwaptionsKey, fit_swaptions
 from alm.spec import Array, Name, Number, Rate, Spec, Volatility, decimal, unit
 
@@ -213,6 +214,20 @@ def short_rate(model: HullWhite) -> ShortRate:
     if model.swaptions is None:
         return ShortRate(shape, given[0] or 0.0, given[1] or 0.0)
     return ShortRate(shape, *fit_swaptions(model.curve, model.swaptions, *given))
+
+
+def curves_along(model: HullWhite, horizon: int, year: int) -> list[Curve]:
+    """Each scenario's curve at the end of a year, when they are drawn for `horizon` years."""
+    stream = stream_of(model.model_copy(update={"benchmark": None}), horizon).cut(None, 1)
+    rates, long, time = short_rate(model), model.benchmark_maturity, np.array(float(year))
+    benchmark = stream.collect().benchmark
+    assert benchmark is not None
+    # One factor moves all the rates, so the benchmark yield tells where it stands.
+    x = (long * np.log1p(benchmark[:, year]) + rates.log_price(time, long)) / rates.duration(long)
+    maturities = np.union1d(MATURITIES, [each.maturity or 1.0 for each in model.assets.values()])
+    logs = rates.log_price(time, maturities) - x[:, None] * rates.duration(maturities)
+    quotes, times = np.expm1(-logs / maturities).tolist(), tuple(maturities.tolist())
+    return [Curve.model_construct(maturities=times, zero_rates=tuple(row)) for row in quotes]
 
 
 def risk_neutral(model: HullWhite) -> HullWhite:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from alm.compiler import trace
+from alm.compiler.symbols import Symbol
 from alm.scenarios.stream import BLOCK
 from alm.spec import Array, Spec
 from alm.unit_linked.movements import PolicyState, advance, earn
@@ -79,8 +80,7 @@ def _source(
         stores = {loop.cell(f"new{part}"): after[part] for part in parts}
         for row, places in enumerate(used):
             weighted = (loop.scalar("weights", row * len(flows) + x) * flows[x] for x in places)
-            amount: Any = sum(weighted)
-            if places and not amount.is_zero():
+            if isinstance(amount := sum(weighted), Symbol):
                 amount *= loop.lane("deflator") if deflated else 1
                 stores[loop.cell(f"total{row}")] = loop.lane(f"total{row}") + amount
         return loop.call(stores)

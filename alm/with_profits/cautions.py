@@ -7,10 +7,11 @@ import numpy as np
 
 from alm.estimates import Estimate
 from alm.notes import Note, remark, warning
-from alm.with_profits.equations import COEFFICIENTS
+from alm.with_profits.accounts import CohortYear
 from alm.with_profits.fund import Fund
-from alm.with_profits.portfolio import COEFFICIENT_RANGES
+from alm.with_profits.portfolio import COEFFICIENT_RANGES, free_keys
 from alm.with_profits.projection import Projection
+from alm.with_profits.stages.assets import COEFFICIENTS
 
 _MATTERS = 0.0005
 """A twentieth of a point of yearly return, or of the opening liability, is worth a warning."""
@@ -51,8 +52,8 @@ def deficits(mix: Projection, figures: Mapping[str, Estimate]) -> Iterator[Note]
 def leavers(mix: Projection) -> Iterator[Note]:
     """Many exits leave their part of the surplus to the few who stay."""
     model, gone = mix.model, 0.0
-    for index, share in enumerate(model.run_off.shares):
-        for year in (calendar.classes[index] for calendar in model.calendars):
+    for number, share in enumerate(model.policies.shares):
+        for year in map(CohortYear._make, model.policies.run_off[:, number]):
             gone += share * year.exit_rate
             share *= (1 - year.exit_rate) * (1 - year.maturing)
     shared = model.equations.objective.wealth != "surplus"
@@ -105,7 +106,10 @@ def bounded_coefficients(mix: Projection) -> Iterator[Note]:
         return
     for name, reach in zip(COEFFICIENTS, COEFFICIENT_RANGES, strict=True):
         value = getattr(strategy, name)
-        if name in mix.model.free and abs(value) > 0.999 * reach:
+        if (
+            name in free_keys(mix.model.portfolio.dynamic or strategy)
+            and abs(value) > 0.999 * reach
+        ):
             yield warning(
                 "on-bound",
                 f"portfolio.dynamic.{name}",

@@ -3,52 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from alm.arithmetic import EXACT, ModelOps, Value
+from alm.arithmetic import EXACT, ModelOps, Value, total
 from alm.spec import Spec
-from alm.with_profits.accounts import Position, Rates, after_maturities, with_premiums, year_end
+from alm.with_profits.accounts import Calendar, Market, Position, State
 from alm.with_profits.fund import Terms
 from alm.with_profits.objective import Objective, maturity_benefit, return_on_equity, utility
-from alm.with_profits.run_off import ClassYear
-
-COEFFICIENTS = ("intercept", "solvency_slope", "time_slope")
-
-
-class Market(NamedTuple):
-    """What happens in one year."""
-
-    returns: Sequence[Value]
-    risk_free: Value
-    last_benchmark: Value
-    benchmark: Value
-
-
-class Calendar(NamedTuple):
-    """What is the same in every scenario in one year."""
-
-    years_left: Value
-    term: Value
-    trading_cost: Value
-    classes: tuple[ClassYear, ...]
-
-
-class State(NamedTuple):
-    """Everything that one year hands to the next."""
-
-    position: Position
-    held: tuple[Value, ...]
-    """The weights that the year's returns leave, if trading costs anything."""
-    cash: Value = 1.0
-    """The value of one unit invested at the risk-free rate."""
-    injected: Value = 0.0
-    """The present value of the injections so far."""
-    paid: Value = 0.0
-    """The benefits so far, rolled up at the risk-free rate."""
-    transferred: Value = 0.0
-    """Shareholders' part of the surplus released so far, rolled up likewise."""
-    received: Value = 0.0
-    """The present value of the premiums so far."""
-    spent: Value = 0.0
-    """In a valuation: the present value of the benefits, expenses and trading costs so far."""
+from alm.with_profits.rules import Year
+from alm.with_profits.stages import assets, crediting, policies, shareholders
 
 
 class Outcomes(NamedTuple):
@@ -58,6 +19,15 @@ class Outcomes(NamedTuple):
     guarantee_cost: Value
     injection_cvar: Value
     payout: Value
+
+
+class Values(NamedTuple):
+    """One scenario's present values."""
+
+    shareholders: Value
+    """What they get, less what they put in."""
+    outgo: Value
+    """Benefits, expenses and trading costs, less premiums."""
 
 
 class Equations(Spec):
@@ -71,14 +41,14 @@ class Equations(Spec):
     logarithmic: bool
     cvar_level: float
     book: bool
-    classes: int
+    several_cohorts: bool
     bonus_on_exit: bool
     valuing: bool = False
 
     @property
     def decisions(self) -> int:
         """How many there are."""
-        return 2 * self.assets + len(COEFFICIENTS) if self.dynamic else self.assets
+        return 2 * self.assets + len(assets.COEFFICIENTS) if self.dynamic else self.assets
 
     @property
     def shares_surplus(self) -> bool:
@@ -88,19 +58,8 @@ class Equations(Spec):
     def weights(
         self, decisions: Sequence[Value], last: Position, calendar: Calendar, ops: ModelOps
     ) -> Sequence[Value]:
-        """The year's weights, from what is known at its start."""
-        if not self.dynamic:
-            return decisions
-        size = self.assets
-        intercept, solvency_slope, time_slope = decisions[2 * size :]
-        signal = (
-            intercept
-            + solvency_slope * (last.assets / last.liability - 1)
-            + time_slope * calendar.years_left / calendar.term
-        )
-        share = ops.account("growth_share", 1 / (1 + ops.exp(ops.minimum(-signal, 50.0))))
-        pairs = zip(decisions[:size], decisions[size : 2 * size], strict=True)
-        return [safe + share * (growth - safe) for safe, growth in pairs]
+        """The year's weights."""
+        return assets.dynamic_weights(decisions, last, calendar, ops) if self.dynamic else decisions
 
     def step(
         self,
@@ -111,42 +70,101 @@ class Equations(Spec):
         ops: ModelOps,
     ) -> State:
         """One year: premiums, then returns, bonuses, exits and injections, and last maturities."""
-        position, terms, interest = state.position, self.terms, 1 + market.risk_free
-        weights = self.weights(decisions, position, calendar, ops)
+        opening, terms, interest = state.position, self.terms, 1 + market.risk_free
+        weights = self.weights(decisions, opening, calendar, ops)
         if self.book:
-            position, premiums = with_premiums(position, calendar.classes)
-            state = state._replace(received=state.received + premiums / state.cash)
-        gross = earned = sum(
-            x * r for x, r in zip(weights, market.returns, strict=True)
-        )  # equation 1
-        if self.costly:
-            gross = ops.account("gross_return", gross)
-            traded = sum(ops.absolute(x - old) for x, old in zip(weights, state.held, strict=True))
-            drifted = (
-                x * (1 + r) / (1 + gross) for x, r in zip(weights, market.returns, strict=True)
-            )
-            state = state._replace(held=tuple(drifted))
-            earned = (1 - calendar.trading_cost * traded) * (1 + gross) - 1
-        rates = Rates(ops.account("portfolio_return", earned), *market[1:])
-        end = year_end(terms, position, calendar.classes, rates, ops)
-        closing, benefits, cash = end.position, end.payout, state.cash * interest
+            opening, premiums = policies.with_premiums(opening, calendar)
+            state = state._replace(pv_premiums=state.pv_premiums + premiums / state.cash)
+        earned = assets.earn(weights, state.held, market.returns, calendar.trading_cost, ops)
+
+        years = self._years(opening, earned.portfolio_return, market, calendar, ops)
+        rule, cohorts, payouts = crediting.ready(terms.bonus, terms, ops), {}, []
+        for number, year in years.items():
+            tag = f"_{number + 1}" if self.several_cohorts else ""
+            own, known = opening.cohorts[number], calendar.cohorts[number]
+            credited = crediting.credit(rule, year, tag, ops)
+            cohorts[number], paid = policies.exits(terms, own, known, year, credited, tag, ops)
+            payouts.append(paid)
+        payout, expenses = total(payouts), policies.expenses(terms, opening, calendar)
+        left = opening.assets * (1 + earned.portfolio_return) - payout - expenses
+        closing = Position(left, opening.equity * interest, cohorts)
+
+        reserving = crediting.ready(terms.reserving, terms, ops)
+        injection = shareholders.injection(
+            reserving, closing, years, calendar, self.several_cohorts, ops
+        )
+        equity = ops.account("equity", closing.equity + injection)
+        closing = Position(closing.assets + injection, equity, cohorts)
+        benefits, cash = payout, state.cash * interest
         if self.book or self.bonus_on_exit:
-            closing, maturing, released = after_maturities(
-                end, calendar.classes, terms.terminal_bonus_on_exit, self.shares_surplus, ops
-            )
-            benefits = benefits + maturing + terms.participation * released
+            maturing = {number: known.maturing for number, known in calendar.cohorts.items()}
+            rest, matured = policies.pay_out(closing, maturing)
+            released = self._released(closing, payout, matured, ops)
+            closing = rest._replace(assets=rest.assets - released)
+            benefits = benefits + matured + terms.participation * released
             transferred = state.transferred * interest + (1 - terms.participation) * released
             state = state._replace(transferred=ops.account("transferred", transferred))
         if self.valuing:
-            outgo = benefits + end.expenses + position.assets * (gross - earned)
-            state = state._replace(spent=state.spent + outgo / cash)
-        if self.classes > 1:
+            outgo = benefits + expenses + opening.assets * earned.trading_costs
+            state = state._replace(pv_outgo=state.pv_outgo + outgo / cash)
+        if self.several_cohorts:
             ops.account("liability", closing.liability)
         return state._replace(
             position=closing._replace(assets=ops.account("assets", closing.assets)),
+            held=earned.held,
             cash=cash,
-            injected=state.injected + end.injection / cash,
-            paid=state.paid * interest + benefits,
+            pv_injections=state.pv_injections + injection / cash,
+            accumulated_benefits=state.accumulated_benefits * interest + benefits,
+        )
+
+    def _years(
+        self, opening: Position, earned: Value, market: Market, calendar: Calendar, ops: ModelOps
+    ) -> dict[int, Year]:
+        """What the rules may look at, for each cohort."""
+        terms, liability = self.terms, opening.liability if self.several_cohorts else None
+        return {
+            number: Year(
+                last=crediting.rule_inputs(own, opening, liability),
+                portfolio_return=earned,
+                benchmark=market.benchmark,
+                last_benchmark=market.last_benchmark,
+                exit_rate=policies.exit_rate(terms, own, known, market.last_benchmark, ops),
+                years_left=known.years_left,
+                guarantee=known.guarantee,
+                participation=terms.participation,
+                equity_ratio=terms.equity_ratio,
+            )
+            for number, known in calendar.cohorts.items()
+            for own in [opening.cohorts[number]]
+        }
+
+    def _released(self, position: Position, payout: Value, matured: Value, ops: ModelOps) -> Value:
+        if not self.shares_surplus:
+            return 0.0
+        on_exit = self.terms.terminal_bonus_on_exit
+        return shareholders.released_surplus(position, payout, matured, on_exit, ops)
+
+    def after_asset_shock(
+        self,
+        state: State,
+        decisions: Sequence[Value],
+        falls: Sequence[Value],
+        calendar: Calendar,
+        ops: ModelOps,
+    ) -> State:
+        """An opening state once the assets have fallen."""
+        weights = self.weights(decisions, state.position, calendar, ops)
+        return state._replace(position=assets.apply_asset_shock(state.position, weights, falls))
+
+    def after_mass_lapse(self, state: State, calendar: Calendar, ops: ModelOps) -> State:
+        """An opening state once some policies have left, with their part of any terminal bonus."""
+        leaving = {number: known.leaving_at_once for number, known in calendar.cohorts.items()}
+        rest, paid = policies.pay_out(state.position, leaving)
+        released, participation = self._released(rest, paid, 0.0, ops), self.terms.participation
+        return state._replace(
+            position=rest._replace(assets=rest.assets - released),
+            pv_outgo=paid + participation * released,
+            transferred=(1 - participation) * released,
         )
 
     def wealth(self, state: State, ops: ModelOps = EXACT) -> Value:
@@ -160,13 +178,13 @@ class Equations(Spec):
         """What the policies that mature at the horizon get."""
         return maturity_benefit(self.objective, state.position, self.terms.participation, ops)
 
-    def values(self, state: State, ops: ModelOps = EXACT) -> tuple[Value, Value]:
-        """The present values of what shareholders get less what they put in, and of the net outgo."""
+    def values(self, state: State, ops: ModelOps = EXACT) -> Values:
+        """The present values, given the state at the horizon."""
         benefit = self.benefit(state, ops)
         left = state.position.assets - benefit + state.transferred
-        return (
-            left / state.cash - state.injected,
-            state.spent + benefit / state.cash - state.received,
+        return Values(
+            shareholders=left / state.cash - state.pv_injections,
+            outgo=state.pv_outgo + benefit / state.cash - state.pv_premiums,
         )
 
     def utility(self, state: State, scale: Value, ops: ModelOps = EXACT) -> Value:
@@ -183,8 +201,8 @@ class Equations(Spec):
         """
         return Outcomes(
             utility=self.utility(state, scale, ops),
-            guarantee_cost=state.injected,
+            guarantee_cost=state.pv_injections,
             injection_cvar=threshold
-            + ops.excess(state.injected - threshold) / (1 - self.cvar_level),
-            payout=self.benefit(state, ops) + state.paid,
+            + ops.excess(state.pv_injections - threshold) / (1 - self.cvar_level),
+            payout=self.benefit(state, ops) + state.accumulated_benefits,
         )

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from alm.arithmetic import ModelOps, Ops, Value
 from alm.spec import Number, Spec, decimal, unit
-from alm.with_profits.accounts import Position, surplus
+from alm.with_profits.accounts import Position
 from alm.with_profits.fund import Fund
 from alm.with_profits.rules import RUIN
 
@@ -50,7 +50,7 @@ def maturity_benefit(
     """L with the terminal bonus γ(A - E - L)⁺. The Italian policy has no terminal bonus."""
     if objective.wealth == "surplus":
         return final.liability
-    return final.liability + participation * surplus(final, ops)
+    return final.liability + participation * final.surplus(ops)
 
 
 def settled(objective: Objective, fund: Fund) -> Objective:

@@ -11,17 +11,18 @@ import numpy as np
 from alm.arithmetic import EXACT, ModelOps, Value
 from alm.errors import InputError, SolverError
 from alm.estimates import Estimate, Estimator, value_at_risk
-from alm.optimise.bounds import by_position
 from alm.scenarios.paths import Paths
 from alm.scenarios.set import ScenarioSet, paths_of
 from alm.spec import Array
-from alm.with_profits.accounts import opening_position
-from alm.with_profits.equations import COEFFICIENTS, Calendar, Equations, Market, Outcomes, State
+from alm.with_profits.accounts import Calendar, Cohort, CohortYear, Market, Position, State
+from alm.with_profits.equations import Equations, Outcomes
 from alm.with_profits.fund import Fund, Terms
 from alm.with_profits.limits import Limits
 from alm.with_profits.objective import Objective, annual_excess_return, settled
-from alm.with_profits.portfolio import Dynamic, Portfolio, free_keys
-from alm.with_profits.run_off import RunOff, run_off
+from alm.with_profits.portfolio import Dynamic, Portfolio
+from alm.with_profits.rules import market_bonus
+from alm.with_profits.run_off import Policies, policies_of
+from alm.with_profits.stages.assets import COEFFICIENTS
 
 SAMPLE = 4096
 """So many scenarios are enough to tell one hill of the objective from another."""
@@ -42,11 +43,8 @@ class Model:
     equations: Equations
     scenarios: ScenarioSet
     fund: Fund
-    run_off: RunOff
-    calendars: tuple[Calendar, ...]
-    opening_mix: tuple[float, ...]
-    free: tuple[str, ...]
-    """The keys of a dynamic strategy that are left to optimise."""
+    policies: Policies
+    portfolio: Portfolio
 
     @classmethod
     def build(
@@ -59,36 +57,36 @@ class Model:
     ) -> "Model":
         """Put the parts together."""
         check_rates(fund, paths_of(scenarios))
-        costly, years = portfolio.rebalancing_cost > 0, scenarios.steps
-        policies = run_off(fund, years)
+        policies = policies_of(fund, scenarios.steps)
         equations = Equations(
             terms=Terms(**{name: getattr(fund, name) for name in Terms.model_fields}),
             objective=settled(objective, fund),
             assets=len(scenarios.assets),
             dynamic=portfolio.dynamic is not None,
-            costly=costly,
+            costly=portfolio.rebalancing_cost > 0,
             logarithmic=objective.risk_aversion == 1,
             cvar_level=limits.cvar_level,
             book=fund.book is not None,
-            classes=len(policies.shares),
+            several_cohorts=len(policies.guarantees) > 1,
             bonus_on_exit=fund.terminal_bonus_on_exit > 0,
         )
-        current = by_position(
-            portfolio.current or {}, scenarios.assets, "portfolio.current", "asset"
-        )
-        cost = portfolio.rebalancing_cost
-        opening_cost = cost if portfolio.current else 0.0
-        calendars = tuple(
-            Calendar(years - t, years, cost if t else opening_cost, classes)
-            for t, classes in enumerate(policies.years)
-        )
-        opening_mix = tuple(current.tolist()) if costly else ()
-        free = tuple(free_keys(portfolio.dynamic)) if portfolio.dynamic else ()
-        return cls(equations, scenarios, fund, policies, calendars, opening_mix, free)
+        return cls(equations, scenarios, fund, policies, portfolio)
+
+    @cached_property
+    def calendars(self) -> list[Calendar]:
+        """What is known of each year in advance."""
+        found, cost, years = [], self.portfolio.rebalancing_cost, self.policies.years
+        for t, rows in enumerate(self.policies.run_off.tolist()):
+            cohorts = {i: x for i, x in enumerate(map(CohortYear._make, rows)) if x.in_force}
+            trading_cost = cost if t or self.portfolio.current else 0.0
+            found.append(Calendar(1 - t / years, trading_cost, cohorts))
+        return found
 
     @cached_property
     def sample(self) -> "Model":
         """The model on its first scenarios."""
+        if len(self.scenarios) <= SAMPLE:
+            return self
         return replace(self, scenarios=self.scenarios[:SAMPLE])
 
     @property
@@ -99,10 +97,20 @@ class Model:
             return np.broadcast_to(np.nan, (self.scenarios.steps + 1, len(self.scenarios)))
         return paths.benchmark
 
-    def opening(self, scenario: int | slice = slice(None)) -> State:
-        """The state at the start."""
-        position = opening_position(self.fund, self.run_off, self.benchmark[0, scenario])
-        return State(position, self.opening_mix)
+    def opening(self, benchmark: Value = np.nan) -> State:
+        """The state at the start. A bonus that goes by the benchmark yield is NaN without one."""
+        fund, opening, unit = self.fund, self.fund.opening, self.policies.unit
+        equity = opening.equity / unit if opening.equity else fund.equity_ratio
+        cohorts, reduced = {}, (opening.reduced_share or unit) / unit
+        for number, share in enumerate(self.policies.shares.tolist()):
+            bonus = opening.bonus or 0.0
+            if opening.bonus is None and (fund.bonus.needs_benchmark or fund.dynamic_lapse):
+                bonus = market_bonus(benchmark, float(self.policies.guarantees[number]), EXACT)
+            cohorts[number] = Cohort(share, bonus, share * reduced)
+        assets = opening.assets / unit if opening.assets else 1 + equity
+        current = self.portfolio.current or {}
+        held = (current.get(name, 0.0) for name in self.scenarios.assets if self.equations.costly)
+        return State(Position(assets, equity, cohorts), tuple(held))
 
     def market(self, year: int, scenario: int | slice = slice(None)) -> Market:
         """What happens in a year, counting from 0."""
@@ -119,7 +127,7 @@ class Model:
         self, decisions: Sequence[Value], ops: ModelOps = EXACT, scenario: int | slice = slice(None)
     ) -> Iterator[State]:
         """The state at the start and after each year."""
-        state = self.opening(scenario)
+        state = self.opening(self.benchmark[0, scenario])
         yield state
         for year, calendar in enumerate(self.calendars):
             state = self.equations.step(
@@ -146,7 +154,7 @@ class Model:
                 "Does a rule divide by zero, or use a benchmark yield that is not there?"
             )
         scale = scale or max(float(np.median(wealth)), 0.1)
-        threshold = value_at_risk(final.injected, self.equations.cvar_level)
+        threshold = value_at_risk(final.pv_injections, self.equations.cvar_level)
         return Ending(self.equations.outcomes(final, scale, threshold, EXACT), scale, threshold)
 
     def annual(self, utility: float, scale: float) -> tuple[float, float]:
@@ -192,7 +200,7 @@ class Projection:
     def weights(self) -> dict[str, float]:
         """The first year's weights."""
         model = self.model
-        opening = model.opening(0).position
+        opening = model.opening().position
         weights = model.equations.weights(list(self.decisions), opening, model.calendars[0], EXACT)
         return dict(zip(model.scenarios.assets, map(float, weights), strict=True))
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from alm.arithmetic import EXACT, ModelOps, Value
+from alm.arithmetic import EXACT, ModelOps, Value, total
 from alm.compiler.guard import holds_users
 from alm.compiler.jumps import may_jump
 from alm.errors import require_known
@@ -16,7 +16,6 @@ from alm.notes import Note, warning
 from alm.scenarios.expectations import Expectation, cash_return, doubts, expectations
 from alm.spec import Array
 from alm.with_profits import cautions
-from alm.with_profits.accounts import total
 from alm.with_profits.limits import SOLVENCY_RATIO, TOLERANCE, Limit
 from alm.with_profits.objective import deficit
 from alm.with_profits.portfolio import Dynamic
@@ -130,7 +129,7 @@ class Result:
             "payout": estimator.mean(outcomes.payout),
             "payout_q05": estimator.quantiles(outcomes.payout, [0.05])[0],
             "policyholder_return": estimator.mean(
-                (outcomes.payout / (1 + final.received)) ** (1 / self._model.scenarios.steps) - 1
+                (outcomes.payout / (1 + final.pv_premiums)) ** (1 / self._model.scenarios.steps) - 1
             ),
             "deficit_chance": estimator.mean(short > 1e-12),
             "deficit_value": estimator.mean(short / final.cash),
@@ -145,7 +144,7 @@ class Result:
         keeps_share = type(self._model.fund.bonus).reduced_share is not BonusRule.reduced_share
         for state in self._model.states(list(self._projection.decisions)):
             ruined |= state.position.assets < RUIN * state.position.liability
-            for each in state.position.classes if keeps_share else ():
+            for each in state.position.cohorts.values() if keeps_share else ():
                 ruined |= each.reduced_share < RUIN * each.liability
         return int((ruined | (self._model.equations.wealth(state) < RUIN)).sum())
 
@@ -154,14 +153,14 @@ class Result:
         for state in self._model.states(list(self._projection.decisions), ops):
             position, liability = state.position, state.position.liability
             credited = total(
-                x.liability / liability * np.maximum(x.bonus, 0) for x in position.classes
+                x.liability / liability * np.maximum(x.bonus, 0) for x in position.cohorts.values()
             )
             values = ops.latest | {
                 "assets": position.assets,
                 "liability": liability,
                 "equity": position.equity,
                 "bonus": credited,
-                "reduced_share": total(each.reduced_share for each in position.classes),
+                "reduced_share": total(each.reduced_share for each in position.cohorts.values()),
                 "solvency": position.assets / liability,
             }
             yield {name: np.broadcast_to(value, count) for name, value in values.items()}

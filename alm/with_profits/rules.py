@@ -18,7 +18,7 @@ class Accounts(NamedTuple):
     """The fund at a year's end, for each unit of opening liability."""
 
     assets: Value
-    """A."""
+    """A, the market value of the assets."""
     liability: Value
     """L, the guaranteed benefits with the bonuses declared so far."""
     equity: Value
@@ -35,9 +35,9 @@ class Year(NamedTuple):
     last: Accounts
     """The accounts at the end of year t - 1."""
     portfolio_return: Value
-    """R."""
+    """R, the return on the assets, after trading costs."""
     benchmark: Value
-    """B at the end of the year."""
+    """B, the benchmark yield at the end of the year."""
     last_benchmark: Value
     """B at the start of the year."""
     exit_rate: Value
@@ -45,11 +45,11 @@ class Year(NamedTuple):
     years_left: Value
     """T - t + 1, which counts this year."""
     guarantee: Value
-    """g."""
+    """g, the guaranteed rate."""
     participation: Value
-    """γ."""
+    """γ, policyholders' share of the surplus."""
     equity_ratio: Value
-    """ρ."""
+    """ρ, the capital required for each unit of liability."""
 
 
 class BonusRule(Choice):

@@ -1,157 +1,243 @@
-"""What is known of the policies in advance: each class's premiums, exits and maturities by year.
+"""What is known of the policies in advance: each cohort's premiums, exits and maturities by year.
 
-Policies with one guarantee are credited alike, so they make one class, with one set of accounts.
-Running a class off once at its guaranteed rate gives the shares of it that leave and mature.
+Policies with one guarantee are credited alike, so they make one cohort, with one set of accounts.
+Running a cohort off once at its guaranteed rate gives the shares of it that leave and mature.
 """
 
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from alm.arithmetic import Value
 from alm.decrements.decrement import exits
 from alm.errors import InputError
 from alm.files.reading import cached_per_run, reading_once
 from alm.regulation.life import Experience
 from alm.spec import Array
-from alm.with_profits.fund import Fund, exit_rates
+from alm.with_profits.accounts import CohortYear
+from alm.with_profits.fund import Expenses, Fund, exit_rates
 
-MAX_CLASSES = 40
+MAX_COHORTS = 40
 EXPECTED = Experience()
 
 
-class ClassYear(NamedTuple):
-    """One class in one year. Amounts are for each unit of the fund's opening liability."""
+class Kinds(NamedTuple):
+    """Policies of one kind run off alike. The kinds are on the last axis, in their cohorts' order."""
 
-    guarantee: Value
-    exit_rate: Value
-    """Λ, the share of its liability that leaves by death or lapse."""
-    years_left: Value
-    """The mean years to maturity, counting this one and weighted by liability."""
-    expenses: Value
-    """Those that go by the number of policies."""
-    premiums: Value = 0.0
-    maturing: Value = 0.0
-    """M, the share of the rest that matures. At the horizon it is 0, since the fund is wound up."""
-    in_force: Value = 1.0
-    """1 while the class has any policies, and then 0."""
-    expense_scale: Value = 1.0
-    """Under a shock: the multiple of the expenses that go by the liability."""
-    lapse_scale: Value = 1.0
-    """Under a shock: the multiple of the dynamic lapses."""
+    cohort: np.ndarray
+    years_left: np.ndarray
+    deaths: Array
+    """The rate in each year to come."""
+    lapses: Array
 
 
-class RunOff(NamedTuple):
-    """The fund's opening liability in money, each class's share of it, and the classes by year."""
+class Flows(NamedTuple):
+    """Amounts by year that add up over policies, with no bonus and no dynamic lapse."""
+
+    opening: Array
+    """The liability at the year's start, with its premiums."""
+    leaving: Array
+    """That times the rate of exit."""
+    outstanding: Array
+    """That times the years to maturity."""
+    closing: Array
+    """The liability at the year's end, before maturities."""
+    maturing: Array
+    premiums: Array
+    expenses: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Policies:
+    """The policies in force. Amounts are for each `unit`, which is the opening liability in money."""
 
     unit: float
-    shares: tuple[float, ...]
-    years: tuple[tuple[ClassYear, ...], ...]
+    guarantees: Array
+    """Each cohort's."""
+    kinds: Kinds
+    kind: np.ndarray
+    """Each model point's."""
+    amounts: Array
+    """The model points' liabilities, premiums and numbers of policies, as three rows."""
+    expenses: Expenses
+
+    @property
+    def years(self) -> int:
+        """The years to the last maturity."""
+        return len(self.kinds.deaths)
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each cohort's liability."""
+        return self._by_cohort(self._by_kind(self.amounts)[0])
+
+    @cached_property
+    def expected(self) -> Flows:
+        """Each cohort's flows, (years, cohorts)."""
+        return self._flows(self.amounts, EXPECTED)
+
+    @cached_property
+    def run_off(self) -> Array:
+        """(years, cohorts, fields of a `CohortYear`)."""
+        return self._table(self.expected, 1.0, 1.0, 0.0)
+
+    def shocked(self, experience: Experience, chosen: np.ndarray) -> Array:
+        """The run-off when the `chosen` model points have another experience."""
+        amounts = self.amounts * chosen
+        flows = own = self._flows(amounts, experience)
+        if not chosen.all():
+            flows = Flows(*np.add(own, self._flows(self.amounts - amounts, EXPECTED)))
+        part = _ratio(own.opening, flows.opening)
+        leaving = _ratio(self._by_cohort(self._by_kind(amounts)[0]), self.shares)
+        return self._table(
+            flows,
+            1 + (experience.expenses - 1) * part,
+            1 + (experience.lapses - 1) * part,
+            experience.leaving_at_once * leaving,
+        )
+
+    def after(self, years: int) -> "Policies":
+        """Those that are expected to be in force after some years, in the same unit."""
+        if not years:
+            return self
+        cohort, years_left, deaths, lapses = self.kinds
+        liability, premium, count = self.amounts
+        for going_on in self.going_on(EXPECTED.exits(deaths, lapses))[:years, self.kind]:
+            liability = (liability + premium) * self.growth[self.kind] * going_on
+            premium, count = premium * going_on, count * going_on
+        inflated = self.expenses.per_policy * (1 + self.expenses.inflation) ** years
+        return replace(
+            self,
+            kinds=Kinds(cohort, years_left - years, deaths[years:], lapses[years:]),
+            amounts=np.array([liability, premium, count]),
+            expenses=self.expenses.model_copy(update={"per_policy": inflated}),
+        )
+
+    @cached_property
+    def growth(self) -> Array:
+        """1 + g, by kind."""
+        return np.asarray(1 + self.guarantees[self.kinds.cohort])
+
+    @property
+    def to_run(self) -> np.ndarray:
+        """The years to maturity, by year and kind."""
+        return np.asarray(self.kinds.years_left - np.arange(self.years)[:, None])
+
+    @property
+    def due(self) -> np.ndarray:
+        """Whether it matures, by year and kind. Those at the horizon are wound up with the fund."""
+        return np.asarray((self.to_run == 1) & (self.kinds.years_left < self.years))
+
+    def going_on(self, rates: Array) -> Array:
+        """The share that neither leaves nor matures, by year and kind."""
+        return np.where(self.due, 0, 1 - rates)
+
+    def cost_per_policy(self, experience: Experience) -> Array:
+        """By year."""
+        growth = (1 + self.expenses.inflation + experience.inflation) ** np.arange(self.years)
+        return np.asarray(experience.expenses * self.expenses.per_policy * growth)
+
+    def _by_kind(self, amounts: Array) -> Array:
+        return np.array([np.bincount(self.kind, row, len(self.growth)) for row in amounts])
+
+    def _by_cohort(self, amounts: Array) -> Array:
+        firsts = np.searchsorted(self.kinds.cohort, range(len(self.guarantees)))
+        return np.add.reduceat(amounts, firsts, axis=-1)
+
+    def _flows(self, amounts: Array, experience: Experience) -> Flows:
+        liability, premium, count = (1 - experience.leaving_at_once) * self._by_kind(amounts)
+        rates = experience.exits(self.kinds.deaths, self.kinds.lapses)
+        going_on = self.going_on(rates)
+        staying = np.vstack([np.ones(len(count)), going_on[:-1]]).cumprod(axis=0)
+        opening, carried, totals = premium * staying, self.growth * going_on, self._by_cohort
+        opening[0] += liability
+        for t in range(1, self.years):
+            opening[t] += opening[t - 1] * carried[t - 1]
+        closing = opening * self.growth * (1 - rates)
+        return Flows(
+            opening=totals(opening),
+            leaving=totals(opening * rates),
+            outstanding=totals(opening * self.to_run),
+            closing=totals(closing),
+            maturing=totals(closing * self.due),
+            premiums=totals(premium * staying),
+            expenses=totals(count * staying) * self.cost_per_policy(experience)[:, None],
+        )
+
+    def _table(
+        self, flows: Flows, expenses: Array | float, lapses: Array | float, at_once: Array | float
+    ) -> Array:
+        columns = CohortYear(
+            guarantee=self.guarantees,
+            exit_rate=_ratio(flows.leaving, flows.opening),
+            years_left=np.maximum(_ratio(flows.outstanding, flows.opening), 1),
+            expenses=flows.expenses,
+            premiums=flows.premiums,
+            maturing=_ratio(flows.maturing, flows.closing),
+            in_force=flows.opening > 0,
+            expense_scale=expenses,
+            lapse_scale=lapses,
+            leaving_at_once=at_once,
+        )
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def _ratio(part: Array, whole: Array) -> Array:
+    return part / np.maximum(whole, 1e-300)
 
 
 def horizon(fund: Fund) -> int | None:
     """The years to a book's last maturity. One cohort matures when its scenarios end."""
-    return len(run_off(fund, 0).years) if fund.book else None
+    return policies_of(fund, 0).years if fund.book else None
 
 
-def run_off(fund: Fund, years: int) -> RunOff:
-    """The run-off of a book, or of one cohort that matures after `years`."""
-    return run_offs(fund, years, EXPECTED)[0]
-
-
-def run_offs(fund: Fund, years: int, *experiences: Experience) -> list[RunOff]:
-    """The run-off under each experience."""
+def policies_of(fund: Fund, years: int) -> Policies:
+    """Those of a book; or one policy, which matures after `years`."""
     if fund.book:
-        return _of_book(_for_run_off(fund), *experiences)
-    return [_of_cohort(fund, years, experience) for experience in experiences]
-
-
-def _of_cohort(fund: Fund, years: int, experience: Experience) -> RunOff:
-    unit, rates = fund.opening.liability, experience.exits(*exit_rates(fund, years))
-    staying = (1 - experience.leaving_at_once) * np.append(1, (1 - rates[:-1]).cumprod())
-    expenses = _per_policy(fund, years, experience) * staying / unit
-    scales = {"expense_scale": experience.expenses, "lapse_scale": experience.lapses}
-    each = enumerate(zip(rates.tolist(), expenses.tolist(), strict=True))
-    found = (ClassYear(fund.guarantee, rate, years - t, cost, **scales) for t, (rate, cost) in each)
-    return RunOff(unit, (1.0,), tuple((year,) for year in found))
-
-
-def _per_policy(fund: Fund, years: int, experience: Experience) -> Array:
-    if fund.expenses is None:
-        return np.zeros(years)
-    growth = (1 + fund.expenses.inflation + experience.inflation) ** np.arange(years)
-    return np.asarray(experience.expenses * fund.expenses.per_policy * growth)
-
-
-def _for_run_off(fund: Fund) -> Fund:
-    """The fund with only the keys that its run-off depends on, so that cases share one."""
-    keys = ("book", "guarantee", "age", "sex", "mortality", "lapse", "expenses")
-    return Fund.model_construct(**{name: getattr(fund, name) for name in keys})
+        # Only these keys matter, so cases that differ in others share the work.
+        keys = ("book", "guarantee", "age", "sex", "mortality", "lapse", "expenses")
+        return _of_book(Fund.model_construct(**{name: getattr(fund, name) for name in keys}))
+    unit, first = fund.opening.liability, np.zeros(1, dtype=int)
+    kinds = Kinds(first, first + years, *(x[:, None] for x in exit_rates(fund, years)))
+    amounts = np.array([[1.0], [0.0], [1 / unit]])
+    guarantees = np.array([fund.guarantee])
+    return Policies(unit, guarantees, kinds, first, amounts, fund.expenses or Expenses())
 
 
 @cached_per_run
-def _of_book(fund: Fund, *experiences: Experience) -> list[RunOff]:
+def _of_book(fund: Fund) -> Policies:
     assert fund.book is not None
-    kinds = fund.book.totals()
+    kinds = fund.book.totals().fillna({"guarantee": fund.guarantee})
+    kinds = kinds.sort_values("guarantee", kind="stable", ignore_index=True)
     rates = _exit_rates(fund, kinds)
-    return [_of_kinds(fund, kinds, x.exits(*rates), x) for x in experiences]
-
-
-def _of_kinds(fund: Fund, kinds: pd.DataFrame, rates: Array, experience: Experience) -> RunOff:
-    guarantees, classes = np.unique(kinds["guarantee"].fillna(fund.guarantee), return_inverse=True)
-    if len(guarantees) > MAX_CLASSES:
+    guarantees, cohort = np.unique(kinds["guarantee"], return_inverse=True)
+    if len(guarantees) > MAX_COHORTS:
         raise InputError(
             f"fund.book: it has {len(guarantees):,} different guarantees, and the limit is "
-            f"{MAX_CLASSES}. Round them, say to quarters of a point."
+            f"{MAX_COHORTS}. Round them, say to quarters of a point."
         )
-
-    def by_class(amounts: Array) -> Array:
-        """The totals of each row's amounts for the kinds of policy."""
-        return np.add.reduceat(amounts[..., order], firsts, axis=-1)
-
-    def share(part: Array, whole: Array) -> Array:
-        return by_class(part) / np.maximum(by_class(whole), 1e-300)
-
-    order = np.argsort(classes, kind="stable")
-    firsts = np.searchsorted(classes[order], range(len(guarantees)))
-    liability, premium, count = kinds[["liability", "premium", "count"]].to_numpy().T
-    if not (unit := float(liability.sum())):
+    amounts = kinds[["liability", "premium", "count"]].to_numpy().T
+    if not (unit := float(amounts[0].sum())):
         raise InputError(
             "fund.book: no policy has a liability yet, and results are for each unit of it."
         )
-    shares, left = by_class(liability) / unit, (kinds["term"] - kinds["duration"]).to_numpy(int)
-    to_run = left - np.arange(left.max())[:, None]  # by year and kind, as are the arrays below
-    due = (to_run == 1) & (left < left.max())
-    going_on = np.where(due, 0, 1 - rates)
-    staying = np.vstack([np.full(len(kinds), 1 - experience.leaving_at_once), going_on[:-1]])
-    staying = staying.cumprod(axis=0)
-    growth, opening = 1 + guarantees[classes], premium * staying
-    opening[0] += liability * staying[0]
-    for t in range(1, len(opening)):
-        opening[t] += opening[t - 1] * growth * going_on[t - 1]
-    closing = opening * growth * (1 - rates)
-    if (gone := closing.sum(axis=1) <= 1e-9 * opening.sum(axis=1)).any():
+    policies = Policies(
+        unit,
+        guarantees,
+        Kinds(cohort, (kinds["term"] - kinds["duration"]).to_numpy(int), *rates),
+        np.arange(len(kinds)),
+        amounts / unit,
+        fund.expenses or Expenses(),
+    )
+    flows = policies.expected
+    if (gone := flows.closing.sum(axis=1) <= 1e-9 * flows.opening.sum(axis=1)).any():
         raise InputError(
             f"fund: deaths and lapses leave no policy after year {gone.argmax() + 1}, before the last "
             "maturity. Shorten the terms. Rates are decimals: 1% is 0.01."
         )
-    columns = ClassYear(
-        guarantee=guarantees,
-        exit_rate=share(opening * rates, opening),
-        years_left=np.maximum(share(opening * to_run, opening), 1),
-        expenses=_per_policy(fund, len(opening), experience)[:, None]
-        * by_class(count * staying)
-        / unit,
-        premiums=by_class(premium * staying) / unit,
-        maturing=share(closing * due, closing),
-        in_force=by_class(opening) > 0,
-        expense_scale=experience.expenses,
-        lapse_scale=experience.lapses,
-    )
-    table = np.stack(np.broadcast_arrays(*columns), axis=-1).tolist()
-    years = tuple(tuple(map(ClassYear._make, year)) for year in table)
-    return RunOff(unit, tuple(shares.tolist()), years)
+    return policies
 
 
 def _exit_rates(fund: Fund, kinds: pd.DataFrame) -> Array:

@@ -91,7 +91,7 @@ def test_the_package_s_rules_mean_the_same_as_a_user_s(rule):
         Problem(Fund(bonus=bonus, reserving=reserving, lapse=0.02), SMALL).evaluate(MIX)
         for bonus, reserving in [(OwnBonus(), OwnReserving()), (rule(), Solvency())]
     )
-    assert np.allclose(own.paths("assets"), shipped.paths("assets"), rtol=1e-14)
+    assert np.allclose(own.paths("assets"), shipped.paths("assets"), rtol=1e-14, atol=0)
 
 
 class Compared(BonusRule):

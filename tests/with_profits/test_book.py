@@ -15,7 +15,7 @@ from alm.with_profits import (
     Problem,
     Solver,
 )
-from alm.with_profits.solving.kernel import Kernel
+from alm.with_profits.solving.means import Means
 from alm.with_profits.solving.problem import task_of
 from benchmarks.baselines import book_by_policy
 
@@ -60,7 +60,11 @@ def test_a_book_of_one_policy_is_the_paper_s_fund(wilkie, bonus, reserving):
     ):
         expected = Problem(cohort, wilkie, objective).evaluate(MIX).summary()
         assert np.allclose(
-            Problem(book, wilkie, own).evaluate(MIX).summary(), expected, equal_nan=True, rtol=1e-10
+            Problem(book, wilkie, own).evaluate(MIX).summary(),
+            expected,
+            equal_nan=True,
+            rtol=1e-13,
+            atol=1e-15,
         )
 
 
@@ -88,14 +92,14 @@ def by_policy_and_by_class(points, scenarios, write):
 
 
 def test_a_single_premium_book_equals_a_projection_policy_by_policy(wilkie, write):
-    assert np.allclose(*by_policy_and_by_class(POINTS, wilkie, write), rtol=1e-11)
+    assert np.allclose(*by_policy_and_by_class(POINTS, wilkie, write), rtol=1e-11, atol=0)
 
 
 def test_with_regular_premiums_the_error_of_flexing_is_small_and_not_nothing(wilkie, write):
     exact, flexed = by_policy_and_by_class(REGULAR, wilkie, write)
     assert 1e-7 < abs(np.log(flexed / exact).mean()) / 8 < 5e-4
     apart = [point | {"guarantee": i / 100} for i, point in enumerate(REGULAR)]
-    assert np.allclose(*by_policy_and_by_class(apart, wilkie, write), rtol=1e-11)
+    assert np.allclose(*by_policy_and_by_class(apart, wilkie, write), rtol=1e-11, atol=0)
 
 
 def test_dynamic_lapses_and_the_terminal_bonus_on_exit_by_hand():
@@ -147,17 +151,16 @@ def test_the_compiled_loop_gives_the_projection_s_values_and_their_gradients(
     wilkie, fund, portfolio
 ):
     model = task_of(Problem(fund, wilkie, portfolio=portfolio)).model
-    kernel, x = Kernel(model), np.array([0.1, 0.1, 0.2, 0.25, 0.35])
+    means, x = Means(model), np.array([0.1, 0.1, 0.2, 0.25, 0.35])
     x = np.append(np.concatenate([x, x[::-1], [-1, 5, 1]]) if portfolio.dynamic else x, 0.1)
-    gradients = kernel.slopes(x, np.eye(4), 2.0, 1e-3, True)[1]
+    gradients = means.slopes(x, np.eye(4), 2.0, 1e-3, True)[1]
     up, down = (
-        kernel.slopes(x + h * np.eye(len(x)), np.zeros(4), 2.0, 1e-3, True)[0]
-        for h in (1e-7, -1e-7)
+        means.slopes(x + h * np.eye(len(x)), np.zeros(4), 2.0, 1e-3, True)[0] for h in (1e-7, -1e-7)
     )
     assert np.allclose(gradients, (up - down).T / 2e-7, rtol=1e-5, atol=1e-6)
     exact = np.mean(model.ending(x[:-1], 2.0).outcomes, axis=1)
     assert np.allclose(
-        kernel.slopes(x, np.zeros(4), 2.0, 1e-12, True)[0][0, [0, 1, 3]], exact[[0, 1, 3]]
+        means.slopes(x, np.zeros(4), 2.0, 1e-12, True)[0][0, [0, 1, 3]], exact[[0, 1, 3]]
     )
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from alm.scenarios import Lognormal, Wilkie
 from alm.scenarios.set import paths_of
 from alm.with_profits import Fund, Limits, Objective, Portfolio, Problem
-from alm.with_profits.solving.kernel import Kernel
+from alm.with_profits.solving.means import Means
 from alm.with_profits.solving.polish import Polish
 from benchmarks.baselines import with_profits_wealth
 
@@ -226,13 +226,13 @@ def test_a_polish_that_does_worse_or_breaks_a_limit_is_not_taken(monkeypatch):
 
 
 def test_the_polish_is_skipped_where_it_would_gain_little(wilkie, monkeypatch):
-    slopes, points = Kernel.slopes, []
+    slopes, points = Means.slopes, []
 
-    def counted(kernel, x, *others, **keys):
+    def counted(means, x, *others, **keys):
         points.append(len(np.atleast_2d(x)))
-        return slopes(kernel, x, *others, **keys)
+        return slopes(means, x, *others, **keys)
 
-    monkeypatch.setattr(Kernel, "slopes", counted)
+    monkeypatch.setattr(Means, "slopes", counted)
     Problem(Fund(guarantee=0.04), wilkie).solve()
     with_polish = sum(points)
     points.clear()

@@ -23,7 +23,7 @@ from alm.with_profits import (
     Problem,
     Solver,
 )
-from alm.with_profits.solving.kernel import Kernel
+from alm.with_profits.solving.means import Means
 
 POLICIES = list(product(["working-party", "target-terminal"], ["underperformance", "solvency"]))
 PYOMO = Solver(method="pyomo")
@@ -45,7 +45,7 @@ def limited(kind, level):
 def test_the_methods_agree(bonus, reserving, monkeypatch):
     fund = FUND.replace(bonus=bonus, reserving=reserving, lapse=0.02)
     compiled = Problem(fund, SMALL).solve()
-    monkeypatch.delattr(Kernel, "_run")  # Pyomo gets no help from the compiled loop
+    monkeypatch.delattr(Means, "_run")  # Pyomo gets no help from the compiled loop
     full = Problem(fund, SMALL, solver=PYOMO).solve()
     assert full.ce_annual.value == pytest.approx(compiled.ce_annual.value, abs=1e-5)
 

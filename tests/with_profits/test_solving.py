@@ -17,7 +17,7 @@ from alm.with_profits import (
     Solver,
     Validation,
 )
-from alm.with_profits.solving.kernel import Kernel
+from alm.with_profits.solving.means import Means
 from alm.with_profits.solving.problem import task_of
 from benchmarks.baselines import with_profits_wealth
 
@@ -70,20 +70,19 @@ def test_a_rival_optimum_is_shown(wilkie):
 )
 def test_gradients_match_finite_differences_and_values_the_projection(wilkie, fund, keys):
     model = task_of(Problem(fund.replace(lapse=0.03), wilkie, **keys)).model
-    kernel, x = Kernel(model), np.array([0.1, 0.1, 0.2, 0.25, 0.35])
+    means, x = Means(model), np.array([0.1, 0.1, 0.2, 0.25, 0.35])
     x = np.append(np.concatenate([x, x[::-1], [-1, 5, 1]]) if keys else x, 0.1)
-    _, gradients = kernel.slopes(x, np.eye(4), 2.0, 1e-3, True)
+    _, gradients = means.slopes(x, np.eye(4), 2.0, 1e-3, True)
     up, down = (
-        kernel.slopes(x + h * np.eye(len(x)), np.zeros(4), 2.0, 1e-3, True)[0]
-        for h in (1e-7, -1e-7)
+        means.slopes(x + h * np.eye(len(x)), np.zeros(4), 2.0, 1e-3, True)[0] for h in (1e-7, -1e-7)
     )
     assert np.allclose(gradients, (up - down).T / 2e-7, rtol=1e-5, atol=1e-6)
     exact = np.mean(model.ending(x[:-1], 2.0).outcomes, axis=1)
-    assert kernel.utilities(x[None, :-1], 2.0, 500)[0] == pytest.approx(exact[0], rel=1e-11)
+    assert means.utilities(x[None, :-1], 2.0, 500)[0] == pytest.approx(exact[0], rel=1e-11)
     assert np.allclose(
-        kernel.slopes(x, np.zeros(4), 2.0, 1e-12, True)[0][0, [0, 1, 3]], exact[[0, 1, 3]]
+        means.slopes(x, np.zeros(4), 2.0, 1e-12, True)[0][0, [0, 1, 3]], exact[[0, 1, 3]]
     )
-    assert np.allclose(kernel.slopes(x, np.eye(4)[0], 2.0, 1e-3, False)[1], gradients[0])
+    assert np.allclose(means.slopes(x, np.eye(4)[0], 2.0, 1e-3, False)[1], gradients[0])
 
 
 def test_threads_do_not_change_the_answer(monkeypatch):

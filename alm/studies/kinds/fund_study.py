@@ -25,18 +25,18 @@ from alm.with_profits import (
 from alm.with_profits.fund import exit_rates, rules_read
 from alm.with_profits.portfolio import free_keys
 from alm.with_profits.rules import BonusRule
-from alm.with_profits.run_off import RunOff, horizon, run_off
+from alm.with_profits.run_off import Policies, horizon, policies_of
 
 _NO_TERMINAL_BONUS = 'objective.wealth = "surplus" pays no terminal bonus'
 
 
-def _run_off(study: "FundStudy") -> RunOff:
-    return run_off(study.fund, study.stream().cut(None, 1).steps)
+def _policies(study: "FundStudy") -> Policies:
+    return policies_of(study.fund, study.stream().cut(None, 1).steps)
 
 
 def _has_exits(study: "FundStudy", years: int | None = None) -> bool:
     """Whether anybody leaves, in so many years or at all."""
-    expected = any(each.exit_rate for year in _run_off(study).years[:years] for each in year)
+    expected = bool(_policies(study).expected.leaving[:years].any())
     return expected or study.fund.dynamic_lapse is not None
 
 
@@ -156,7 +156,7 @@ class FundStudy(ScenarioStudy):
 
     def cautions(self) -> Iterator[str]:
         yield from super().cautions()
-        yield from cautions.opening(self.fund, _run_off(self).unit)
+        yield from cautions.opening(self.fund, _policies(self).unit)
         if not self.fund.bonus.needs_benchmark and not self.fund.dynamic_lapse:
             yield from self.idle_rates(("benchmark",), "this fund.bonus does not follow a yield")
         if self.is_valued and self.objective.wealth == "surplus":

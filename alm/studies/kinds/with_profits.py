@@ -31,11 +31,11 @@ from alm.with_profits import (
     ValidationResult,
     Valuation,
 )
-from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.objective import settled
 from alm.with_profits.portfolio import may_hold
 from alm.with_profits.solving.task import Task
 from alm.with_profits.solving.validation import Samples, draw_samples, validate
+from alm.with_profits.stages.assets import COEFFICIENTS
 from alm.with_profits.valuation.appraiser import Appraiser
 from alm.with_profits.valuation.balance_sheet import FIGURES
 
@@ -270,11 +270,11 @@ class WithProfitsStudy(FundStudy):
 
 def _of_capital(keys: Capital, appraiser: Appraiser, portfolio: Portfolio) -> Iterator[Note]:
     """The notes on [capital] that turn on the valuation's curve and assets."""
-    yield from mismatch(appraiser.setting.curve, keys.regime)
+    yield from mismatch(appraiser.basis.curve, keys.regime)
     if appraiser.market.model:
         why = "the Hull-White model that draws the valuation's scenarios has its own"
         yield from idle(keys, "capital", ["curve", "benchmark_maturity"], why)
-    holdings = appraiser.setting.holdings
+    holdings = appraiser.basis.holdings
     shares = [
         name
         for name, x in zip(appraiser.market.stream.assets, holdings, strict=True)

@@ -109,7 +109,7 @@ class AccountLoops:
         They are (strategies, 3, BLOCK) and (strategies, dates, BLOCK).
         """
         count, market = len(self._runs), [part for part in block if part is not None]
-        accounts = np.empty((count, BLOCK // TILE, len(Account._fields) * TILE))
+        accounts = trace.aligned(count, BLOCK // TILE, len(Account._fields) * TILE)
         wealth = np.empty((count, self._noted, BLOCK))
         for place, (loop, parameters, dates, rows, bands) in enumerate(self._runs):
             lanes = *market, *(totals[row] for row in rows)

@@ -8,8 +8,8 @@ import numpy as np
 from alm.optimise import ipopt
 from alm.spec import Array
 from alm.with_profits.projection import Model
-from alm.with_profits.solving.kernel import Kernel
 from alm.with_profits.solving.local import Local, Run, meet_limits, prices
+from alm.with_profits.solving.means import Means
 from alm.with_profits.solving.polish import Polish
 from alm.with_profits.solving.reduced import Reduced
 from alm.with_profits.solving.region import Region
@@ -47,7 +47,7 @@ _SAME_PRICES = 0.01  # decisions so close together share their shadow prices
 
 
 def refine(
-    kernel: Kernel,
+    means: Means,
     model: Model,
     region: Region,
     max_iterations: int,
@@ -55,11 +55,11 @@ def refine(
     start: Array,
 ) -> Local:
     """Climb from `start` to a local optimum of the exact equations."""
-    climb = partial(_climb, kernel, model, region, max_iterations, risks)
+    climb = partial(_climb, means, model, region, max_iterations, risks)
     local = climb(start)
     if not local.solution.converged:
         return local
-    for decisions in Polish(kernel, model, region, risks, local).improvements():
+    for decisions in Polish(means, model, region, risks, local).improvements():
         if not (risks or region.limits) or _near(decisions, local):
             return local._replace(decisions=decisions)
         again = climb(decisions)  # on another summit, the limits have other prices
@@ -74,7 +74,7 @@ def _near(decisions: Array, local: Local) -> bool:
 
 
 def _climb(
-    kernel: Kernel,
+    means: Means,
     model: Model,
     region: Region,
     max_iterations: int,
@@ -89,7 +89,7 @@ def _climb(
 
     def run(levels: Mapping[str, float]) -> Run:
         nonlocal x, iterations
-        reduced = Reduced(kernel, region, levels, scale)
+        reduced = Reduced(means, region, levels, scale)
         on_a_saddle = region.dynamic and not iterations
         for options in (quasi_newton, newton) if on_a_saddle else (newton, quasi_newton):
             solution = ipopt.solve(reduced.program(), x, options)

@@ -15,7 +15,6 @@ from alm.optimise.nl import FlatModel
 from alm.optimise.reduced import Reduced
 from alm.progress import track
 from alm.spec import Array
-from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.limits import TOLERANCE, bounds_of, excess
 from alm.with_profits.projection import Model
 from alm.with_profits.result import Result
@@ -23,6 +22,7 @@ from alm.with_profits.solving.full_search import ADVICE, FullSearch
 from alm.with_profits.solving.local import SMOOTHING, Local, prices
 from alm.with_profits.solving.pyomo_ops import PyomoOps
 from alm.with_profits.solving.region import Region
+from alm.with_profits.stages.assets import COEFFICIENTS
 
 
 class FullProgram:

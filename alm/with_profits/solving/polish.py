@@ -17,8 +17,8 @@ from alm.optimise.slsqp import minimise
 from alm.spec import Array
 from alm.with_profits.limits import TOLERANCE, excess
 from alm.with_profits.projection import Model
-from alm.with_profits.solving.kernel import Kernel
 from alm.with_profits.solving.local import SMOOTHING, Local
+from alm.with_profits.solving.means import Means
 from alm.with_profits.solving.reduced import Reduced
 from alm.with_profits.solving.region import Region
 
@@ -34,7 +34,7 @@ _OPTIONS = {"maxiter": 100, "ftol": 1e-9}
 class Polish:
     """Looks for better decisions near those at which Ipopt converged."""
 
-    kernel: Kernel
+    means: Means
     model: Model
     region: Region
     risks: Mapping[str, float]
@@ -58,7 +58,7 @@ class Polish:
         return [x for value, passed, x in scored if value > utility and passed <= allowed]
 
     def _reduced(self, smoothing: float) -> Reduced:
-        return Reduced(self.kernel, self.region, self.risks, self.local.scale, smoothing)
+        return Reduced(self.means, self.region, self.risks, self.local.scale, smoothing)
 
     def _likely_gain(self) -> float:
         """The gain in `ce_annual` that a Newton step foresees if ε is removed, or is ten times as large.

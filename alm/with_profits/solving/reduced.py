@@ -9,8 +9,8 @@ from alm.optimise import ipopt
 from alm.spec import Array
 from alm.with_profits.equations import Outcomes
 from alm.with_profits.limits import bounds_of
-from alm.with_profits.solving.kernel import Kernel
 from alm.with_profits.solving.local import SMOOTHING
+from alm.with_profits.solving.means import Means
 from alm.with_profits.solving.region import Region
 
 
@@ -19,13 +19,13 @@ class Reduced:
 
     def __init__(
         self,
-        kernel: Kernel,
+        means: Means,
         region: Region,
         risks: Mapping[str, float],
         scale: float,
         smoothing: float = SMOOTHING,
     ) -> None:
-        self._slopes = partial(kernel.slopes, scale=scale, smoothing=smoothing, limited=bool(risks))
+        self._slopes = partial(means.slopes, scale=scale, smoothing=smoothing, limited=bool(risks))
         self._outcomes = [Outcomes._fields.index(name) for name in ("utility", *risks)]
         self._blends = np.eye(len(Outcomes._fields))[self._outcomes]
         self._blends[0] *= -1

@@ -10,9 +10,9 @@ from alm.errors import InfeasibleError
 from alm.optimise.bounds import by_position
 from alm.optimise.search import onto_bounds, simplex_points
 from alm.spec import Array
-from alm.with_profits.equations import COEFFICIENTS
 from alm.with_profits.limits import TOLERANCE, Limit
 from alm.with_profits.portfolio import COEFFICIENT_RANGES, Dynamic
+from alm.with_profits.stages.assets import COEFFICIENTS
 
 
 class OutOfReachError(InfeasibleError):

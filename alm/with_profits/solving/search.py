@@ -21,7 +21,7 @@ from alm.with_profits.solving.starts import FEW_SCENARIOS, screened_starts
 
 if TYPE_CHECKING:
     from alm.with_profits.solving.full_program import Formulation, FullProgram
-    from alm.with_profits.solving.kernel import Kernel
+    from alm.with_profits.solving.means import Means
 
 _STARTS = 4
 
@@ -45,7 +45,7 @@ class Search:
         from alm.with_profits.solving.compiled import refine
 
         most = self.solver.starts or _STARTS
-        climb = partial(refine, self.kernel, self.model, self.region, self.solver.max_iterations)
+        climb = partial(refine, self.means, self.model, self.region, self.solver.max_iterations)
         found: list[Local] = []
         climb_all = self.region.dynamic or len(self.model.scenarios) <= FEW_SCENARIOS
         for start in self._starts(most, compiled=True):
@@ -97,15 +97,15 @@ class Search:
         return replace(self.answer(runs[:1], found[0].iterations), prices={})
 
     @cached_property
-    def kernel(self) -> "Kernel":
+    def means(self) -> "Means":
         """The compiled loop on these scenarios."""
-        from alm.with_profits.solving.kernel import Kernel
+        from alm.with_profits.solving.means import Means
 
-        return Kernel(self.model)
+        return Means(self.model)
 
     def _screen(self, points: Array) -> Array:
         """Each point's expected utility, from the compiled loop."""
-        return self.kernel.utilities(points, 1.0, SAMPLE)
+        return self.means.utilities(points, 1.0, SAMPLE)
 
     def screened_returns(self, points: Array) -> Array:
         """Each point's `ce_annual` on the first scenarios, less a penalty for passing a limit."""
@@ -115,9 +115,9 @@ class Search:
 
     def _screen_slowly(self, points: Array) -> Array:
         """Each point's `ce_annual` from the projection, less a penalty for passing a limit."""
-        means = (Outcomes(*map(np.mean, self.model.sample.ending(x, 1.0).outcomes)) for x in points)
+        found = (Outcomes(*map(np.mean, self.model.sample.ending(x, 1.0).outcomes)) for x in points)
         return np.array(
-            [self.model.annual(m.utility, 1.0)[0] - 10 * excess(m, self.risks) for m in means]
+            [self.model.annual(m.utility, 1.0)[0] - 10 * excess(m, self.risks) for m in found]
         )
 
     def _starts(self, most: int, compiled: bool) -> list[Array]:

@@ -25,7 +25,7 @@ from alm.with_profits.solving.local import Local, prices
 from alm.with_profits.solving.reduced import Reduced
 from alm.with_profits.solving.region import OutOfReachError
 from alm.with_profits.solving.search import Search
-from alm.with_profits.valuation.assessment import Assessment, Linearised, Runs
+from alm.with_profits.valuation.assessment import Assessment, Linearised, Revaluations
 
 _SMOOTHING = 1e-7  # of the objective and the other limits. The shocked valuations are exact.
 _CORNERS = 1e-6  # the smoothing of the formula's own corners
@@ -113,10 +113,10 @@ class SolvencySearch:
         """Points over the region, with their returns, their ratios and their branches, all roughly."""
         search, region = self.search, self.search.region
         points = region.points(search.solver.points, self.fixed_mix)
-        runs = self.assessment.runs(self.assessment.classes_struck(points.mean(axis=0)))
+        needed = self.assessment.revaluations(points.mean(axis=0))
         points = np.vstack([points, free])
-        ratios, branches = zip(*(self.assessment.rough(x, runs) for x in points), strict=True)
-        return points, search.screened_returns(points), np.array(ratios), list(branches)
+        ratios, worst = self.assessment.rough(points, needed)
+        return points, search.screened_returns(points), ratios, [*map(worst.at, range(len(points)))]
 
     def _starts(
         self, points: Array, scores: Array, branches: list[Worst]
@@ -144,7 +144,9 @@ class SolvencySearch:
         known: list[tuple[Array, Worst]] = []
         approached: list[tuple[Array, Worst]] = []
         first = (
-            len(starts) if reached and self.assessment.market.stream.count >= _APPROACH_FROM else 0
+            len(starts)
+            if reached and self.assessment.valuer.scenarios.stream.count >= _APPROACH_FROM
+            else 0
         )
         for number, (start, branch) in enumerate(islice(starts, _MOST_CLIMBS)):
             if number < first:
@@ -167,7 +169,7 @@ class SolvencySearch:
     def _approach(self, start: Array, branch: Worst) -> Array:
         """Climb with the capital on a sample, which is quick, and shows which starts share a summit."""
         x, inner, _ = self._without_capital(start)
-        runs = self.assessment.runs(self.assessment.classes_struck(start))
+        runs = self.assessment.revaluations(start)
         program = _Capital(self.assessment, runs, branch, start, _APPROACH).added_to(
             inner, self.level
         )
@@ -179,7 +181,7 @@ class SolvencySearch:
         """The variables at a start, the program with all the other limits, and its scale."""
         search = self.search
         _, scale, threshold = search.model.sample.ending(start)
-        program = Reduced(search.kernel, search.region, search.risks, scale, _SMOOTHING).program()
+        program = Reduced(search.means, search.region, search.risks, scale, _SMOOTHING).program()
         return np.append(start, threshold), program, scale
 
     def _climb(self, start: Array, branch: Worst, for_ratio: bool) -> Summit:
@@ -188,16 +190,16 @@ class SolvencySearch:
         x, inner, scale = self._without_capital(start)
         level, classes = self.level, None
         options = {"maxiter": self.search.solver.max_iterations, "ftol": 1e-8}
-        struck = self.assessment.classes_struck(start)
+        struck = self.assessment.revaluations(start)
         for _ in range(_ROUNDS):
             classes = struck
-            capital = _Capital(self.assessment, self.assessment.runs(classes), branch, x[:-1])
+            capital = _Capital(self.assessment, classes, branch, x[:-1])
             solution = slsqp.solve(
                 capital.added_to(inner, None if for_ratio else level), x, options
             )
             self._iterations.append(solution.iterations)
             x, decisions = solution.x, region.tidy(solution.x[:-1])
-            struck, ratio = self.assessment.classes_struck(decisions), self._ratio(decisions)
+            struck, ratio = self.assessment.revaluations(decisions), self._ratio(decisions)
             short = 0.0 if for_ratio else self.level - ratio
             if struck == classes and not TOLERANCE < short < 1e-3:
                 break
@@ -232,7 +234,7 @@ class _Capital:
     """The conditions that capital puts on one branch. Its variables are those of `Reduced`."""
 
     assessment: Assessment
-    runs: Runs
+    runs: Revaluations
     branch: Worst
     start: Array
     most: int | None = None

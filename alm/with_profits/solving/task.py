@@ -18,7 +18,7 @@ from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Portfolio, free_keys
 from alm.with_profits.projection import Model, Projection, check_rates
 from alm.with_profits.result import Answer
-from alm.with_profits.run_off import horizon, run_off
+from alm.with_profits.run_off import horizon, policies_of
 from alm.with_profits.solving.keys import Solver
 from alm.with_profits.solving.region import OutOfReachError, Region, conflict
 from alm.with_profits.solving.search import Search
@@ -138,7 +138,7 @@ class Task:
             by_position(given, stream.assets, f"portfolio.{name}", "asset")
         linear_limits(stream.assets, self.portfolio, self.limits)
         Region.build(stream.assets, [], self.portfolio.dynamic)
-        run_off(self.fund, stream.steps)
+        policies_of(self.fund, stream.steps)
         return stream
 
     @cached_property

@@ -8,14 +8,14 @@ from alm.scenarios.stream import Source, fresh, stream_of
 from alm.with_profits.fund import Fund
 from alm.with_profits.projection import Model
 from alm.with_profits.run_off import horizon
-from alm.with_profits.shocks import no_shock
-from alm.with_profits.valuation.capital import Setting, setting_for
-from alm.with_profits.valuation.guaranteed import Promised, promised
+from alm.with_profits.valuation.basis import CapitalBasis, basis_for
 from alm.with_profits.valuation.keys import Capital, Valuation
-from alm.with_profits.valuation.market import Market, market_for
+from alm.with_profits.valuation.scenarios import ValuationScenarios, scenarios_for
+from alm.with_profits.valuation.start import Start
 
 if TYPE_CHECKING:
     from alm.with_profits.valuation.assessment import Assessment
+    from alm.with_profits.valuation.valuer import Valuer
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,49 +27,46 @@ class Appraiser:
     valuation: Valuation
     capital: Capital | None
     _assessments: dict[bool, "Assessment"] = field(default_factory=dict, init=False)
-    _promised: list[Promised] = field(default_factory=list, init=False)
+    _valuers: dict[bool, "Valuer"] = field(default_factory=dict, init=False)
 
     @cached_property
-    def market(self) -> Market:
+    def market(self) -> ValuationScenarios:
         """The risk-neutral scenarios."""
         own = stream_of(self.source, horizon(self.fund)).cut(None, 1)
-        return market_for(self.valuation, self.source, self.fund, own.assets, own.steps)
+        return scenarios_for(self.valuation, self.source, self.fund, own.assets, own.steps)
 
     @cached_property
-    def setting(self) -> Setting:
+    def basis(self) -> CapitalBasis:
         """The assets' types and the curve, for capital."""
         assert self.capital is not None
-        return setting_for(self.capital, self.source, self.market)
+        return basis_for(self.capital, self.source, self.market)
 
     def check(self) -> None:
         """Raise what input errors can be found without valuing anything."""
         self.market.stream.require_memory()
         if self.capital:
-            self.setting.curve.zero_rate(1.0)
+            self.basis.curve.zero_rate(1.0)
 
-    def on_forward_path(self, model: Model) -> Model:
-        """A model of the fund, set to value it."""
-        equations = model.equations.replace(valuing=True)
-        return replace(model, equations=equations, scenarios=self.market.forward)
+    def valuer(self, model: Model) -> "Valuer":
+        """What values the fund today. Its models differ only in whether their mix is dynamic."""
+        from alm.with_profits.valuation.valuer import Valuer
 
-    def promised(self, model: Model) -> Promised:
-        """The guaranteed flows, which no mix changes. `model` is on the path of forward rates."""
-        if not self._promised:
-            self._promised.extend(promised(model, [no_shock(model)]))
-        return self._promised[0]
+        return self._valuers.setdefault(model.equations.dynamic, Valuer(model, self.market))
 
     def assessment(self, model: Model) -> "Assessment":
-        """The standard formula. The fund's models differ only in whether their mix is dynamic."""
+        """The standard formula for the fund today."""
+        if (dynamic := model.equations.dynamic) not in self._assessments:
+            today = Start(0, model.opening(), [self.basis.curve])
+            self._assessments[dynamic] = self.assessment_from(model, today)
+        return self._assessments[dynamic]
+
+    def assessment_from(self, model: Model, start: Start) -> "Assessment":
+        """The standard formula for the fund in any year and states."""
         from alm.with_profits.valuation.assessment import Assessment
-        from alm.with_profits.valuation.revaluation import Revaluer
 
         assert self.capital is not None
-        if (dynamic := model.equations.dynamic) not in self._assessments:
-            revaluer = Revaluer(self.on_forward_path(model), self.market.stream)
-            self._assessments[dynamic] = Assessment(
-                self.capital, self.setting, self.market, revaluer
-            )
-        return self._assessments[dynamic]
+        valuer = replace(self.valuer(model), year=start.year)
+        return Assessment(self.capital, self.basis, valuer, start)
 
     def afresh(self) -> "Appraiser | None":
         """The same valuation on independent scenarios, or None if they come from a file."""

@@ -1,64 +1,66 @@
 """A fund under the standard formula: each shock is a full revaluation on the same scenarios."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import casadi
 import numpy as np
 
-from alm import machine
-from alm.arithmetic import EXACT, ModelOps, Value
-from alm.compiler import trace
-from alm.curves.curve import Curve
+from alm.arithmetic import EXACT, ModelOps, Smooth, Value, with_slopes
 from alm.estimates import Estimate, Estimator, combined
 from alm.files.reading import reading_once
 from alm.regulation import formula
 from alm.regulation.formula import Provisions, Worst
-from alm.regulation.life import life_shocks
-from alm.regulation.market import interest_falls, price_falls, shocked_curves, spread_falls
+from alm.regulation.life import Experience, life_shocks
+from alm.regulation.market import (
+    ZeroRates,
+    interest_falls,
+    price_falls,
+    shocked_curves,
+    spread_falls,
+)
 from alm.regulation.regime import Rules, rules_of
 from alm.spec import Array
-from alm.with_profits.run_off import run_offs
-from alm.with_profits.shocks import (
-    Shock,
-    after_mass_lapse,
-    as_array,
-    curve_factors,
-    no_shock,
-    struck,
-)
-from alm.with_profits.valuation.capital import Setting
-from alm.with_profits.valuation.guaranteed import Promised, promised
+from alm.with_profits.accounts import State
+from alm.with_profits.kernel.layout import Runs
+from alm.with_profits.valuation.basis import CapitalBasis
 from alm.with_profits.valuation.keys import Capital, Stress
-from alm.with_profits.valuation.market import Market
-from alm.with_profits.valuation.revaluation import Packed, Revaluer
+from alm.with_profits.valuation.scenarios import Promised
+from alm.with_profits.valuation.start import Shock, Start, curve_factors
+from alm.with_profits.valuation.valuer import Revalued, Valuer
 
 SAMPLE = 512
-"""So many scenarios decide which classes a life shock costs money in, and screen the mixes."""
+"""So many scenarios decide which cohorts a life shock costs money in, and screen the mixes."""
 BASE = "base"
 
 _NOTHING = 1e-12
 
-Struck = tuple[tuple[str, tuple[int, ...]], ...]
-"""Each life shock that costs money somewhere, with the classes in which it does."""
 
-
-class Runs(NamedTuple):
-    """The valuations behind one SCR, the first of which is unshocked."""
+@dataclass(frozen=True, eq=False)
+class Revaluations:
+    """The valuations behind each state's SCR, the first of which is unshocked."""
 
     shocks: dict[str, Shock]
-    packed: Packed
+    runs: Runs
     promised: list[Promised]
+    """For each run."""
+
+    def by_shock(self, values: Array) -> Array:
+        """One value for each run, as (shocks, states)."""
+        return values.reshape(-1, len(self.shocks)).T
+
+    def worst(self, means: Array) -> Worst:
+        """The shocks that count, given the value to shareholders in each run."""
+        values = self.by_shock(means)
+        return formula.worst(dict(zip(self.shocks, values[0] - values, strict=True)))
 
 
 class Assessed(NamedTuple):
-    """A mix's figures in money, under names such as `scr`, `net.equity` and `loss.mass_lapse`."""
+    """A mix's figures in money, under names such as `scr`, `net.equity` and `net_loss.mass_lapse`."""
 
     figures: dict[str, Estimate]
     worst: Worst
-    runs: Runs
+    revaluations: Revaluations
 
 
 class Linearised(NamedTuple):
@@ -70,109 +72,114 @@ class Linearised(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """The standard formula for one fund, as it stands today or after a stress."""
+    """The standard formula for one fund: today, after a stress, or in the states of a later year."""
 
     keys: Capital
-    setting: Setting
-    market: Market
-    revaluer: Revaluer
-    stressed: tuple[Shock, Curve] | None = None
-    """The fund and the curve after a stress."""
-    _kept: dict[Any, Any] = field(default_factory=dict, init=False)
+    basis: CapitalBasis
+    valuer: Valuer
+    start: Start
+    _revaluations: dict[bytes, Revaluations] = field(default_factory=dict, init=False)
+    _revalued: dict[bytes, tuple[Revaluations, Revalued]] = field(default_factory=dict, init=False)
 
     def assess(self, decisions: Array, counted: Worst | None = None) -> Assessed:
-        """The figures, with their standard errors. By default the worst shocks are `counted`."""
-        runs, unit = self.runs(self.classes_struck(decisions)), self.revaluer.model.run_off.unit
-        if self._kept.get("last", [b""])[0] != decisions.tobytes():
-            self._kept["last"] = decisions.tobytes(), self.revaluer.run(runs.packed, decisions)
-        found, estimator = self._kept["last"][1], Estimator(self.market.stream.sampling)
-        inputs = [estimator.mean_of_batches(totals, found.scenarios) for totals in found.totals]
-        inputs += [self.market.guaranteed(flows) for flows in runs.promised]
-        counted = counted or _worst(runs, found.means)
-        names, values, slopes, _ = self._formula(runs, counted, found.means, decisions)
-        sizes = [1.0 if name == "solvency_ratio" else unit for name in names]
-        figures = combined(values * sizes, slopes * np.array(sizes)[:, None], inputs)
-        return Assessed(dict(zip(names, figures, strict=True)), counted, runs)
+        """The figures of a fund in one state. By default the worst shocks are `counted`."""
+        (assessed,) = self.assess_all(decisions, counted)
+        return assessed
+
+    def assess_all(self, decisions: Array, counted: Worst | None = None) -> list[Assessed]:
+        """Each state's figures, with their standard errors."""
+        if (key := decisions.tobytes()) not in self._revalued:
+            needed = self.revaluations(decisions)
+            self._revalued[key] = needed, self.valuer.revalue(needed.runs, decisions)
+        needed, found = self._revalued[key]
+        scenarios, counted = self.valuer.scenarios, counted or needed.worst(found.means)
+        names, values, slopes = self._with_slopes(needed, counted, found.means, decisions, EXACT)
+        sizes = np.where(np.array(names) == "solvency_ratio", 1.0, self.valuer.policies.unit)
+        estimator, count, assessed = Estimator(scenarios.stream.sampling), len(needed.shocks), []
+        for state in range(len(self.start.curves)):
+            own = slice(state * count, (state + 1) * count)
+            inputs = [estimator.mean_of_batches(x, found.scenarios) for x in found.totals[own]]
+            inputs += [scenarios.guaranteed(flows) for flows in needed.promised[own]]
+            steepness = slopes[:, : len(inputs), state] * sizes[:, None]
+            figures = combined(values[:, state] * sizes, steepness, inputs)
+            assessed.append(
+                Assessed(dict(zip(names, figures, strict=True)), counted.at(state), needed)
+            )
+        return assessed
 
     def policies_loss(self, assessed: Assessed, decisions: Array) -> tuple[Estimate, Estimate]:
         """The gross and net loss under the interest shock that counts, if no asset's price moved."""
-        runs, unit = assessed.runs, self.revaluer.model.run_off.unit
-        position = list(runs.shocks).index(assessed.worst.interest)
-        before, after = (self.market.guaranteed(runs.promised[i]) for i in (0, position))
-        shock = runs.shocks[assessed.worst.interest]._replace(falls=self._start.falls)
-        found = self.revaluer.run(self.revaluer.pack([self._start, shock]), decisions)
+        needed, unit, scenarios = (
+            assessed.revaluations,
+            self.valuer.policies.unit,
+            self.valuer.scenarios,
+        )
+        position = list(needed.shocks).index(assessed.worst.interest)
+        before, after = (scenarios.guaranteed(needed.promised[i]) for i in (0, position))
+        shock = needed.shocks[assessed.worst.interest]._replace(falls=self._unshocked.falls)
+        runs = self.valuer.runs(self.start.state, [self._unshocked, shock])
+        found = self.valuer.revalue(runs, decisions)
         lost = unit * (found.totals[0] - found.totals[1])
-        net = Estimator(self.market.stream.sampling).mean_of_batches(lost, found.scenarios)
+        net = Estimator(scenarios.stream.sampling).mean_of_batches(lost, found.scenarios)
         return (after - before).times(unit), net
 
     def linearised(
         self,
         decisions: Array,
-        runs: Runs,
+        needed: Revaluations,
         counted: Worst,
         smoothing: float = 0.0,
         most: int | None = None,
     ) -> Linearised:
         """The figures and their gradients through every shock, on all scenarios or the first `most`."""
-        found = self.revaluer.run(runs.packed, decisions, True, most)
-        names, values, slopes, direct = self._formula(
-            runs, counted, found.means, decisions, smoothing
-        )
-        gradients = slopes[:, : len(runs.shocks)] @ found.gradients + direct
-        return Linearised(*(dict(zip(names, x, strict=True)) for x in (values.tolist(), gradients)))
+        found = self.valuer.revalue(needed.runs, decisions, True, most)
+        ops = Smooth(smoothing) if smoothing else EXACT
+        names, values, slopes = self._with_slopes(needed, counted, found.means, decisions, ops)
+        through, direct = slopes[:, : len(needed.shocks), 0], slopes[:, -len(decisions) :, 0]
+        rows = values[:, 0].tolist(), through @ found.gradients + direct
+        return Linearised(*(dict(zip(names, x, strict=True)) for x in rows))
 
-    def rough(self, decisions: Array, runs: Runs) -> tuple[float, Worst]:
-        """The solvency ratio on the first few scenarios, and the shocks that count there."""
-        means = self.revaluer.run(runs.packed, decisions, most=SAMPLE).means
-        names, values, *_ = self._formula(runs, counted := _worst(runs, means), means, decisions)
-        return float(values[names.index("solvency_ratio")]), counted
+    def rough(self, points: Array, needed: Revaluations) -> tuple[Array, Worst]:
+        """The solvency ratio of each row of decisions on a sample, and the shocks that count."""
+        means = self.valuer.revalue(needed.runs, points, most=SAMPLE).means
+        counted, guaranteed = needed.worst(means), _values(needed)
+        figures = self._figures(
+            needed, counted, EXACT, needed.by_shock(means), guaranteed, points.T
+        )
+        return figures["solvency_ratio"], counted
 
     def after(self, stress: Stress, decisions: Array) -> "Assessment":
         """The fund once a stress has struck this mix."""
-        model, (holdings, today, _) = self.revaluer.model, self.setting
+        (today,), holdings, keys = self.start.curves, self.basis.holdings, self.keys
         curve = today.replace(credit_adjustment=today.credit_adjustment - stress.rates)
-        moved = self._on_curve(self._start, curve.zero_rate)
-        own = np.array([stress.fall.get(name, 0.0) for name in self.market.stream.assets])
-        kept = (1 - own) * (1 - moved.falls) * (1 - spread_falls(holdings, curve, stress.spreads))
-        opening = struck(
-            model.equations,
-            moved.opening,
-            list(decisions),
-            model.calendars[0],
-            list(1 - kept),
-            EXACT,
-        )
-        keys = self.keys
+        kept = 1 - np.array([stress.fall.get(x, 0.0) for x in self.valuer.scenarios.stream.assets])
+        kept *= 1 - interest_falls(holdings, today.zero_rate, curve.zero_rate)
+        kept *= 1 - spread_falls(holdings, curve, stress.spreads)
+        state = self._after_falls(decisions, 1 - kept, EXACT)
         if stress.symmetric_adjustment is not None:
             keys = keys.replace(symmetric_adjustment=stress.symmetric_adjustment)
-        start = self._start._replace(opening=opening, factors=moved.factors)
-        return replace(self, keys=keys, stressed=(start, curve))
+        return replace(self, keys=keys, start=Start(self.start.year, state, [curve]))
 
-    def classes_struck(self, decisions: Array) -> Struck:
-        """Where each life shock costs shareholders money, when it strikes one class alone."""
-        if "trials" not in self._kept:
-            classes = range(self.revaluer.model.equations.classes)
-            pairs = [(name, index) for name in self._life for index in classes]
-            shocks = (self._life_shock(name, (index,)) for name, index in pairs)
-            self._kept["trials"] = pairs, self.revaluer.pack([self._start, *shocks])
-        pairs, packed = self._kept["trials"]
-        before, *after = self.revaluer.run(packed, decisions, most=SAMPLE).means
-        found: dict[str, tuple[int, ...]] = {}
-        for (name, index), value in zip(pairs, after, strict=True):
-            if before - value > _NOTHING:
-                found[name] = (*found.get(name, ()), index)
-        return tuple(found.items())
+    def revaluations(self, decisions: Array) -> Revaluations:
+        """What the formula needs for this mix. It is one object while the same policies are shocked."""
+        adverse = self.adverse_life_shocks(decisions)
+        if (key := np.packbits(list(adverse.values())).tobytes()) not in self._revaluations:
+            shocks = {BASE: self._unshocked} | self._market_shocks
+            shocks |= {name: self._life_shock(name, x) for name, x in adverse.items() if x.any()}
+            runs = self.valuer.runs(self.start.state, list(shocks.values()))
+            self._revaluations[key] = Revaluations(shocks, runs, self.valuer.promised(runs))
+        return self._revaluations[key]
 
-    def runs(self, classes: Struck) -> Runs:
-        """The valuations that are needed when the life shocks strike these classes."""
-        if classes not in self._kept:
-            shocks = {BASE: self._start} | self._market_shocks
-            shocks |= {name: self._life_shock(name, struck) for name, struck in classes}
-            every = list(shocks.values())
-            flows = promised(self.revaluer.model, every)
-            self._kept[classes] = Runs(shocks, self.revaluer.pack(every), flows)
-        runs: Runs = self._kept[classes]
-        return runs
+    def adverse_life_shocks(self, decisions: Array) -> dict[str, np.ndarray]:
+        """Whether each life shock costs shareholders money, by state and model point."""
+        policies = self.valuer.policies
+        cohort = policies.kinds.cohort[policies.kind]
+        alone = np.arange(len(policies.guarantees))[:, None] == cohort
+        shocks = [self._life_shock(name, x[None]) for name in self._life for x in alone]
+        runs = self.valuer.runs(self.start.state, [self._unshocked, *shocks])
+        means = self.valuer.revalue(runs, decisions, most=SAMPLE).means.reshape(-1, 1 + len(shocks))
+        lost = (means[:, :1] - means[:, 1:]).reshape(len(means), len(self._life), -1)
+        return {name: lost[:, i, cohort] > _NOTHING for i, name in enumerate(self._life)}
 
     @cached_property
     def rules(self) -> Rules:
@@ -180,95 +187,77 @@ class Assessment:
         return rules_of(self.keys)
 
     @cached_property
-    def _start(self) -> Shock:
-        return self.stressed[0] if self.stressed else no_shock(self.revaluer.model)
+    def _unshocked(self) -> Shock:
+        return self._on_curves([curve.zero_rate for curve in self.start.curves])
 
-    @property
-    def _curve(self) -> Curve:
-        return self.stressed[1] if self.stressed else self.setting.curve
-
-    def _on_curve(self, fund: Shock, rates: Any) -> Shock:
-        holdings, own, benchmark = self.setting
-        return fund._replace(
-            falls=interest_falls(holdings, self._curve.zero_rate, rates),
-            factors=curve_factors(own.zero_rate, rates, len(fund.factors), benchmark),
+    def _on_curves(self, rates: list[ZeroRates]) -> Shock:
+        (holdings, own, benchmark), years = self.basis, self.valuer.policies.years
+        pairs = zip(self.start.curves, rates, strict=True)
+        return self.valuer.no_shock._replace(
+            falls=np.array([interest_falls(holdings, old.zero_rate, new) for old, new in pairs]),
+            factors=np.array([curve_factors(own.zero_rate, x, years, benchmark) for x in rates]),
         )
 
     @cached_property
     def _market_shocks(self) -> dict[str, Shock]:
         with reading_once():
-            curves = shocked_curves(self.rules, self._curve)
-            shocks = {name: self._on_curve(self._start, rates) for name, rates in curves.items()}
-        for name, falls in price_falls(self.rules, self.setting.holdings, self._curve).items():
-            shocks[name] = self._start._replace(falls=falls)
+            curves = [shocked_curves(self.rules, curve) for curve in self.start.curves]
+            shocks = {name: self._on_curves([x[name] for x in curves]) for name in curves[0]}
+        falls = [price_falls(self.rules, self.basis.holdings, x) for x in self.start.curves]
+        for name in falls[0]:
+            shocks[name] = self._unshocked._replace(falls=np.array([x[name] for x in falls]))
         return shocks
 
     @cached_property
-    def _life(self) -> dict[str, Array]:
-        """The run-off under each life shock that has something to change."""
-        fund, shocks = self.revaluer.model.fund, life_shocks(self.rules.life)
-        if not fund.expenses:
+    def _life(self) -> dict[str, Experience]:
+        """The life shocks that have something to change."""
+        shocks = life_shocks(self.rules.life)
+        if not self.valuer.model.fund.expenses:
             del shocks["expense"]
-        found = run_offs(fund, len(self._start.factors), *shocks.values())
-        return {name: as_array(each) for name, each in zip(shocks, found, strict=True)}
+        return shocks
 
-    def _life_shock(self, name: str, classes: tuple[int, ...]) -> Shock:
-        opening, policies = self._start.opening, self._start.policies.copy()
-        policies[:, classes] = self._life[name][:, classes]
-        if name == "mass_lapse":
-            leaving = self.rules.life.mass_lapse * np.isin(range(policies.shape[1]), classes)
-            opening = after_mass_lapse(self.revaluer.model.equations, opening, leaving.tolist())
-        return self._start._replace(opening=opening, policies=policies)
+    def _life_shock(self, name: str, chosen: np.ndarray) -> Shock:
+        run_offs = [self.valuer.policies.shocked(self._life[name], x) for x in chosen]
+        return self._unshocked._replace(run_offs=np.array(run_offs))
 
-    def _formula(
-        self, runs: Runs, counted: Worst, means: Array, decisions: Array, smoothing: float = 0.0
-    ) -> tuple[list[str], Array, Array, Array]:
-        """The figures' names and values; and their slopes in each run's two values, and in the decisions."""
-        key, size = (*runs.shocks, counted, smoothing), len(runs.shocks)
-        with machine.SYMBOLS:
-            if key not in self._kept:
-                inputs, point = casadi.SX.sym("v", 2 * size), casadi.SX.sym("x", len(decisions))
-                ops = trace.SmoothSymbolic(smoothing) if smoothing else trace.Symbolic()
-                parts = casadi.vertsplit(inputs)
-                values, flows = (
-                    dict(zip(runs.shocks, x, strict=True)) for x in (parts[:size], parts[size:])
-                )
-                figures = self._figures(runs, counted, values, flows, casadi.vertsplit(point), ops)
-                column = casadi.vertcat(*figures.values())
-                outputs = [column, casadi.jacobian(column, inputs), casadi.jacobian(column, point)]
-                self._kept[key] = (
-                    list(figures),
-                    casadi.Function("capital", [inputs, point], outputs),
-                )
-            names, function = self._kept[key]
-            given = np.append(means, [flows.value for flows in runs.promised])
-            values, slopes, direct = (x.full() for x in function(given, decisions))
-        return names, values[:, 0], slopes, direct
+    def _after_falls(self, decisions: Array, falls: Array, ops: ModelOps) -> State:
+        model, (year, state, _) = self.valuer.model, self.start
+        calendar = model.calendars[year]
+        return model.equations.after_asset_shock(state, list(decisions), list(falls), calendar, ops)
+
+    def _with_slopes(
+        self, needed: Revaluations, counted: Worst, means: Array, decisions: Array, ops: ModelOps
+    ) -> tuple[list[str], Array, Array]:
+        """The figures' names, their values by state, and their slopes in each of `_figures`' inputs."""
+
+        def figures(*inputs: Array) -> dict[str, Value]:
+            return self._figures(needed, counted, ops, *inputs)
+
+        return with_slopes(figures, needed.by_shock(means), _values(needed), decisions[:, None])
 
     def _figures(
         self,
-        runs: Runs,
+        needed: Revaluations,
         counted: Worst,
-        values: Mapping[str, Value],
-        guaranteed: Mapping[str, Value],
-        decisions: list[Value],
         ops: ModelOps,
+        values: Array,
+        guaranteed: Array,
+        decisions: Array,
     ) -> dict[str, Value]:
-        """Every figure, from each run's value to shareholders and its guaranteed benefits."""
-        model, opening = self.revaluer.model, self._start.opening
-        assets, gross, net = opening.position.assets, {}, {}
-        for name, shock in runs.shocks.items():
-            left, falls = opening, shock.falls.tolist()
-            if any(falls):
-                left = struck(model.equations, opening, decisions, model.calendars[0], falls, ops)
-            gross[name] = assets - left.position.assets + guaranteed[name] - guaranteed[BASE]
-            net[name] = values[BASE] - values[name]
-        best_estimate = assets - values[BASE]
-        book = self._provisions(runs.promised[0], guaranteed[BASE], best_estimate)
+        """Every figure, from the value to shareholders and the guaranteed benefits under each shock."""
+        assets, gross, net = self.start.state.position.assets, {}, {}
+        for place, (name, shock) in enumerate(needed.shocks.items()):
+            left = assets
+            if shock.falls.any():
+                left = self._after_falls(decisions, shock.falls.T, ops).position.assets
+            gross[name] = assets - left + guaranteed[place] - guaranteed[0]
+            net[name] = values[0] - values[place]
+        best_estimate = assets - values[0]
+        book = self._provisions(needed, guaranteed[0], best_estimate)
         sides = {"gross": gross, "net": net}
         both = {side: formula.modules(self.rules, x, counted, ops) for side, x in sides.items()}
         figures = formula.requirement(self.rules, both["gross"], both["net"], book, ops)
-        own_funds = values[BASE] - figures["risk_margin"]
+        own_funds = values[0] - figures["risk_margin"]
         figures |= {"assets": assets, "best_estimate": best_estimate, "own_funds": own_funds}
         figures["solvency_ratio"] = own_funds / ops.maximum(figures["scr"], _NOTHING)
         for side, modules in both.items():
@@ -276,17 +265,25 @@ class Assessment:
             figures |= {f"{side}_loss.{name}": x for name, x in sides[side].items() if name != BASE}
         return figures
 
-    def _provisions(self, flows: Promised, guaranteed: Value, best_estimate: Value) -> Provisions:
-        model, keys = self.revaluer.model, self.keys
-        unit, due = model.run_off.unit, sum(x.premiums for x in model.run_off.years[0])
+    def _provisions(
+        self, needed: Revaluations, guaranteed: Value, best_estimate: Value
+    ) -> Provisions:
+        keys, unit, (year, state, _) = self.keys, self.valuer.policies.unit, self.start
+        calendar = self.valuer.model.calendars[year]
+        due = sum(
+            x.premiums * state.position.cohorts[i].staying for i, x in calendar.cohorts.items()
+        )
         premiums = due if keys.premiums is None else keys.premiums / unit
         earlier = premiums if keys.earlier_premiums is None else keys.earlier_premiums / unit
+        flows = Promised(*np.stack(needed.promised[:: len(needed.shocks)], axis=1))
         # Capital runs off with the value of the guaranteed outgo still to come. Premiums are not
         # taken off that, since what is left could be next to nothing or negative.
-        to_come = flows.at_end[::-1].cumsum()[::-1] / np.append(1, flows.discounts[:-1])
-        factor = formula.risk_margin(self.rules.risk_margin, to_come / to_come[0], flows.discounts)
+        to_come = flows.at_end[:, ::-1].cumsum(axis=1)[:, ::-1]
+        to_come[:, 1:] /= flows.discounts[:, :-1]
+        capital = to_come / to_come[:, :1]
+        factor = formula.risk_margin(self.rules.risk_margin, capital, flows.discounts)
         return Provisions(guaranteed, best_estimate - guaranteed, premiums, earlier, factor)
 
 
-def _worst(runs: Runs, means: Array) -> Worst:
-    return formula.worst(dict(zip(runs.shocks, (means[0] - means).tolist(), strict=True)))
+def _values(needed: Revaluations) -> Array:
+    return needed.by_shock(np.array([flows.value for flows in needed.promised]))

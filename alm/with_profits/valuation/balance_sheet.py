@@ -1,26 +1,14 @@
 """Values a fund's policies, and its shareholders' interest, on risk-neutral scenarios."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from alm import machine
-from alm.errors import InputError, SolverError
-from alm.estimates import Estimate, Estimator, batch_totals, columns
-from alm.progress import track
-from alm.scenarios.paths import Paths
-from alm.scenarios.set import paths_of
-from alm.scenarios.stream import Stream
-from alm.spec import Array
+from alm.errors import InputError
+from alm.estimates import Estimate, Estimator, columns
 from alm.with_profits.projection import Projection
 from alm.with_profits.valuation import capital_tables, cautions
 from alm.with_profits.valuation.appraiser import Appraiser
-
-if TYPE_CHECKING:
-    from alm.with_profits.valuation.kernel import Values
 
 FIGURES = (
     *("assets", "best_estimate", "guaranteed_benefits", "discretionary_benefits", "time_value"),
@@ -73,23 +61,6 @@ class BalanceSheet:
         return f"BalanceSheet\n{self.summary().iloc[0].to_string()}"
 
 
-def _simulate(value: "Callable[[Paths], Values]", stream: Stream) -> tuple[Array, Array, Array]:
-    """Each scenario's value to shareholders and its net outgo; and batch totals of each year's outgo."""
-    machine.require_memory(100 * stream.count, f"valuation.count: {stream.count:,} scenarios")
-
-    def run(index: int) -> tuple[Array, Array, Array]:
-        shareholders, outgo = value(stream.block(index))
-        return shareholders.copy(), outgo[-1].copy(), batch_totals(outgo, stream.sampling)
-
-    blocks = list(track(machine.threaded(run, range(stream.blocks)), "Valuing", stream.blocks))
-    shareholders, outgo = (np.concatenate([block[i] for block in blocks]) for i in (0, 1))
-    if not (finite := np.isfinite(shareholders + outgo)).all():
-        raise SolverError(
-            f"The accounts are not finite in valuation scenario {finite.argmin() + 1}."
-        )
-    return shareholders, outgo, np.diff(sum(block[2] for block in blocks), axis=0, prepend=0)
-
-
 def balance_sheet(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
     """Value a fund that keeps to this mix, with its capital if that is asked for."""
     sheet = _valued(mix, appraiser)
@@ -115,24 +86,20 @@ def balance_sheet(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
 
 
 def _valued(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
-    from alm.with_profits.valuation.kernel import valuer
-
-    market, model = appraiser.market, appraiser.on_forward_path(mix.model)
-    unit, estimator = model.run_off.unit, Estimator(market.stream.sampling)
-    value_of = valuer(model, mix.decisions)
-    shareholders, outgo, yearly = _simulate(value_of, market.stream)
-    flows = appraiser.promised(model)
-    guaranteed = market.guaranteed(flows)
-    guaranteed = guaranteed.times(unit)
-    assets = Estimate(unit * model.opening(0).position.assets)
+    market, valuer, opening = appraiser.market, appraiser.valuer(mix.model), mix.model.opening()
+    unit, estimator = valuer.policies.unit, Estimator(market.stream.sampling)
+    runs = valuer.runs(opening, [valuer.no_shock])
+    shareholders, outgo, yearly, intrinsic = valuer.simulate(runs, mix.decisions)
+    (flows,) = valuer.promised(runs)
+    guaranteed = market.guaranteed(flows).times(unit)
+    assets = Estimate(unit * opening.position.assets)
     value = estimator.mean(unit * shareholders)
-    intrinsic = value_of(paths_of(market.forward)).outgo[-1]
     figures = {
         "assets": assets,
         "best_estimate": assets - value,
         "guaranteed_benefits": guaranteed,
         "discretionary_benefits": assets - value - guaranteed,
-        "time_value": assets - value - Estimate(unit * float(intrinsic[0])),
+        "time_value": assets - value - Estimate(unit * intrinsic),
         "shareholder_value": value,
         "leakage": estimator.mean(assets.value - unit * (shareholders + outgo)),
     }

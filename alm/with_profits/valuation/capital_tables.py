@@ -37,7 +37,7 @@ def by_shock(assessed: "Assessed") -> pd.DataFrame:
     """The loss under each shock. A life shock that costs no class anything has 0."""
     figures, nothing = assessed.figures, Estimate(0.0)
     names = [
-        *(x for x in (*INTEREST, *EQUITY, *MARKET[2:]) if x in assessed.runs.shocks),
+        *(x for x in (*INTEREST, *EQUITY, *MARKET[2:]) if x in assessed.revaluations.shocks),
         *LIFE_SHOCKS,
     ]
     return pd.DataFrame(
@@ -58,7 +58,10 @@ def _shares(assessment: "Assessment", assessed: "Assessed", held: Array, side: s
     total, parts = figures[f"{side}.market"].value, np.zeros(len(held) + 1)
     slopes = matrix(assessment.rules, (interest, *MARKET[1:])) @ capital / total
     if capital[0] > 0:
-        lost, own = held * assessed.runs.shocks[interest].falls, figures[f"{side}.policies"].value
+        lost, own = (
+            held * assessed.revaluations.shocks[interest].falls[0],
+            figures[f"{side}.policies"].value,
+        )
         parts += slopes[0] * np.append((capital[0] - own) * lost / (lost.sum() or 1.0), own)
     types = np.array([max(figures.get(f"{side}_loss.{x}", Estimate(0)).value, 0) for x in EQUITY])
     within = (
@@ -66,7 +69,8 @@ def _shares(assessment: "Assessment", assessed: "Assessed", held: Array, side: s
     )
     amounts = [*(slopes[1] * within), *(slopes[2:] * capital[2:])]
     for name, amount in zip((*EQUITY, *MARKET[2:]), amounts, strict=True):
-        if name in assessed.runs.shocks and (lost := held * assessed.runs.shocks[name].falls).any():
+        shock = assessed.revaluations.shocks.get(name)
+        if shock and (lost := held * shock.falls[0]).any():
             parts[:-1] += amount * lost / lost.sum()
     return parts
 

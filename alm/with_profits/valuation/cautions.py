@@ -10,7 +10,7 @@ from alm.scenarios import HullWhite
 from alm.scenarios.martingale import martingale_test
 from alm.scenarios.set import paths_of
 from alm.spec import Array
-from alm.with_profits.valuation.market import Market
+from alm.with_profits.valuation.scenarios import ValuationScenarios
 
 if TYPE_CHECKING:
     from alm.with_profits.valuation.assessment import Assessed, Assessment
@@ -21,7 +21,7 @@ _FEW = 500
 _CURVE_GAP = 0.002
 
 
-def of_figures(figures: Mapping[str, Estimate], market: Market) -> Iterator[Note]:
+def of_figures(figures: Mapping[str, Estimate], market: ValuationScenarios) -> Iterator[Note]:
     """Leakage, and a time value that would puzzle."""
     leakage, assets, time = figures["leakage"], figures["assets"].value, figures["time_value"]
     allowed = (_SURELY if market.model else _PROBABLY) * leakage.standard_error
@@ -43,7 +43,7 @@ def of_figures(figures: Mapping[str, Estimate], market: Market) -> Iterator[Note
         )
 
 
-def _zero_rate(market: Market) -> tuple[int, float]:
+def _zero_rate(market: ValuationScenarios) -> tuple[int, float]:
     """A telling maturity, and the zero rate that the scenarios give it."""
     forward = paths_of(market.forward).risk_free
     assert forward is not None
@@ -52,7 +52,7 @@ def _zero_rate(market: Market) -> tuple[int, float]:
     return years, rate
 
 
-def of_scenarios(market: Market, own: object) -> Iterator[Note]:
+def of_scenarios(market: ValuationScenarios, own: object) -> Iterator[Note]:
     """What to know of scenarios that were given for the valuation. `own` is the study's source."""
     years, rate = _zero_rate(market)
     said = (
@@ -90,9 +90,9 @@ def of_scenarios(market: Market, own: object) -> Iterator[Note]:
 
 def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array) -> Iterator[Note]:
     """Where the standard formula may flatter this mix."""
-    figures, counted, market = assessed.figures, assessed.worst, assessment.market
+    figures, counted, market = assessed.figures, assessed.worst, assessment.valuer.scenarios
     years, rate = _zero_rate(market)
-    if abs((given := assessment.setting.curve.zero_rate(years)) - rate) > _CURVE_GAP:
+    if abs((given := assessment.basis.curve.zero_rate(years)) - rate) > _CURVE_GAP:
         yield warning(
             "two-curves",
             "capital.curve",

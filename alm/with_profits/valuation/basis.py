@@ -13,12 +13,12 @@ from alm.scenarios.set import paths_of
 from alm.scenarios.shocks import without_shocks
 from alm.scenarios.stream import Source
 from alm.with_profits.valuation.keys import Capital
-from alm.with_profits.valuation.market import Market
+from alm.with_profits.valuation.scenarios import ValuationScenarios
 
 _BENCHMARK_MATURITY = 10.0
 
 
-class Setting(NamedTuple):
+class CapitalBasis(NamedTuple):
     """What the shocks act on."""
 
     holdings: tuple[Holding, ...]
@@ -27,7 +27,7 @@ class Setting(NamedTuple):
     """None if the benchmark yield does not follow the curve."""
 
 
-def setting_for(keys: Capital, source: Source, market: Market) -> Setting:
+def basis_for(keys: Capital, source: Source, market: ValuationScenarios) -> CapitalBasis:
     """Settle the keys, from the study's own scenarios and those of its valuation."""
     names = market.stream.assets
     require_known("capital.assets", "asset", keys.assets, names)
@@ -39,14 +39,14 @@ def setting_for(keys: Capital, source: Source, market: Market) -> Setting:
             fit(curve := keys.curve or _implied(market))
         except InputError as error:
             raise InputError(f"capital.curve: {error}") from None
-        return Setting(holdings, curve, keys.benchmark_maturity or _BENCHMARK_MATURITY)
+        return CapitalBasis(holdings, curve, keys.benchmark_maturity or _BENCHMARK_MATURITY)
     if isinstance(market.model.benchmark, str):
         raise InputError(
             "scenarios.benchmark: capital cannot move an asset's return as if it were a yield. "
             "Use scenarios.benchmark_maturity."
         )
     follows = market.model.benchmark is None
-    return Setting(
+    return CapitalBasis(
         holdings, market.model.curve, market.model.benchmark_maturity if follows else None
     )
 
@@ -66,7 +66,7 @@ def _holdings(
     return tuple(known[name] for name in names)
 
 
-def _implied(market: Market) -> Curve:
+def _implied(market: ValuationScenarios) -> Curve:
     forward = paths_of(market.forward).risk_free
     assert forward is not None
     years = np.arange(1, len(forward) + 1)

@@ -1,5 +1,7 @@
 """The risk-neutral scenarios that a valuation runs on."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +14,36 @@ from alm.scenarios.martingale import deflators, not_risk_neutral
 from alm.scenarios.paths import Paths
 from alm.scenarios.set import adopt, paths_of
 from alm.scenarios.shocks import without_shocks
-from alm.scenarios.stream import Source, Stream, stream_of
+from alm.scenarios.stream import BLOCK, Source, Stream, stream_of
 from alm.spec import Array
 from alm.with_profits.fund import Fund
 from alm.with_profits.projection import check_rates
-from alm.with_profits.valuation.guaranteed import Promised
 from alm.with_profits.valuation.keys import FEWEST_SCENARIOS, Valuation
 
 _DRAW = 2**30
 """Keeps the valuation's random numbers apart from those that choose and validate the mix."""
 
 
-class Market(NamedTuple):
+class Promised(NamedTuple):
+    """The guaranteed flows in one run, by year and for each unit of opening liability."""
+
+    liability: Array
+    """L at the year's end."""
+    at_start: Array
+    """The present value of the net outgo at the year's start, which is minus its premiums."""
+    at_end: Array
+    """That of the benefits and expenses at its end."""
+    discounts: Array
+    """The discount factor at its end."""
+
+    @property
+    def value(self) -> float:
+        """The present value of all of them."""
+        return float(self.at_start.sum() + self.at_end.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class ValuationScenarios:
     """Risk-neutral scenarios in years, and the one path on which all earns the forward rate."""
 
     stream: Stream
@@ -33,6 +53,21 @@ class Market(NamedTuple):
     deflators: Array | None = None
     """If they are not: each scenario's deflators over their mean, from year 0."""
 
+    @cached_property
+    def tiles(self) -> Array:
+        """All of them, kept for the compiled loop."""
+        from alm.with_profits.kernel.layout import tiles
+
+        return tiles(paths_of(self.stream.collect()))
+
+    def block(self, index: int) -> Array:
+        """One block's tiles, which are drawn now unless they are kept."""
+        from alm.with_profits.kernel.layout import LANES, tiles
+
+        if "tiles" in vars(self):
+            return self.tiles[index * BLOCK // LANES :][: BLOCK // LANES]
+        return tiles(self.stream.block(index))
+
     def guaranteed(self, flows: Promised) -> Estimate:
         """The value of some flows. A curve that is only known from the deflators has an error."""
         if self.deflators is None:
@@ -41,9 +76,9 @@ class Market(NamedTuple):
         return Estimator(self.stream.sampling).mean(values)
 
 
-def market_for(
+def scenarios_for(
     keys: Valuation, source: Source, fund: Fund, assets: tuple[str, ...], years: int
-) -> Market:
+) -> ValuationScenarios:
     """The scenarios to value on, once they are known to be fit for it."""
     place, source = "valuation", without_shocks(source)
     if keys.scenarios is not None:
@@ -66,7 +101,7 @@ def market_for(
             stream = stream.then(lambda x: x._replace(returns=x.returns[:, order]), assets=assets)
         if isinstance(source, HullWhite) and source.measure == "risk-neutral":
             path = stream_of(certain(source, assets), years).cut(years, 1).collect()
-            return Market(stream, path[:1], source)
+            return ValuationScenarios(stream, path[:1], source)
         scenarios = stream.collect()
         check_rates(fund, paths_of(scenarios))
         if fault := not_risk_neutral(scenarios):
@@ -76,7 +111,9 @@ def market_for(
         raise InputError(place + cause if cause != str(error) else f"{place}: {cause}") from None
     discounts = np.vstack([np.ones(len(scenarios)), deflators(scenarios)])
     relative = discounts / discounts.mean(axis=1, keepdims=True)
-    return Market(stream_of(scenarios), _forward_path(scenarios, discounts), None, relative)
+    return ValuationScenarios(
+        stream_of(scenarios), _forward_path(scenarios, discounts), None, relative
+    )
 
 
 def _forward_path(scenarios: ScenarioSet, discounts: Array) -> ScenarioSet:

@@ -1,0 +1,97 @@
+"""Runs the compiled loop over tiles of scenarios, on all threads."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from alm import machine
+from alm.compiler import trace
+from alm.compiler.passes import rows_needed
+from alm.spec import Array
+from alm.with_profits.equations import Equations
+from alm.with_profits.kernel.layout import LANES, Request, Runs
+from alm.with_profits.kernel.tracing import Compiled, compile_loop
+from alm.with_profits.run_off import Policies
+
+_PIECES = 8
+_LEAST_PIECE = 200_000  # cohort-years of scenarios: below this, handing work to a thread costs more
+
+
+class Sums(NamedTuple):
+    """Totals over the scenarios. The last axis has `slots`·LANES places, which they fill in turn."""
+
+    figures: Array
+    """(runs, figures, places)."""
+    slopes: Array
+    """(runs, decisions and threshold), over all scenarios."""
+    yearly: Array
+    """(runs, years, attributes, places); or for slopes in the policies, cohorts' fields in turn."""
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """The compiled equations of a fund."""
+
+    equations: Equations
+    policies: Policies
+    _compiled: dict[Request, Compiled] = field(default_factory=dict, init=False)
+
+    def compiled(self, request: Request) -> Compiled:
+        """The loop for a request."""
+        if request not in self._compiled:
+            exits = request.shocked or bool(self.policies.expected.leaving.any())
+            found = trace.kernel(compile_loop, self.equations, LANES, [request, exits])
+            self._compiled[request] = found
+        return self._compiled[request]
+
+    def run(self, request: Request, tiles: Array, runs: Runs, slots: int = 1) -> Sums:
+        """Every run on every tile. How the work is cut up owes nothing to the number of threads."""
+        self.compiled(request)
+        count, years = len(runs.rows), runs.calendars.shape[1]
+        work = len(tiles) * LANES * count * years * len(self.policies.guarantees)
+        pieces = min(max(work * (3 if request.blended else 1) // _LEAST_PIECE, 1), _PIECES)
+        if pieces == 1:
+            return self.run_here(request, tiles, runs, slots)
+        if count > 2 * len(tiles) // slots:
+            parts = [runs._replace(rows=x) for x in np.array_split(runs.rows, min(pieces, count))]
+            found = machine.threaded(lambda x: self.run_here(request, tiles, x, slots), parts)
+            return Sums(*map(np.concatenate, zip(*found, strict=True)))
+        each = slots * -(-len(tiles) // (pieces * slots))
+        some = [tiles[first : first + each] for first in range(0, len(tiles), each)]
+        found = machine.threaded(lambda x: self.run_here(request, x, runs, slots), some)
+        return Sums._make(map(sum, zip(*found, strict=True)))
+
+    def run_here(self, request: Request, tiles: Array, runs: Runs, slots: int) -> Sums:
+        """The same on this thread."""
+        kernel, places = self.compiled(request)
+        count, years, cohorts = (
+            len(runs.rows),
+            runs.calendars.shape[1],
+            len(self.policies.guarantees),
+        )
+
+        def rows(array: str) -> int:
+            return rows_needed(places.get(array, ()), cohorts)
+
+        figures, reverse = len(request.figures), bool(request.blended)
+        yearly_rows = len(request.yearly) + cohorts * len(request.in_policies)
+        sums = trace.aligned(
+            count, slots, figures + reverse * (self.equations.decisions + 1), LANES
+        )
+        yearly = trace.aligned(count, slots, years, yearly_rows, LANES)
+        sums[:] = yearly[:] = 0
+        tape = trace.aligned(years + 1 if reverse else 2, rows("new") * LANES)
+        adjoints = trace.aligned(2, rows("earlier") * LANES)
+        scratch = trace.aligned(rows("scratch") * LANES)
+        kernel(tiles, *runs, self._parameters, tape, adjoints, scratch, sums, yearly)
+        return Sums(
+            sums[:, :, :figures].swapaxes(1, 2).reshape(count, figures, -1),
+            sums[:, :, figures:].sum(axis=(1, 3)),
+            np.moveaxis(yearly, 1, 3).reshape(count, years, yearly_rows, slots * LANES),
+        )
+
+    @cached_property
+    def _parameters(self) -> Array:
+        return np.array(list(trace.parameters(self.equations)))

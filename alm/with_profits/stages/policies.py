@@ -1,0 +1,79 @@
+"""The third stage: policies pay premiums, leave, cost money to run, and mature."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from alm.arithmetic import ModelOps, Value, total
+from alm.regulation.life import MOST_EXITS
+from alm.with_profits.accounts import Calendar, Cohort, CohortYear, Position
+from alm.with_profits.fund import Terms
+from alm.with_profits.rules import Year
+from alm.with_profits.stages.crediting import Credited
+
+
+class Exits(NamedTuple):
+    """A cohort once some policies have left, and what they were paid."""
+
+    cohort: Cohort
+    payout: Value
+
+
+def with_premiums(position: Position, calendar: Calendar) -> tuple[Position, Value]:
+    """The accounts once the year's premiums have joined L, RA and A; and those premiums."""
+    cohorts, paid = {}, []
+    for number, known in calendar.cohorts.items():
+        own = position.cohorts[number]
+        paid.append(premium := known.premiums * own.staying)
+        cohorts[number] = own._replace(
+            liability=own.liability + premium, reduced_share=own.reduced_share + premium
+        )
+    premiums = total(paid)
+    return Position(position.assets + premiums, position.equity, cohorts), premiums
+
+
+def exit_rate(terms: Terms, own: Cohort, known: CohortYear, market: Value, ops: ModelOps) -> Value:
+    """Λ. Dynamic lapses add min(most, slope·(B' - the rate credited last year - threshold)⁺)."""
+    if (keys := terms.dynamic_lapse) is None:
+        return known.exit_rate
+    credited = (1 + known.guarantee) * (1 + ops.positive(own.bonus)) - 1
+    wanted = keys.slope * ops.positive(market - credited - keys.threshold)
+    more = known.lapse_scale * (wanted - ops.positive(wanted - keys.most))
+    return ops.minimum(known.exit_rate + more, ops.maximum(known.exit_rate, MOST_EXITS))
+
+
+def exits(
+    terms: Terms,
+    own: Cohort,
+    known: CohortYear,
+    year: Year,
+    credited: Credited,
+    tag: str,
+    ops: ModelOps,
+) -> Exits:
+    """L = (1 - Λ)L'(1 + g)(1 + RB⁺), and the payout y to those who leave (equations 4 and 5)."""
+    guaranteed, staying = own.liability * (1 + year.guarantee), own.staying
+    liability = (1 - year.exit_rate) * guaranteed * (1 + ops.positive(credited.bonus))
+    payout = year.exit_rate * guaranteed * (1 + ops.positive(credited.exit_bonus))
+    if terms.dynamic_lapse:
+        staying = staying * (1 - year.exit_rate) / ops.maximum(1 - known.exit_rate, 1e-12)
+        staying = ops.account(f"staying{tag}", staying)
+    liability = ops.account(f"liability{tag}", liability)
+    return Exits(Cohort(liability, credited.bonus, credited.reduced_share, staying), payout)
+
+
+def expenses(terms: Terms, position: Position, calendar: Calendar) -> Value:
+    """The year's expenses, by the accounts at its start."""
+    if terms.expenses is None:
+        return 0.0
+    return total(
+        terms.expenses.share * known.expense_scale * position.cohorts[number].liability
+        + known.expenses * position.cohorts[number].staying
+        for number, known in calendar.cohorts.items()
+    )
+
+
+def pay_out(position: Position, shares: Mapping[int, Value]) -> tuple[Position, Value]:
+    """The accounts once a share of each cohort's liability has been paid; and that amount."""
+    paid = total(share * position.cohorts[number].liability for number, share in shares.items())
+    cohorts = {number: position.cohorts[number].less(share) for number, share in shares.items()}
+    return Position(position.assets - paid, position.equity, cohorts), paid

@@ -1,0 +1,51 @@
+"""Where a valuation sets out from, and what an unforeseen shock then changes."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from alm.curves.curve import Curve
+from alm.regulation.market import ZeroRates
+from alm.scenarios.hull_white import HullWhite, curves_along
+from alm.spec import Array
+from alm.with_profits.accounts import State
+from alm.with_profits.projection import Projection
+
+
+class Start(NamedTuple):
+    """The fund at a year's end, in one state or in many. Each state has its own curve."""
+
+    year: int
+    state: State
+    """Its accounts are numbers, or arrays with one for each curve."""
+    curves: Sequence[Curve]
+
+
+class Shock(NamedTuple):
+    """What a valuation is run with. The first axis has a place for each state, or one for all."""
+
+    run_offs: Array
+    factors: Array
+    """From `curve_factors`."""
+    falls: Array
+    """The share of its value that each asset loses at once."""
+
+
+def start_along(mix: Projection, source: HullWhite, year: int) -> Start:
+    """The fund after some years of each of its scenarios, which `source` drew."""
+    state = next(islice(mix.model.states(list(mix.decisions)), year, None))
+    return Start(year, state, curves_along(source, mix.model.scenarios.steps, year))
+
+
+def curve_factors(old: ZeroRates, new: ZeroRates, years: int, benchmark: float | None) -> Array:
+    """What moves scenarios between curves, as `Runs.curves`: the ratios of their forward rates.
+
+    `benchmark` is the maturity of that yield, or None if it does not follow the curve.
+    """
+    times = np.arange(years + 1.0) + np.array([[0.0], [benchmark or 0.0]])
+    safe = np.where(times > 0, times, 1.0).ravel()
+    gain, later = times * (np.log1p(new(safe)) - np.log1p(old(safe))).reshape(2, -1)
+    yields = (later - gain) / (benchmark or 1.0)
+    return np.asarray(np.exp(np.column_stack([np.diff(gain), yields[:-1], yields[1:]])))
