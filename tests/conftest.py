@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -15,6 +16,8 @@ if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
         ROOT / ".pytest_cache" / "bytecode"
     )
     sys.dont_write_bytecode = False
+
+gc.set_threshold(500_000)  # as the command does: the libraries make many objects that last
 
 settings.register_profile(
     "quick",

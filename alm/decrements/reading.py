@@ -1,12 +1,12 @@
 """Reads mortality and lapse tables: plain, the SOA's CSV export, and XTbML."""
 
 import importlib.util
-import io
 import math
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import iterparse
+from xml.etree.ElementTree import fromstring
 
 from alm.decrements.axes import refuse_repeats
 from alm.decrements.plain import Use, read_plain
@@ -125,19 +125,21 @@ def _read_xtbml(name: str, text: str) -> tuple[SoaMetadata, list[RateGrid]]:
     from defusedxml import DefusedXmlException, ElementTree
 
     # The guarded parser is slow. Entities need a DOCTYPE, which only UTF-16 could hide from this.
-    parse = ElementTree.iterparse if "<!DOCTYPE" in text or "\0" in text else iterparse
-    depth, root = 0, None
+    parse = ElementTree.fromstring if "<!DOCTYPE" in text or "\0" in text else fromstring
     try:
-        for event, element in parse(io.StringIO(text.lstrip()), ("start", "end")):
-            depth += 1 if event == "start" else -1
-            if depth > MAX_DEPTH:
-                raise InputError(f"{name} is nested beyond the limit of {MAX_DEPTH} levels.")
-            element.tag, root = element.tag.rpartition("}")[2], element
+        root: Any = parse(text.lstrip())
     except DefusedXmlException:
         raise InputError(f"{name} declares XML entities, which are not allowed.") from None
     except ElementTree.ParseError as error:
         raise InputError(f"{name} is not well-formed XML: {error}.") from None
-    if root is None or root.tag != "XTbML" or root.find("Table") is None:
+    level = [root]
+    for _ in range(MAX_DEPTH):
+        for element in level if "xmlns" in text else ():
+            element.tag = element.tag.rpartition("}")[2]
+        level = list(chain.from_iterable(level))
+    if level:
+        raise InputError(f"{name} is nested beyond the limit of {MAX_DEPTH} levels.")
+    if root.tag != "XTbML" or root.find("Table") is None:
         raise InputError(f"{name} is XML, but not an XTbML table.")
 
     def cells(parent: Any, place: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], float]]:

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Callable, Iterator
+from csv import writer
 from functools import cache
 from typing import Any
 
@@ -16,19 +17,19 @@ from alm.report.figures import Figure, Glossary, Unit
 from alm.report.page import assumptions
 from alm.report.reader import Reader
 from alm.report.views import decimal_places
+from alm.report.words import missing
+from alm.studies.outcome import columns_of
 
 _MOST_ROWS = 100_000
 
 
 def csv(table: pd.DataFrame) -> bytes:
     """A table at full precision, in UTF-8. Text beyond ASCII gets the mark that Excel looks for."""
-    safe = pd.DataFrame(
-        {
-            inert(name): values if values.dtype.kind in "fib" else values.map(inert)
-            for name, values in table.items()
-        }
-    )
-    text = str(safe.to_csv(index=False, lineterminator="\n"))
+    file = io.StringIO()
+    rows = [table.columns, *zip(*columns_of(table).values(), strict=True)]
+    cells = (["" if missing(cell) else inert(cell) for cell in row] for row in rows)
+    writer(file, lineterminator="\n").writerows(cells)
+    text = file.getvalue()
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
@@ -97,7 +98,7 @@ def _fill(
     sheet: Any, name: str, table: pd.DataFrame, glossary: Glossary, styles: Callable[[str], Any]
 ) -> None:
     """Write a table's rows below its header, with each number in the format of its unit."""
-    write_rows(sheet, zip(*table.to_dict("list").values(), strict=True), 1)
+    write_rows(sheet, zip(*columns_of(table).values(), strict=True), 1)
     for position, figure in enumerate(_columns(name, table, glossary).values()):
         values, style = table[figure.column], None
         longest = 10 if values.dtype.kind in "fib" else max(len(str(x)) for x in values)

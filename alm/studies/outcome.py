@@ -1,9 +1,11 @@
 """What running one case gives, in a form that can be saved and sent between processes."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from alm.estimates import Estimate
@@ -13,6 +15,15 @@ Columns = dict[str, list[Any]]
 Figures = dict[str, dict[str, Estimate]]
 _FIGURES = ("figures", "kept", "held")
 SOLVED = ("optimal", "evaluated")
+
+
+def _native(cells: list[Any]) -> list[Any]:
+    return [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+
+
+def columns_of(frame: pd.DataFrame) -> Columns:
+    """A table as lists of Python's own values. `to_dict` is far slower on a wide one."""
+    return dict(zip(frame.columns, map(_native, frame.to_numpy(object).T.tolist()), strict=True))
 
 
 @dataclass
@@ -42,9 +53,14 @@ class Outcome:
 
     def add(self, name: str, table: pd.DataFrame | Iterable[Mapping[str, Any]]) -> None:
         """Add a table, unless it is empty."""
-        frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
-        if len(frame):
-            self.tables[name] = frame.to_dict("list")
+        if isinstance(table, pd.DataFrame):
+            columns = columns_of(table)
+        else:
+            rows = list(table)
+            names = dict.fromkeys(name for row in rows for name in row)
+            columns = {x: _native([row.get(x, math.nan) for row in rows]) for x in names}
+        if any(columns.values()):
+            self.tables[name] = columns
 
     def to_plain(self) -> dict[str, Any]:
         """As data for JSON."""

@@ -13,7 +13,7 @@ import pandas as pd
 from alm.errors import InputError, unknown
 from alm.notes import Note, details
 from alm.studies.folder import Folder
-from alm.studies.outcome import SOLVED, Columns
+from alm.studies.outcome import SOLVED, Columns, columns_of
 
 FORMAT_VERSION = 1
 _STORED = ("kind", "title", "study", "cases", "inputs", "versions")
@@ -23,7 +23,7 @@ def plain_columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
     """A table's columns as data for JSON, with null for what is missing."""
     return {
         name: [None if isinstance(x, float) and not math.isfinite(x) else x for x in values]
-        for name, values in frame.to_dict("list").items()
+        for name, values in columns_of(frame).items()
     }
 
 

@@ -139,7 +139,7 @@ def test_alternatives_need_a_part_and_causes_must_match():
     ("xml", "message"),
     [
         ('<!DOCTYPE x [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]><XTbML>&b;</XTbML>', "entities"),
-        ("<XTbML>" + "<a>" * 5000, "nested"),
+        ("<XTbML>" + "<a>" * 5000 + "</a>" * 5000 + "</XTbML>", "nested"),
         ("<XTbML><Table>", "well-formed"),
         ("<html/>", "not an XTbML"),
     ],

@@ -13,6 +13,7 @@ from alm.scenarios import Wilkie, write_scenarios
 from alm.spec import Spec
 from alm.studies.kinds import Study
 from alm.studies.plan import Plan
+from alm.studies.record import plain_columns
 from alm.studies.schema import tables_in
 
 READING = "It settles how a file is read, and the run says what it read."
@@ -360,7 +361,7 @@ def trials(spec, name, value):
 
 def outcome(study, changes):
     results = alm.run(study, changes, workers=1)
-    tables = json.loads(results.to_json())["tables"]
+    tables = {name: plain_columns(table) for name, table in results.items()}
     tables.pop("accounts", None)  # its first year only echoes the opening keys
     return tables, results.cases[0]["notes"]
 

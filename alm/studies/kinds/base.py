@@ -11,6 +11,8 @@ from alm.spec import Choice, Name
 from alm.studies.goal import Goal
 from alm.studies.outcome import Outcome
 
+_MODULES = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
+
 
 class Study(Choice):
     """One case of a study file: its keys, with any sweep and case applied."""
@@ -32,9 +34,8 @@ class Study(Choice):
     @classmethod
     def members(cls, wanted: object = None) -> dict[str, type[Self]]:
         """The kinds of study: at least the one that is `wanted`, if there is such a kind, or else all."""
-        modules = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
         own = str(wanted).replace("-", "_")
-        for name in [own] if own in modules else modules:
+        for name in [own] if own in _MODULES else _MODULES:
             import_module(f"{__package__}.{name}")
         found = super().members()
         return found if wanted is None or wanted in [*found] else cls.members()
