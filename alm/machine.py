@@ -148,10 +148,10 @@ def memory() -> int:
     return min(limits)
 
 
-def require_memory(size: float, what: str) -> None:
+def require_memory(size: float, what: str, cure: str = "Use fewer scenarios or steps.") -> None:
     """Refuse work that cannot fit, before any of it is done."""
     if size > 0.8 * memory():
         raise InputError(
             f"{what} would need about {size / 1e9:,.1f} GB of memory, and this machine has "
-            f"{memory() / 1e9:,.1f} GB. Use fewer scenarios or steps."
+            f"{memory() / 1e9:,.1f} GB. {cure}"
         )

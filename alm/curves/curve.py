@@ -29,6 +29,7 @@ CurveRate = Annotated[Number, decimal(-0.1, 0.4), unit("a year")]
 
 MATURITIES = np.arange(1.0, 151)
 SOURCES = ("rate", "zero_rates", "swap_rates", "file")
+MAX_QUOTES = 100_000
 _SMOOTHING_POINT = 20.0
 _ALPHA_2027, _KRONA_ALPHA_2027 = 0.11, 0.40
 """Recital 11 of Delegated Regulation (EU) 2026/269."""
@@ -244,6 +245,11 @@ class Fitted:
 def fit(curve: Curve) -> Fitted:
     """Draw a curve through its quotes."""
     quotes = _quotes(curve)
+    if len(quotes.rates) > MAX_QUOTES:
+        raise InputError(
+            f"{len(quotes.rates):,} quotes are over the limit of {MAX_QUOTES:,}. Keep fewer.",
+            "file" if curve.file else "maturities",
+        )
     quotes = replace(quotes, rates=quotes.rates - curve.credit_adjustment)
     name, last = curve.extrapolation, float(quotes.maturities[-1])
     if name == "flat-forward":  # which leaves a publisher's own extrapolation as it is

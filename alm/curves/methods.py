@@ -13,6 +13,8 @@ from alm.spec import Array
 Shape = Callable[[Array], Array]
 """y(t) at some maturities."""
 
+MAX_PAR_RATES, MAX_DATES = 2400, 1200
+"""Bootstrapping takes time as the square of the first, and Smith-Wilson as the cube of the second."""
 _LOWEST_ALPHA, _CONVERGED = 0.05, 1e-4
 
 
@@ -35,6 +37,11 @@ def bootstrap(quotes: Quotes) -> FlatForward:
     maturities = np.append(0.0, quotes.maturities)
     if not quotes.coupons_per_year:
         return FlatForward(maturities, maturities * np.append(0.0, np.log1p(quotes.rates)))
+    if len(quotes.rates) > MAX_PAR_RATES:
+        raise InputError(
+            f"{len(quotes.rates):,} par rates are over the limit of {MAX_PAR_RATES:,}. Keep fewer.",
+            "maturities",
+        )
     from scipy.optimize import brentq
 
     heights = np.zeros(len(maturities))
@@ -88,6 +95,15 @@ def _wilson(times: Array, dates: Array, alpha: float) -> Array:
     return np.asarray(alpha * low - np.exp(-alpha * high) * np.sinh(alpha * low))
 
 
+def _check_dates(count: int, key: str, cure: str) -> None:
+    if count > MAX_DATES:
+        raise InputError(
+            f"the quotes pay on {count:,} dates, and Smith-Wilson's limit is {MAX_DATES:,}. "
+            f"{cure}, or set an earlier last_liquid.",
+            key,
+        )
+
+
 def smith_wilson(
     quotes: Quotes, ultimate_rate: float, convergence: float, alpha: float | None
 ) -> SmithWilson:
@@ -96,8 +112,10 @@ def smith_wilson(
     Unless it is given, α follows EIOPA's rule: the least from 0.05, to six places, at which the
     forward intensity at `convergence` years is within a basis point of ω.
     """
+    _check_dates(len(quotes.maturities), "maturities", "Keep fewer quotes")
     flows = [quotes.flows(position) for position in range(len(quotes.maturities))]
     dates = np.unique(np.concatenate([when for when, _ in flows]).round(9))
+    _check_dates(len(dates), "coupons_per_year", "Take fewer coupons a year")
     omega, discounted = math.log1p(ultimate_rate), np.zeros((len(dates), len(flows)))
     for position, (when, amounts) in enumerate(flows):
         discounted[np.searchsorted(dates, when.round(9)), position] = amounts * np.exp(

@@ -1,6 +1,6 @@
 """The arrays of some scenarios, and the checks that all of them pass."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from alm.errors import InputError
 from alm.spec import Array, plain_name
 
 RATES = ("risk_free", "benchmark")
+MAX_ASSETS = 1000
 
 
 class Paths(NamedTuple):
@@ -44,8 +45,19 @@ def first_steps(paths: Paths, steps: int, every: int = 1) -> Paths:
     )
 
 
+def check_count(assets: Sized) -> None:
+    """Refuse more assets than any study could work with."""
+    if len(assets) > MAX_ASSETS:
+        raise InputError(
+            f"{len(assets):,} assets are over the limit of {MAX_ASSETS:,}. Group them into classes, "
+            "or choose among a file's with columns.",
+            "assets",
+        )
+
+
 def check_names(assets: Sequence[str]) -> None:
     """Refuse asset names that could not head the columns of a scenario file."""
+    check_count(assets)
     taken = {"scenario", "year", "month", "step", *RATES}
     for name in assets:
         try:

@@ -6,6 +6,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from alm.scenarios.file import ScenarioFile
 from alm.scenarios.generator import Generator
+from alm.scenarios.paths import check_count
 from alm.scenarios.set import ScenarioSet
 
 
@@ -16,6 +17,8 @@ def _choose_source(given: Any) -> Any:
         return ScenarioFile.model_validate(given)
     if isinstance(given, dict) and "model" not in given:
         raise ValueError(f"needs a file, or a model: one of {', '.join(Generator.members())}.")
+    if isinstance(given, dict) and isinstance(given.get("assets"), dict | list):
+        check_count(given["assets"])  # before their correlations are factored
     return Generator.choose(given)
 
 

@@ -14,6 +14,8 @@ from alm.spec import Number, Spec
 from alm.studies import keys
 from alm.studies.outcome import Outcome
 
+TYPICAL_RUNS = 10
+"""About how often a search runs its case."""
 _SCAN_POINTS = 9
 _TINY = 1e-300
 _DIVISIONS = 2**14

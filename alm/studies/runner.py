@@ -1,21 +1,28 @@
 """Runs a study from its keys to its record."""
 
+import logging
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from alm.errors import InputError
-from alm.files.reading import readings, warnings
+from alm.errors import ContradictionError, InputError
+from alm.files.reading import readings, using, warnings
 from alm.progress import track
 from alm.studies import provenance, tables
 from alm.studies.cluster import Cluster
 from alm.studies.folder import Folder
+from alm.studies.goal import TYPICAL_RUNS
 from alm.studies.outcome import SOLVED, Outcome
 from alm.studies.plan import FAILURES, Plan
 from alm.studies.record import Record, frames
 from alm.studies.unchanged import unchanged
 from alm.studies.workers import LocalWorkers
+
+_LONG_SECONDS = 120
+_SAMPLED_CASES = 50
+_log = logging.getLogger("alm")
 
 
 def run_study(
@@ -30,6 +37,7 @@ def run_study(
         raise InputError("workers should be 1 or more, and does not go with a scheduler.")
     plan = Plan(study, changes)
     plan.check()
+    _warn_if_long(plan)
     folder = None if out is None else Folder(out)
     if folder:
         folder.prepare()
@@ -40,6 +48,25 @@ def run_study(
     if statuses == {"invalid"} or (len(outcomes) == 1 and not statuses & set(SOLVED)):
         raise FAILURES[outcomes[0].status](outcomes[0].message)
     return _record(plan, outcomes, sum(reused for _, _, reused in finished))
+
+
+def _warn_if_long(plan: Plan) -> None:
+    """Say at the start that a run will take minutes, and which keys make it so."""
+    sample = plan.cases[:: 1 + len(plan.cases) // _SAMPLED_CASES]
+    seconds: defaultdict[str, float] = defaultdict(float)
+    with using(plan.cache):
+        for case in sample:
+            with suppress(ContradictionError):
+                runs = (TYPICAL_RUNS if case.study.solve else 1) * len(plan.cases) / len(sample)
+                for key, each in case.study.work().items():
+                    seconds[key] += runs * each
+    if (total := sum(seconds.values())) >= _LONG_SECONDS:
+        _log.warning(
+            "This run is large: very roughly %s minutes of processor time. To shorten it, cut %s%s.",
+            f"{float(f'{total / 60:.1g}'):,.0f}",
+            max(seconds, key=seconds.__getitem__),
+            f", or its {len(plan.cases):,} cases" if len(plan.cases) > 1 else "",
+        )
 
 
 def _outcomes(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError, model_validator
 
+from alm import machine
 from alm.files.points import BookKeys, PointKeys, PointRows, read_points
 from alm.files.reading import cached_per_run
 from alm.files.sexes import SexKey
@@ -26,6 +27,8 @@ _KEYS = PointKeys(
 )
 KINDS = ["guarantee", "term", "duration", "age", "sex"]
 """Policies that agree in these run off alike."""
+_BYTES_PER_YEAR = 100
+"""What the run-off takes for each kind of policy."""
 
 
 class ModelPoint(Spec):
@@ -77,6 +80,12 @@ def _totals(book: Book) -> pd.DataFrame:
     for amount in ("liability", "premium"):
         points[amount] *= points["count"]
     kinds = points.groupby(KINDS, dropna=False, sort=False)
+    years = (points["term"] - points["duration"]).max()
+    machine.require_memory(
+        _BYTES_PER_YEAR * kinds.ngroups * years,
+        f"fund.book: {kinds.ngroups:,} kinds of policy",
+        "Group the points into bands of age, term and duration.",
+    )
     return kinds[["liability", "premium", "count"]].sum().reset_index()
 
 

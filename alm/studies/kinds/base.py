@@ -60,6 +60,10 @@ class Study(Choice):
         """Warnings about comparing this case with the base case, or with the first of a sweep."""
         return iter(())
 
+    def work(self) -> dict[str, float]:
+        """Roughly the seconds that the case takes on one core, by the keys that could cut them."""
+        return {}
+
     @property
     def uses_all_threads(self) -> bool:
         """Whether one case keeps the machine busy, so that cases should take turns."""

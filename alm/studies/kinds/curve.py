@@ -28,7 +28,7 @@ class CurveStudy(Study):
         try:
             fit(self.curve)
         except InputError as error:
-            raise InputError(f"curve: {error}") from None
+            raise error.within("curve") from None
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         outcome, table = Outcome(), self.curve.table()

@@ -25,6 +25,8 @@ from alm.spec import Spec
 from alm.studies.kinds.base import Study
 from alm.studies.outcome import Outcome
 
+_SECONDS_PER_RETURN = 2e-8
+
 
 def _reinvest_applies(study: "ScenarioStudy") -> bool:
     return not study.same_with(study.scenarios.replace(reinvest=False), slice(None))
@@ -67,6 +69,11 @@ class ScenarioStudy(Study):
     @property
     def uses_all_threads(self) -> bool:
         return self.stream().count >= 50_000
+
+    def work(self) -> dict[str, float]:
+        stream = self.stream()
+        returns = stream.count * stream.steps * len(stream.assets)
+        return {"scenarios.count": _SECONDS_PER_RETURN * returns}
 
     def unshocked(self) -> Self:
         """The same study without its shocks."""

@@ -19,6 +19,7 @@ from alm.regulation.regime import rules_of
 from alm.scenarios import HullWhite
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
+from alm.studies.kinds.fund_sizes import check_counts, seconds_by_key
 from alm.studies.kinds.fund_study import FundStudy
 from alm.studies.outcome import Figures, Outcome
 from alm.studies.regimes import base_position, regime_steps
@@ -86,7 +87,11 @@ class WithProfitsStudy(FundStudy):
         return Task(self.fund, self.source, *parts, appraiser)
 
     def check(self) -> None:
+        check_counts(self)
         self.task().check()
+
+    def work(self) -> dict[str, float]:
+        return seconds_by_key(self)
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
         task, samples = self.task(), None

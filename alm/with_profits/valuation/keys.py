@@ -17,6 +17,7 @@ Move = Annotated[Number, decimal(-0.1, 0.1), unit("a year")]
 Change = Annotated[Number, decimal(-1, 1), unit("share")]
 
 FEWEST_SCENARIOS = 4
+MAX_STRESSES = 1000
 
 
 class Valuation(Spec):
@@ -67,6 +68,11 @@ class Capital(Regime):
 
     @model_validator(mode="after")
     def _check_capital(self) -> Self:
+        if len(self.stresses) > MAX_STRESSES:
+            raise ValueError(
+                f"stresses: {len(self.stresses):,} are over the limit of {MAX_STRESSES:,}. Each "
+                "needs a whole SCR. To find where the ratio fails, use [solve]."
+            )
         check_correlations(rules := rules_of(self))
         for name, stress in self.stresses.items():
             place = f"stresses.{name}.symmetric_adjustment"
