@@ -47,20 +47,11 @@ def _say(message: str, error: bool = False) -> None:
 @contextmanager
 def _working() -> Iterator[None]:
     """Show progress on standard error, and turn a failure into one message and an exit status."""
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+    from alm.report.progress_bars import progress_bars
 
-    console = Console(stderr=True)
-    parts = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bars = Progress(
-        *parts,
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-        redirect_stdout=False,
-    )
-    outer = progress.display.set(bars if console.is_terminal else None)
+    bars = progress_bars(Console(stderr=True))
     try:
-        with bars:
+        with bars, progress.shown_on(None if bars.disable else bars):
             yield
     except AlmError as error:
         _say(f"Error: {error}", error=True)
@@ -73,8 +64,6 @@ def _working() -> Iterator[None]:
             "Interrupted. With --out, the same command resumes from the finished cases.", error=True
         )
         raise typer.Exit(130) from None
-    finally:
-        progress.display.reset(outer)
 
 
 def _changes(settings: list[str] | None) -> dict[str, Any]:

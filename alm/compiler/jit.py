@@ -16,6 +16,7 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
 from alm.compiler.cache import MachineCode
+from alm.progress import show_compiling
 
 # Not all of fastmath: NaN must stay NaN, and `vector.exp` relies on the order of its sums.
 # No loop allocates, so none needs Numba's runtime, whose reference counts make threads queue.
@@ -32,6 +33,7 @@ class _Cached(CPUDispatcher):  # type: ignore[misc]
         super().__init__(function, targetoptions={"nopython": True} | _OPTIONS | options)
         name = f"{function.__module__}.{function.__qualname__}"
         self._cache = MachineCode(f"{name} {_digest(source)}")
+        show_compiling()
 
 
 def _digest(source: bytes) -> str:

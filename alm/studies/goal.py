@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from alm.errors import InfeasibleError, InputError, require_known
 from alm.estimates import Estimate
-from alm.progress import counting, track
+from alm.progress import counting, tick, track
 from alm.spec import Number, Spec
 from alm.studies import keys
 from alm.studies.outcome import Outcome
@@ -135,7 +135,7 @@ def _crossing(margin: Callable[[float], float], good: float, bad: float, whole: 
             else bad
         )
 
-    with counting("Narrowing") as tick:
+    with counting("Narrowing"):
 
         def signed(position: float) -> float:
             tick()

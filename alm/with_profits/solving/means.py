@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from alm.progress import tick
 from alm.scenarios.set import paths_of
 from alm.spec import Array
 from alm.with_profits.equations import Outcomes
@@ -52,6 +53,7 @@ class Means:
         return sums.figures.sum(axis=2) / self._count, sums.slopes / self._count
 
     def _run(self, request: Request, tiles: Array, points: Array) -> Sums:
+        tick(len(points))
         index = np.zeros((len(points), 5), dtype=np.int64)
         index[:, -1] = range(len(points))
         return self._kernel.run(request, tiles, Runs(*self._fund, points, index))

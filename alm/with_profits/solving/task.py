@@ -10,6 +10,7 @@ from alm import machine
 from alm.errors import InfeasibleError, InputError, SolverError
 from alm.files.reading import reading_once
 from alm.optimise.bounds import by_position
+from alm.progress import counting
 from alm.scenarios.set import ScenarioSet
 from alm.scenarios.stream import Source, Stream, stream_of
 from alm.with_profits.fund import Fund
@@ -75,6 +76,7 @@ class Task:
             decisions = by_position(mix, assets, "portfolio.weights", "asset")
         return Projection(model, decisions)
 
+    @counting("Searching: trial mixes")
     @reading_once()
     def solve(self) -> Answer:
         """The best mix, or the only one that the portfolio allows."""
