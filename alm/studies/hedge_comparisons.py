@@ -1,9 +1,9 @@
 """Compares hedging strategies and their mixes: with each other, with the best hedge, and in wrong markets."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,11 @@ import pandas as pd
 
 from alm.estimates import Estimate, Estimator, columns, weight_columns
 from alm.notes import Note
-from alm.optimise.mixing import Blend, Mix
+from alm.optimise.mixing import Blend, Mix, MixResult, blend_figures
 from alm.scenarios.stream import Stream
-from alm.unit_linked import Hedging, Optimal, Strategy
+from alm.spec import Array
+from alm.unit_linked import Hedging, HedgingResult, Optimal, Strategy
+from alm.unit_linked.hedging.result import as_present_values, discounted
 from alm.unit_linked.hedging.simulation import prepare, settle
 from alm.unit_linked.hedging.strategies import label
 from alm.unit_linked.hedging.wrong_model import WrongModel
@@ -34,6 +36,11 @@ def wrong_markets(hedging: Hedging, keys: WrongModel) -> Markets:
     return cache(lambda: keys.markets(prepare(hedging).stream))
 
 
+def blended(profits: pd.DataFrame, weights: Mapping[str, float]) -> Array:
+    """A mix's profit on each path."""
+    return np.asarray(profits[list(weights)].to_numpy() @ list(weights.values()))
+
+
 class Trials:
     """Some strategies' profits: on the paths that choose mixes, on those reported, and in wrong markets."""
 
@@ -46,45 +53,67 @@ class Trials:
         self._markets = markets
         self.result = self._simulator.hedge(stream, hedging.losses)
 
-    def _profits(self, stream: Stream) -> pd.DataFrame:
-        return self._simulator.hedge(stream, nets=False).profits
-
     @cached_property
     def fitted(self) -> pd.DataFrame:
         """The profits on which mixes are chosen."""
         if self.training is None:
-            return self.result.profits
-        return self._profits(prepare(self.training).stream)
+            return self.result.comparable_profits
+        return self._simulator.hedge(prepare(self.training).stream, nets=False).comparable_profits
 
     @cached_property
-    def _wrong_profits(self) -> dict[str, pd.DataFrame]:
-        return {name: self._profits(market) for name, market in self._markets().items()}
+    def _wrong_results(self) -> dict[str, HedgingResult]:
+        return {name: self._simulator.hedge(x, nets=False) for name, x in self._markets().items()}
 
     def of(self, strategies: Sequence[Optimal]) -> "Trials":
         """Other strategies, on the same paths and in the same wrong markets."""
         training = self.training and replace(self.training, strategies=strategies)
         return Trials(replace(self.hedging, strategies=strategies), training, self._markets)
 
-    def _figures(self, table: pd.DataFrame, weights: Mapping[str, float]) -> Figures:
-        profits = table[list(weights)].to_numpy() @ list(weights.values())
+    def _in_todays_money(
+        self,
+        result: HedgingResult,
+        weights: Mapping[str, float],
+        figures: Callable[[Array], Figures],
+    ) -> Figures:
+        """Some figures of a mix's present value, if they are wanted."""
+        if not self.setup.in_todays_money:
+            return {}
+        return as_present_values(figures(blended(result.present_values, weights)))
+
+    def _describe(self, result: HedgingResult, weights: Mapping[str, float]) -> Figures:
+        at_horizon = self._brief(blended(result.profits, weights))
+        return at_horizon | self._in_todays_money(result, weights, self._brief)
+
+    def _brief(self, profits: Array) -> Figures:
         return {
             "mean": self._estimator.mean(profits),
             "sd": self._estimator.sd(profits),
             "tail_mean05": -self._estimator.tail_mean(-profits, _TAIL),
         }
 
+    def with_present_values(
+        self, mix: Mix, blends: Iterable[Blend], result: HedgingResult
+    ) -> MixResult:
+        """Some mixes, with their figures in today's money too if those are wanted."""
+        figures = partial(blend_figures, mix, sampling=result.sampling, losses=())
+        found = (
+            replace(x, figures=x.figures | self._in_todays_money(result, x.weights, figures))
+            for x in blends
+        )
+        return MixResult(tuple(found), mix.cvar_level)
+
     def in_wrong_markets(self, weights: Mapping[str, float]) -> Figures:
         """A mix's mean, sd and tail in each wrong market."""
         return {
             f"{market}_{name}": figure
-            for market, table in self._wrong_profits.items()
-            for name, figure in self._figures(table, weights).items()
+            for market, result in self._wrong_results.items()
+            for name, figure in self._describe(result, weights).items()
         }
 
     def figures(self, weights: Mapping[str, float], prefix: str = "") -> Figures:
         """A mix's mean, sd and tail, and its tails in the wrong markets."""
         tails = {k: x for k, x in self.in_wrong_markets(weights).items() if "tail" in k}
-        found = self._figures(self.result.profits, weights) | tails
+        found = self._describe(self.result, weights) | tails
         return {prefix + name: figure for name, figure in found.items()}
 
 
@@ -99,8 +128,13 @@ def wrong_model(trials: Trials, blends: Sequence[Blend]) -> Iterator[Row]:
             yield {"strategy": name} | columns(figures)
 
 
-def _reduction(before: Estimate, after: Estimate) -> Figures:
-    return {"sd_reduction": (before - after) / before}
+def _reduction(figures: Figures, other: str) -> Figures:
+    """How much lower each standard deviation is than the one whose column starts with `other`."""
+    return {
+        f"{sd}_reduction": (figures[other + sd] - figures[sd]) / figures[other + sd]
+        for sd in ("sd", discounted("sd"))
+        if sd in figures
+    }
 
 
 def against_baseline(mix: Mix, baseline: Sequence[str], trials: Trials) -> Iterator[Row]:
@@ -115,7 +149,7 @@ def against_baseline(mix: Mix, baseline: Sequence[str], trials: Trials) -> Itera
     new = mix.replace(lambdas=(), target_mean=targets).solve(fitted).blends
     for before, after in zip(old, new, strict=True):
         figures = trials.figures(before.weights, "baseline_") | trials.figures(after.weights)
-        figures |= _reduction(figures["baseline_sd"], figures["sd"])
+        figures |= _reduction(figures, "baseline_")
         yield {"lambda": before.trade_off} | columns(figures) | weight_columns(after.weights)
 
 
@@ -187,5 +221,5 @@ def frontier(trials: Trials, targets: Sequence[float]) -> Iterator[Row]:
         if len(rules.columns) and mean <= rules.mean().max():
             (mix,) = Mix(target_mean=mean).solve(rules).blends
             figures |= trials.figures(mix.weights, "rules_")
-            figures |= _reduction(figures["rules_sd"], figures["sd"])
+            figures |= _reduction(figures, "rules_")
         yield {"target": hedge.target} | columns(figures)

@@ -1,6 +1,7 @@
 """kind = "mix", and the figures of any distribution of profit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from alm.report import drawing
@@ -8,6 +9,8 @@ from alm.report.figures import CHANCE, LEVEL, Figure, Table, Unit
 from alm.report.panels import axis, lines, panels, weights
 from alm.report.reader import Charts, Kind, Reader, levels_in, mix_in_words
 from alm.studies.record import Record
+
+_MOMENTS = ("mean", "sd")
 
 PROFIT = Unit("{money}")
 LAMBDA = Figure(
@@ -43,6 +46,7 @@ PROFIT_FIGURES = (
         "How often the loss is over <loss>.",
     ),
 )
+CVAR = Figure("cvar", "CVaR {cvar_level} of loss", PROFIT, "The mean loss beyond that level.")
 MIX = Table(
     "mix",
     "The best mix of strategies",
@@ -51,12 +55,13 @@ MIX = Table(
         Figure(
             "target_mean",
             "Target mean",
-            Unit("{money}", exact=True),
-            "The lowest mean profit that this mix was allowed.",
+            Unit("money", exact=True),
+            "The lowest mean profit that this mix was allowed. On paths with their own rates, it is "
+            "a present value.",
             labels_row=True,
         ),
         *PROFIT_FIGURES,
-        Figure("cvar", "CVaR {cvar_level} of loss", PROFIT, "The mean loss beyond that level."),
+        CVAR,
         Figure("cvar_level", "CVaR level", LEVEL, "The level of the CVaR."),
         WEIGHT,
     ),
@@ -70,21 +75,21 @@ def words(record: Record | None) -> dict[str, str]:
     return {"money": "money", "cvar_level": levels_in(record, ["mix"], "mix")}
 
 
-def sentences(reader: Reader) -> Iterator[str]:
-    """The mix at the lowest λ."""
+def cautious_mix(reader: Reader, columns: Sequence[str], unit: str = "") -> Iterator[str]:
+    """The mix at the lowest λ, with the `columns` of its mean and sd, which are in that `unit`."""
     if rows := reader.first_point("mix"):
         row = min(rows, key=lambda row: row["lambda"])
-        mean, sd = (reader.show(column, row[column]) for column in ("mean", "sd"))
+        mean, sd = (reader.show(column, row[column]) for column in columns)
         yield (
             f"The most cautious mix{reader.at(row)}, at λ = {row['lambda']:.3g}, is "
-            f"{mix_in_words(row)}: mean {mean}, standard deviation {sd}."
+            f"{mix_in_words(row)}: mean {mean}, standard deviation {sd}{unit and ', '}{unit}."
         )
 
 
-def frontier(reader: Reader, *subtitles: str) -> Any:
-    """An empty chart of mean profit against its standard deviation."""
-    axes = (axis(reader.glossary.figure(column)) for column in ("sd", "mean"))
-    return drawing.chart("Mean profit against risk", next(axes), next(axes), *subtitles)
+def frontier(reader: Reader, columns: Sequence[str], *subtitles: str) -> Any:
+    """An empty chart of mean profit against its standard deviation, from their `columns`."""
+    mean, sd = (axis(reader.glossary.figure(column)) for column in columns)
+    return drawing.chart("Mean profit against risk", sd, mean, *subtitles)
 
 
 def weight_charts(reader: Reader) -> Charts:
@@ -109,9 +114,9 @@ def charts(reader: Reader) -> Charts:
         ordered = {name: rows.sort_values("mean", kind="stable") for name, rows in groups.items()}
         yield (
             "strategy_frontier",
-            drawing.add_lines(frontier(reader, remark), ordered, "sd", "mean"),
+            drawing.add_lines(frontier(reader, _MOMENTS, remark), ordered, "sd", "mean"),
         )
     yield from weight_charts(reader)
 
 
-KIND = Kind((MIX,), sentences, charts, leading=("mean", "sd"), words=words)
+KIND = Kind((MIX,), partial(cautious_mix, columns=_MOMENTS), charts, leading=_MOMENTS, words=words)

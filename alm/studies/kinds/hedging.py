@@ -10,7 +10,7 @@ from pydantic import Field
 from alm.applicability import OnlyIf
 from alm.errors import require_known
 from alm.notes import Note, remark, warning
-from alm.optimise import Mix, MixResult
+from alm.optimise import Mix
 from alm.optimise.mixing import Blend, blend_figures, strategy_bounds
 from alm.scenarios.stream import fresh
 from alm.spec import Count, Money, Name, Number, Spec, unit
@@ -22,7 +22,6 @@ from alm.studies.outcome import Outcome
 from alm.unit_linked import (
     Basis,
     Hedging,
-    HedgingResult,
     Naive,
     Price,
     Strategy,
@@ -78,6 +77,7 @@ class HedgingStudy(GuaranteeStudy):
     compared: ClassVar[tuple[str, ...]] = (
         "mean", "sd", "q01", "q05", "tail_mean05", "transaction_costs", "premium", "guarantee_value",
         "present_value", "present_value_sd", "net_value",
+        "present_value_q01", "present_value_q05", "present_value_tail_mean05",
     )  # fmt: skip
 
     kind: str = "hedging"
@@ -166,14 +166,14 @@ class HedgingStudy(GuaranteeStudy):
         outcome.notes += _on_bounds(tuned)
         blends: Sequence[Blend] = ()
         if self.mix:
-            best = self.mix.solve(trials.fitted, result.profits, result.sampling, hedging.losses)
-            add_mix(outcome, best)
-            blends = best.blends
+            parts = trials.fitted, result.profits, result.sampling, hedging.losses
+            blends = self.mix.solve(*parts).blends
+            add_mix(outcome, trials.with_present_values(self.mix, blends, result))
         holding = self.held_choice(keep) if self.tunes or self.mix else None
         chosen = {"tuned": tuned, "blends": [[x.trade_off, x.target, x.weights] for x in blends]}
         outcome.choice = self.choice(chosen, holding)
         if holding:
-            self._add_held(outcome, hedging, result, holding)
+            self._add_held(outcome, trials, holding)
         if brief:
             return outcome
         self._add_comparisons(outcome, trials, blends)
@@ -206,11 +206,9 @@ class HedgingStudy(GuaranteeStudy):
         outcome.add("band", programs.bands)
         outcome.notes += programs.notes
 
-    def _add_held(
-        self, outcome: Outcome, hedging: Hedging, result: HedgingResult, choice: Any
-    ) -> None:
+    def _add_held(self, outcome: Outcome, trials: compare.Trials, choice: Any) -> None:
         """The figures under the shocks, with the keys and the mixes that were chosen without them."""
-        held = Outcome()
+        held, hedging, result = Outcome(), trials.hedging, trials.result
         if self.tunes:
             strategies = [_as_tuned(strategy, choice["tuned"]) for strategy in hedging.strategies]
             result = replace(hedging, strategies=strategies).simulate()
@@ -226,10 +224,10 @@ class HedgingStudy(GuaranteeStudy):
         if self.mix and usable:
             blends = []
             for trade_off, target, weights in usable:
-                profits = result.profits[list(weights)].to_numpy() @ list(weights.values())
+                profits = compare.blended(result.profits, weights)
                 figures = blend_figures(self.mix, profits, result.sampling, hedging.losses)
                 blends.append(Blend(trade_off, target, weights, figures))
-            add_mix(held, MixResult(tuple(blends), self.mix.cvar_level))
+            add_mix(held, trials.with_present_values(self.mix, blends, result))
             outcome.tables["held_mix"] = held.tables["mix"]
         outcome.held = held.figures
 
@@ -238,6 +236,13 @@ class HedgingStudy(GuaranteeStudy):
         yield from self.idle_beside_fund()
         if cash_of(self.source, self.hedging.cash) == "scenarios":
             yield from self.on_moving_interest(self.basis.rate)
+            if self.tunes or self.mix:
+                yield remark(
+                    "chosen-on-present-values",
+                    "hedging.cash",
+                    "Cash earns each path's own rate, so keys are tuned and mixes chosen on present "
+                    "values. Each λ and target mean is in today's money.",
+                )
         else:
             yield from self.on_fixed_interest("basis.rate")
         yield from self.on_contract(self.basis.rate)
@@ -246,8 +251,8 @@ class HedgingStudy(GuaranteeStudy):
                 "distant-horizon",
                 "contract.for_life",
                 "Profits gather interest to the horizon, when the last life ends, "
-                f"{horizon(self.policies):.3g} years from now. That inflates their mean, sd and tail: "
-                "read the present values.",
+                f"{horizon(self.policies):.3g} years from now. That inflates the columns at the "
+                "horizon: read the present values.",
             )
         yield from idle_in_strategies(self.strategies, self.basis.transaction_cost)
         yield from self._on_comparisons()

@@ -74,6 +74,11 @@ class HedgeSetup:
         return self.policies[0].contract.guarantee_fee is not None
 
     @property
+    def in_todays_money(self) -> bool:
+        """Whether profits are best read as present values, and not at the horizon as in the papers."""
+        return self.for_fee or self.cash_by_path or self.policies[0].contract.for_life
+
+    @property
     def sator(self) -> bool:
         """Whether Sator's conventions apply."""
         return self.convention == SATOR

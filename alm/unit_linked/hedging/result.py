@@ -19,6 +19,18 @@ from alm.spec import Array
 _THREADS_FROM = 50_000
 
 
+def discounted(column: str) -> str:
+    """The column that has a figure of profit in today's money."""
+    return "present_value" if column == "mean" else f"present_value_{column}"
+
+
+def as_present_values(figures: dict[str, Estimate]) -> dict[str, Estimate]:
+    """The amounts among some figures of discounted profits, under their own columns' names."""
+    return {
+        discounted(name): x for name, x in figures.items() if not name.startswith("loss_chance")
+    }
+
+
 @dataclass
 class PathResults:
     """What the simulator keeps."""
@@ -27,6 +39,8 @@ class PathResults:
     """(strategies, paths)."""
     deflators: Array
     """The value at the start of 1 at the horizon: on each path, or one for all."""
+    in_todays_money: bool
+    """Whether percentiles and tails are wanted as present values too."""
     batches: Any = 0.0
     """Batch totals of costs, revisions and squared revisions, (3, strategies, batches)."""
     exercised: np.ndarray | None = None
@@ -55,6 +69,14 @@ class HedgingResult:
         return self.profits.mul(np.broadcast_to(self._results.deflators, len(self.profits)), axis=0)
 
     @property
+    def comparable_profits(self) -> pd.DataFrame:
+        """What to tune and mix on: the profits, or their present values if paths have their own rates.
+
+        Profits at the horizon would shrink the losses on the paths with low rates.
+        """
+        return self.profits if len(self._results.deflators) == 1 else self.present_values
+
+    @property
     def exercised(self) -> np.ndarray | None:
         """Whether each path's fund ends below the guarantee, or runs out. None for a book, or for life."""
         return self._results.exercised
@@ -69,6 +91,7 @@ class HedgingResult:
         for position, name in enumerate(self.names):
             costs, revisions, squares = self._totals(self._results, position)
             sd = math.sqrt(max(squares.value - revisions.value**2, 0) * count / max(count - 1, 1))
+            sd = sd if count > 1 else math.nan
             variance = squares - revisions.through(0.0, 2 * revisions.value)
             found[name] = {
                 "transaction_costs": costs,
@@ -92,11 +115,14 @@ class HedgingResult:
         """The figures of one strategy's profit, which stand before and after those of its trading."""
         estimator, profits = Estimator(self.sampling), self._results.profits[position]
         before = profit_figures(profits, estimator, self._losses)
+        if len(profits) == 1:  # it has no spread and no tail
+            spread = [x for x in before if x != "mean" and not x.startswith("loss_chance")]
+            before |= dict.fromkeys(spread, Estimate(math.nan, math.nan))
         if len(deflators := self._results.deflators) == 1:
-            mean, sd = (before[x].times(float(deflators[0])) for x in ("mean", "sd"))
+            names = before if self._results.in_todays_money else ("mean", "sd")
+            after = as_present_values({x: before[x].times(float(deflators[0])) for x in names})
         else:
-            mean, sd = estimator.mean(profits * deflators), estimator.sd(profits * deflators)
-        after = {"present_value": mean, "present_value_sd": sd}
+            after = as_present_values(profit_figures(profits * deflators, estimator))
         if self.exercised is not None:  # Sator's disaster losses
             after |= {
                 "exercise_chance": estimator.mean(self.exercised),

@@ -180,11 +180,12 @@ class Simulator:
         setup, first = self.setup, self.setup.policies[0]
         no_paths = Block(np.empty((stream.steps, 0)), None)
         deflators = np.empty(stream.count) if setup.cash_by_path else setup.deflators(no_paths)[-1]
-        kept = [PathResults(np.empty((len(setup.strategies), stream.count)), deflators)]
+        profits = np.empty((len(setup.strategies), stream.count))
+        kept = [PathResults(profits, deflators, setup.in_todays_money)]
         if first.number is None and not first.contract.for_life:
             kept[0].exercised = np.empty(stream.count, dtype=bool)
         elif first.number is not None and nets:
-            kept[0].apart = PathResults(np.empty_like(kept[0].profits), deflators)
+            kept[0].apart = PathResults(np.empty_like(profits), deflators, False)
             kept.append(kept[0].apart)
 
         def keep(found: BlockResults) -> Array:

@@ -61,7 +61,7 @@ def _tune(training: Hedging, strategy: Strategy) -> Strategy:
         for first in range(0, len(places), 25):
             batch = places[first : first + 25]
             trials = [at(place).replace(name=str(i)) for i, place in enumerate(batch)]
-            profits = replace(training, strategies=trials).simulate().profits
+            profits = replace(training, strategies=trials).simulate().comparable_profits
             scores |= zip(batch, profits.var() - strategy.tune_lambda * profits.mean(), strict=True)
         best, reach = min(scores, key=scores.__getitem__), reach / 2
     return at(best)

@@ -6,6 +6,7 @@ from alm.report import drawing
 from alm.report.figures import FORESEEN, FORESIGHT
 from alm.report.kinds import mix, pricing
 from alm.report.kinds.hedging import comparisons
+from alm.report.kinds.hedging.present_values import moments, shown
 from alm.report.panels import lines, panels
 from alm.report.reader import Charts, Reader
 
@@ -24,7 +25,7 @@ def charts(reader: Reader) -> Charts:
 
 
 def _distributions(reader: Reader) -> Charts:
-    profit = drawing.Axis(f"Profit ({reader.glossary.figure('mean').unit.words})")
+    profit = drawing.Axis(f"Profit ({reader.glossary.figure('low').unit.words})")
     for ending, place, remark, rows in panels(reader, "distribution", only_held=True):
         # The end bins hold the outliers too, and an empty bin has no place on a log scale.
         rows = rows[rows["low"].between(rows["low"].min(), rows["low"].max(), inclusive="neither")]
@@ -41,17 +42,20 @@ def _distributions(reader: Reader) -> Charts:
 
 def _frontiers(reader: Reader) -> Charts:
     """Each strategy, and the best mixes of them. A legend names the points, since labels collide."""
+    mean, sd = moments(reader)
     for ending, place, remark, rows in panels(reader, "strategies", only_held=True):
-        chart = mix.frontier(reader, place, remark)
+        if rows[sd].isna().all():  # one path
+            continue
+        chart = mix.frontier(reader, (mean, sd), place, remark)
         for position, (name, row) in enumerate(rows.groupby("strategy", sort=False)):
             colour = drawing.COLOURS[position % len(drawing.COLOURS)]
             marker = {"size": 10, "color": colour, "symbol": _SYMBOLS[position % len(_SYMBOLS)]}
-            drawing.add_lines(chart, {name: row}, "sd", "mean", mode="markers", marker=marker)
+            drawing.add_lines(chart, {name: row}, sd, mean, mode="markers", marker=marker)
         for table, name, prefix, dash in (
             ("mix", "Best mixes", "", "solid"),
             ("comparison", "Baseline's mixes", "baseline_", "dot"),
         ):
-            best, x, y = reader.of_case(table, rows), f"{prefix}sd", f"{prefix}mean"
+            best, x, y = reader.of_case(table, rows), prefix + sd, prefix + mean
             marked = [FORESIGHT.column] if FORESIGHT.column in best else []
             for mark, part in lines(reader, best, marked)[0].items() if len(best) else ():
                 colour = drawing.GREY if mark == FORESEEN else drawing.INK
@@ -66,19 +70,18 @@ def _frontiers(reader: Reader) -> Charts:
 
 def _optimal_frontiers(reader: Reader) -> Charts:
     """The optimal hedge beside the best mixes of the rules, by the sd and by the tail."""
-    unit = reader.glossary.figure("mean").unit.words
+    (mean, sd), tail = moments(reader), shown(reader, "tail_mean05")
+    unit = reader.glossary.figure(mean).unit.words
     for ending, place, remark, rows in panels(reader, "frontier"):
         lines_of = {"Optimal hedge": (rows, ""), "Best mixes of the other rules": (rows, "rules_")}
         lines_of["Baseline's mixes"] = reader.of_case("comparison", rows), "baseline_"
         views = {
-            "optimal_frontier": ("sd", "How much any hedge could gain", "SD of profit"),
-            "optimal_tail": ("tail_mean05", "The same hedges, by their tails", "Mean of worst 5%"),
+            "optimal_frontier": (sd, "How much any hedge could gain", "SD of profit"),
+            "optimal_tail": (tail, "The same hedges, by their tails", "Mean of worst 5%"),
         }
-        for market in (
-            x for x in ("wrong_volatility", "wrong_drift") if f"{x}_tail_mean05" in rows
-        ):
+        for market in (x for x in ("wrong_volatility", "wrong_drift") if f"{x}_{tail}" in rows):
             title = f"Their tails with {reader.glossary.words[market]}"
-            views[f"optimal_{market}"] = f"{market}_tail_mean05", title, "Mean of worst 5%"
+            views[f"optimal_{market}"] = f"{market}_{tail}", title, "Mean of worst 5%"
         for name, (column, title, risk) in views.items():
             axes = (
                 drawing.Axis(f"{risk} ({unit})"),
@@ -86,9 +89,9 @@ def _optimal_frontiers(reader: Reader) -> Charts:
             )
             chart = drawing.chart(title, *axes, place, remark)
             for legend, (part, prefix) in lines_of.items():
-                if (mean := f"{prefix}mean") in part:
-                    ordered = {legend: part.sort_values(mean, kind="stable")}
-                    drawing.add_lines(chart, ordered, prefix + column, mean)
+                if prefix + mean in part:
+                    ordered = {legend: part.sort_values(prefix + mean, kind="stable")}
+                    drawing.add_lines(chart, ordered, prefix + column, prefix + mean)
             yield name + ending, chart
 
 

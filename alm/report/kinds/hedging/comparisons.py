@@ -6,6 +6,7 @@ from typing import Any
 
 from alm.report import drawing
 from alm.report.figures import TEXT, YEARS, Figure, Table, Unit
+from alm.report.kinds.hedging.present_values import either, in_todays_money, shown, when
 from alm.report.kinds.mix import LAMBDA, MEAN, PROFIT, SD, WEIGHT
 from alm.report.panels import first_rows, lines, panels
 from alm.report.reader import Charts, Reader
@@ -39,12 +40,15 @@ def in_wrong_markets(*figures: Figure) -> Iterator[Figure]:
             )
 
 
-_BRIEF = (MEAN, SD, TAIL, *in_wrong_markets(TAIL))
+_MAIN = (MEAN, SD, TAIL, *in_todays_money(MEAN, SD, TAIL))
+_BRIEF = (*_MAIN, *in_wrong_markets(TAIL, *in_todays_money(TAIL)))
+_REDUCTIONS = (SD_REDUCTION, *in_todays_money(SD_REDUCTION))
 
 
 def _theirs(prefix: str, whose: str, meaning: str) -> Iterator[Figure]:
     for figure in _BRIEF:
         heading = figure.heading.replace("Mean profit", "mean").replace(" of profit", "")
+        heading = heading.replace("Mean present", "mean present")
         yield replace(
             figure,
             column=f"{prefix}_{figure.column}",
@@ -56,8 +60,10 @@ def _theirs(prefix: str, whose: str, meaning: str) -> Iterator[Figure]:
 WRONG_MODEL = Table(
     "wrong_model",
     "The same strategies and mixes, if the volatility or the drift is wrong",
-    (STRATEGY, *in_wrong_markets(MEAN, SD, TAIL)),
-    main=tuple(figure.column for figure in in_wrong_markets(MEAN, TAIL)),
+    (STRATEGY, *in_wrong_markets(*_MAIN)),
+    main=tuple(
+        figure.column for figure in in_wrong_markets(MEAN, TAIL, *in_todays_money(MEAN, TAIL))
+    ),
     chosen=True,
 )
 COMPARISON = Table(
@@ -67,14 +73,14 @@ COMPARISON = Table(
         LAMBDA,
         *_theirs("baseline", "Baseline", "the baseline's best mix"),
         *_BRIEF,
-        SD_REDUCTION,
+        *_REDUCTIONS,
         WEIGHT,
     ),
     main=(
-        *("baseline_mean", "baseline_sd", "baseline_tail_mean05"),
-        *("mean", "sd", "tail_mean05", "sd_reduction"),
+        *either("mean", "sd", "tail_mean05", prefix="baseline_"),
+        *either("mean", "sd", "tail_mean05", "sd_reduction"),
     ),
-    main_errors=("sd_reduction",),
+    main_errors=either("sd_reduction"),
     chosen=True,
 )
 FRONTIER = Table(
@@ -84,10 +90,13 @@ FRONTIER = Table(
         Figure("target", "Target", replace(PROFIT, exact=True), "The profit aimed at.", True),
         *_BRIEF,
         *_theirs("rules", "Rules'", "the least risky mix of the other rules with as high a mean"),
-        SD_REDUCTION,
+        *_REDUCTIONS,
     ),
-    main=("mean", "sd", "rules_sd", "sd_reduction", "tail_mean05", "rules_tail_mean05"),
-    main_errors=("sd_reduction",),
+    main=(
+        *either("mean", "sd", "sd_reduction", "tail_mean05"),
+        *either("sd", "tail_mean05", prefix="rules_"),
+    ),
+    main_errors=either("sd_reduction"),
     chosen=True,
 )
 PROGRAMS = Table(
@@ -137,41 +146,43 @@ def words(record: Record | None) -> dict[str, str]:
 
 def tail_sentences(reader: Reader, safest: str) -> Iterator[str]:
     """Whether the strategy with the lowest sd also has the best tail, as things are and are not."""
+    tail = shown(reader, "tail_mean05")
     for table, column, setting in (
-        ("strategies", "tail_mean05", "The"),
-        ("wrong_model", "wrong_volatility_tail_mean05", "With {wrong_volatility}, the"),
-        ("wrong_model", "wrong_drift_tail_mean05", "With {wrong_drift}, the"),
+        ("strategies", tail, "The"),
+        ("wrong_model", f"wrong_volatility_{tail}", "With {wrong_volatility}, the"),
+        ("wrong_model", f"wrong_drift_{tail}", "With {wrong_drift}, the"),
     ):
         names = {row["strategy"] for row in reader.first_point("strategies")}
         tails = {row["strategy"]: row[column] for row in reader.first_point(table)}
-        tails = {name: tail for name, tail in tails.items() if name in names}
+        tails = {name: x for name, x in tails.items() if name in names}
         if len(tails) < 2 or safest not in tails:
             continue
         best = max(tails, key=tails.__getitem__)
-        own, other = (reader.show("tail_mean05", tails[name]) for name in (safest, best))
+        own, other = (reader.show(tail, tails[name]) for name in (safest, best))
         rival = "the best of all" if own == other else f"but {other} under “{best}”"
         opening = setting.format_map(reader.glossary.words)
-        yield f"{opening} worst 5% of profits average {own} under “{safest}”, {rival}."
+        yield f"{opening} worst 5% of profits average {own} {when(reader)} under “{safest}”, {rival}."
 
 
 def frontier_sentences(reader: Reader) -> Iterator[str]:
     """How much any hedge could still gain, and what that does to the tail."""
-    rows = [row for row in reader.first_point("frontier") if not missing(row.get("sd_reduction"))]
+    mean, gain, tail = (shown(reader, x) for x in ("mean", "sd_reduction", "tail_mean05"))
+    rows = [row for row in reader.first_point("frontier") if not missing(row.get(gain))]
     if not rows:
         return
-    ends = [pick(rows, key=lambda row: row["sd_reduction"]) for pick in (max, min)]
+    ends = [pick(rows, key=lambda row: row[gain]) for pick in (max, min)]
     gains = [
-        f"{abs(x['sd_reduction']):.0%} {'lower' if x['sd_reduction'] >= 0 else 'higher'} at a mean of "
-        f"{reader.show('mean', x['mean'])}"
+        f"{abs(x[gain]):.0%} {'lower' if x[gain] >= 0 else 'higher'} at a mean of "
+        f"{reader.show(mean, x[mean])}"
         for x in ends
     ]
     yield (
         f"Against the best mix of the other rules{reader.at(rows[0])}, the optimal hedge's standard "
-        f"deviation is {', and '.join(dict.fromkeys(gains))}."
+        f"deviation is {', and '.join(dict.fromkeys(gains))}, {when(reader)}."
     )
-    if "wrong_drift_tail_mean05" in rows[0]:
+    if f"wrong_drift_{tail}" in rows[0]:
         given, *wrong = (
-            sum(x[f"{market}tail_mean05"] < x[f"rules_{market}tail_mean05"] for x in rows)
+            sum(x[market + tail] < x[f"rules_{market}{tail}"] for x in rows)
             for market in ("", "wrong_volatility_", "wrong_drift_")
         )
         markets = reader.glossary.words
@@ -184,18 +195,17 @@ def frontier_sentences(reader: Reader) -> Iterator[str]:
 
 def charts(reader: Reader) -> Charts:
     """The tails in the wrong markets, and the bands."""
-    unit = reader.glossary.figure("mean").unit.words
+    column = shown(reader, "tail_mean05")
+    unit = reader.glossary.figure(column).unit.words
     for ending, place, remark, rows in panels(reader, "wrong_model", only_held=True):
         given = reader.of_case("strategies", rows).drop_duplicates("strategy")
-        rows, more = first_rows(rows.merge(given[["strategy", "tail_mean05"]], on="strategy"))
+        rows, more = first_rows(rows.merge(given[["strategy", column]], on="strategy"))
         tail = drawing.Axis(f"Mean profit on the worst 5% of paths ({unit})")
         title = "The tail, if the model is right and if it is wrong"
         chart = drawing.chart(title, tail, drawing.NO_AXIS, place, remark, more)
-        series = {"As simulated": rows["tail_mean05"].tolist()}
+        series = {"As simulated": rows[column].tolist()}
         for market in ("wrong_volatility", "wrong_drift"):
-            series[reader.glossary.words[market].capitalize()] = rows[
-                f"{market}_tail_mean05"
-            ].tolist()
+            series[reader.glossary.words[market].capitalize()] = rows[f"{market}_{column}"].tolist()
         yield f"wrong_model{ending}", drawing.add_bars(chart, rows["strategy"].tolist(), series)
     for _, place, _, rows in list(panels(reader, "band"))[:1]:
         hedges = list(rows.groupby("strategy", sort=False))

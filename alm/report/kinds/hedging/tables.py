@@ -1,6 +1,7 @@
 """The tables of a hedging study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -8,8 +9,9 @@ from alm.report.figures import CHANCE, COUNT, MONEY, NUMBER, TEXT, YEARS, Figure
 from alm.report.kinds import mix, pricing
 from alm.report.kinds.hedging import comparisons
 from alm.report.kinds.hedging.comparisons import STRATEGY
+from alm.report.kinds.hedging.present_values import either, in_one_unit, in_todays_money
 from alm.report.kinds.mix import PROFIT, PROFIT_FIGURES
-from alm.report.kinds.pricing import PREMIUMS, TODAY
+from alm.report.kinds.pricing import PREMIUMS
 from alm.report.reader import Tables
 from alm.studies.record import Record
 
@@ -20,15 +22,7 @@ _AS_KEY = Unit("that of the key", exact=True)
 TRADING_COSTS = Figure(
     "transaction_costs", "Trading costs", _COSTS, "The mean total cost of purchases and sales."
 )
-PRESENT_VALUE = Figure(
-    "present_value",
-    "Mean present value",
-    TODAY,
-    "The mean profit, discounted at the interest that cash earned on each path.",
-)
-PRESENT_VALUE_SD = Figure(
-    "present_value_sd", "SD of present value", TODAY, "That value's standard deviation."
-)
+_AMOUNTS = PROFIT_FIGURES[:4]
 STRATEGIES = Table(
     "strategies",
     "Profit by strategy",
@@ -36,8 +30,7 @@ STRATEGIES = Table(
         STRATEGY,
         *PROFIT_FIGURES,
         TRADING_COSTS,
-        PRESENT_VALUE,
-        PRESENT_VALUE_SD,
+        *in_todays_money(*_AMOUNTS),
         Figure(
             "revisions", "Revisions", _OVER_TERM, "The mean number of revisions of the holding."
         ),
@@ -51,8 +44,14 @@ STRATEGIES = Table(
         Figure("exercised_mean", "Mean if exercised", PROFIT, "The mean profit on those paths."),
         Figure("exercised_sd", "SD if exercised", PROFIT, "Its standard deviation on them."),
     ),
-    main=("mean", "sd", "q01", "tail_mean05", "transaction_costs", "present_value"),
-    main_errors=("mean",),
+    main=(*either("mean", "sd", "q01", "tail_mean05"), "transaction_costs"),
+    main_errors=either("mean"),
+)
+MIX = replace(
+    mix.MIX,
+    figures=(*mix.MIX.figures, *in_todays_money(*_AMOUNTS, mix.CVAR)),
+    main=(*either("mean", "sd", "tail_mean05"), "weight"),
+    main_errors=either("mean"),
 )
 TUNING = Table(
     "tuning",
@@ -147,7 +146,7 @@ TABLES = (
     STRATEGIES,
     PREMIUMS,
     TUNING,
-    mix.MIX,
+    MIX,
     comparisons.COMPARISON,
     comparisons.WRONG_MODEL,
     comparisons.FRONTIER,
@@ -160,7 +159,7 @@ TABLES = (
     PROFITS,
     held(STRATEGIES),
     held(TUNING),
-    held(mix.MIX),
+    held(MIX),
     held(DISTRIBUTION),
 )
 
@@ -172,9 +171,9 @@ def words(record: Record | None) -> dict[str, str]:
 
 
 def arrange(tables: Tables, labels: Sequence[str]) -> Tables:
-    """A ledger is shown by its first two dates and its last."""
+    """A ledger is shown by its first two dates and its last, and profits in one unit."""
     if (ledger := tables.get("ledger")) is not None:
         each = ledger.groupby([*labels, "strategy"], sort=False)
         ends = pd.concat([each.head(2), each.tail(1)])
         tables["ledger"] = ends[~ends.index.duplicated()].sort_index()
-    return pricing.arrange(tables, labels)
+    return pricing.arrange(in_one_unit(tables), labels)

@@ -7,11 +7,8 @@ from alm.report.figures import CHANCE, LEVEL, YEARS, Figure, Row, Table
 from alm.report.kinds import pricing
 from alm.report.kinds.hedging import comparisons
 from alm.report.kinds.hedging.comparisons import STRATEGY, in_wrong_markets
-from alm.report.kinds.hedging.tables import (
-    PRESENT_VALUE,
-    PRESENT_VALUE_SD,
-    TRADING_COSTS,
-)
+from alm.report.kinds.hedging.present_values import PRESENT_VALUE, PRESENT_VALUE_SD
+from alm.report.kinds.hedging.tables import TRADING_COSTS
 from alm.report.kinds.pricing import GUARANTEE_FEE, POINT_LABELS, TODAY
 from alm.report.panels import against_sweep, panels, swept_number
 from alm.report.reader import Charts, Reader, Tables
