@@ -10,7 +10,7 @@ import scipy
 
 from alm.errors import InputError, SolverError, require_known
 from alm.scenarios.history import History
-from alm.scenarios.history_returns import Returns
+from alm.scenarios.history_returns import Returns, averaging
 from alm.scenarios.lognormal import Lognormal, TwoRegime
 from alm.spec import Array
 
@@ -58,7 +58,8 @@ def fit(history: History, model: str = "lognormal") -> Fit:
         drifts, volatilities = (mean + sd * means) * per_year, sd * sds * math.sqrt(per_year)
         generator = _two_regime(drifts, volatilities, switch, returns)
     likelihood -= len(logs) * math.log(sd)  # both were fitted to standardised returns
-    return Fit(generator, likelihood, len(logs), returns.notes + _smoothing_warning(returns))
+    averaged = averaging(returns, "this fit will underprice guarantees.")
+    return Fit(generator, likelihood, len(logs), (*returns.notes, *averaged))
 
 
 def _lognormal(log_mean: float, volatility: float, years: float) -> Lognormal:
@@ -90,19 +91,6 @@ def _two_regime(drifts: Array, volatilities: Array, switch: Array, returns: Retu
             f"(log_mean {drifts[wild]:.2f} a year, volatility {volatilities[wild]:.2f}). Use a "
             "longer history, or the lognormal model."
         ) from None
-
-
-def _smoothing_warning(returns: Returns) -> tuple[str, ...]:
-    logs, per_year = np.log1p(returns.values), returns.steps_per_year
-    serial = np.corrcoef(logs[1:], logs[:-1])[0, 1]
-    if per_year == 1 or len(logs) < 3 * per_year or serial < max(0.15, 2 / math.sqrt(len(logs))):
-        return ()
-    return (
-        f"Consecutive returns have a correlation of {serial:.2f}, as averaged prices do. That "
-        f"hides volatility ({logs.std() * math.sqrt(per_year):.1%} from single steps, "
-        f"{np.log1p(returns.over(per_year)).std():.1%} from whole years), so this fit will "
-        "underprice guarantees.",
-    )
 
 
 _LOWEST_SD = 0.05  # of the overall sd: the likelihood grows without limit as a regime's sd falls

@@ -10,11 +10,11 @@ from pydantic import Field, model_validator
 
 from alm.errors import InputError
 from alm.files.options import Label
-from alm.files.reading import cached_per_run
+from alm.files.reading import cached_per_run, warn
 from alm.files.tables import RateOptions, read_table
 from alm.scenarios.generator import Generator
 from alm.scenarios.history_columns import EXPECTED, choose_columns
-from alm.scenarios.history_returns import Returns, from_prices, from_returns
+from alm.scenarios.history_returns import Returns, averaging, from_prices, from_returns
 from alm.scenarios.history_steps import dates_of, refuse_repeats, without_summaries
 from alm.scenarios.paths import Paths
 from alm.spec import Array, Count, FilePath, Name, Number, Rate, Whole, unit
@@ -66,6 +66,18 @@ def _read(keys: History) -> Returns:
     return from_returns(table, dates, at, keys.unit)
 
 
+@cached_per_run
+def _to_resample(history: History) -> Returns:
+    returns = history.read()
+    consequence = (
+        "draws of less than a year underprice guarantees. So does a volatility that is measured on "
+        "them, even in blocks. Draw whole years, with scenarios.steps_per_year = 1, or use closing prices."
+    )
+    for note in averaging(returns, consequence):
+        warn(note)
+    return returns
+
+
 class Resampled(Generator):
     """Returns drawn from history with replacement.
 
@@ -107,7 +119,7 @@ class Resampled(Generator):
         return 1
 
     def _history(self) -> Returns:
-        return self.history.read() if self.history else Returns(np.array(self.returns), 1)
+        return _to_resample(self.history) if self.history else Returns(np.array(self.returns), 1)
 
     def _step(self, wanted: int) -> int:
         return self.steps_per_year or min(wanted, self._history().steps_per_year)

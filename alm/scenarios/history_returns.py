@@ -1,5 +1,7 @@
 """Works out total returns from the rows of a history."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from alm.files.cells import Unit
 from alm.files.choosing import toml_key
 from alm.files.table import InputTable, counted
+from alm.notes import Note, warning
 from alm.scenarios import history_steps as steps
 from alm.scenarios.headed import is_logarithm, other_span
 from alm.scenarios.history_columns import Columns
@@ -35,6 +38,22 @@ class Returns:
         price = np.concatenate([[1.0], (1 + self.values - income).cumprod()])
         paid = np.convolve(income * price[:-1], np.ones(steps), "valid")
         return np.asarray((price[steps:] + paid) / price[:-steps] - 1)
+
+
+def averaging(returns: Returns, consequence: str) -> Iterator[Note]:
+    """A warning if the returns look like those of averaged prices, which ends with its consequence."""
+    logs, per_year = np.log1p(returns.values), returns.steps_per_year
+    if per_year == 1 or len(logs) < 3 * per_year or min(logs[1:].std(), logs[:-1].std()) < 1e-12:
+        return
+    serial = np.corrcoef(logs[1:], logs[:-1])[0, 1]
+    if serial >= max(0.15, 2 / math.sqrt(len(logs))):
+        yield warning(
+            "averaged-prices",
+            "scenarios.history",
+            f"Consecutive returns have a correlation of {serial:.2f}, as averaged prices do. That "
+            f"hides volatility ({logs.std() * math.sqrt(per_year):.1%} from single steps, "
+            f"{np.log1p(returns.over(per_year)).std():.1%} from whole years), so {consequence}",
+        )
 
 
 def from_prices(

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import alm
 from alm import InputError
 from alm.scenarios import History, Resampled, TwoRegime, fit
 
@@ -86,3 +87,22 @@ def test_averaged_prices_bring_a_warning(write):
     daily = np.exp(np.random.default_rng(0).normal(0, 0.01, 12_000).cumsum())
     history = History(file=monthly(write, daily.reshape(-1, 20).mean(axis=1), "price"))
     assert "underprice" in fit(history).notes[0]
+
+
+@pytest.mark.parametrize("averaged", [True, False])
+@pytest.mark.parametrize(
+    "study",
+    [
+        {"kind": "reserves", "contract": {"term": 1}},
+        {"kind": "with-profits", "portfolio": {"weights": {"fund": 1}}},
+    ],
+)
+def test_a_study_that_resamples_averaged_prices_gets_that_warning(write, study, averaged):
+    daily = np.exp(np.random.default_rng(0).normal(0, 0.01, 12_000).cumsum()).reshape(-1, 20)
+    prices = daily.mean(axis=1) if averaged else daily[:, -1]
+    file = monthly(write, prices, "price")
+    paths = Resampled(history=file, count=50, years=1, steps_per_year=12, risk_free=0.02, benchmark=0.03)
+    notes = alm.run(study | {"scenarios": paths}).cases[0]["notes"]
+    found = [x for x in notes if getattr(x, "code", "") == "averaged-prices"]
+    assert len(found) == averaged
+    assert all(f"{np.diff(np.log(prices)).std() * 12**0.5:.1%} from single" in x for x in found)
