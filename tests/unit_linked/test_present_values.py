@@ -8,7 +8,7 @@ import pytest
 
 import alm
 from alm.scenarios import HullWhite, Lognormal, ScenarioSet
-from alm.unit_linked import Basis, Contract, Delta, Hedging, Naive, Tuning
+from alm.unit_linked import Basis, Contract, Delta, Hedging, Naive, Optimal, Tuning
 
 BASIS = Basis(rate=0.03, volatility=0.15)
 WITHDRAWALS = Contract(guarantee_fee=0.005, withdrawal=0.05, term=30)
@@ -85,3 +85,4 @@ def test_one_path_gives_its_profits_and_no_measure_of_risk():
     assert table.filter(regex=r"(^|_)(sd|q\d+|tail_mean\d+)$").isna().all(axis=None)
     assert f"is {-28 * math.exp(-0.06):.2f} under “naive” and" in said
     assert not re.search("deviation|risky|worst", said)
+    assert "frontier" not in run(Contract(term=2), path, strategies=[Optimal(target=0)])

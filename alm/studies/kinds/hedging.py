@@ -199,12 +199,13 @@ class HedgingStudy(GuaranteeStudy):
             outcome.add("wrong_model", compare.wrong_model(trials, blends))
         if not compare.optimal_hedges(self.strategies):
             return
-        if self.hedging.frontier:
+        has_risk = len(trials.result.profits) > 1
+        if self.hedging.frontier and has_risk:
             outcome.add("frontier", compare.frontier(trials, self.hedging.frontier_targets))
         programs = compare.programs(trials)
         outcome.add("programs", programs.values)
         outcome.add("band", programs.bands)
-        outcome.notes += programs.notes
+        outcome.notes += programs.notes if has_risk else []
 
     def _add_held(self, outcome: Outcome, trials: compare.Trials, choice: Any) -> None:
         """The figures under the shocks, with the keys and the mixes that were chosen without them."""
