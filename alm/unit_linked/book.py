@@ -1,11 +1,11 @@
 """A book of policies, as model points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from alm.errors import InputError, SexNeededError
 from alm.files.points import BookKeys, PointKeys, read_points
@@ -49,6 +49,12 @@ _KEYS = PointKeys(
     periods=("ratchet",),
     whole_years=False,
     terms=r"withdr|ratchet|step ?up|roll ?up|guarantee|\b(fees?|charge|load|life|lapse|gm[a-z]b|glwb)\b",
+)
+MAX_POINTS = 200_000
+"""Each is projected on its own, so this many take hours."""
+_TOO_MANY = (
+    f"it is over the limit of {MAX_POINTS:,} model points with guarantees. Group like policies into "
+    "one point, with their count and their mean fund and guarantee."
 )
 OWN_TERMS = tuple(_KEYS.optional)
 """The keys of a contract that a model point may have for itself."""
@@ -98,6 +104,13 @@ class Book(BookKeys):
 
     points: tuple[ModelPoint, ...] = ()
     """In place of `file`: the model points themselves."""
+
+    @field_validator("points", mode="before")
+    @classmethod
+    def _check_size(cls, given: Any) -> Any:
+        if isinstance(given, Sized) and len(given) > MAX_POINTS:
+            raise ValueError(_TOO_MANY)
+        return given
 
     def read(self) -> tuple[ModelPoint, ...]:
         """The model points."""
@@ -208,6 +221,8 @@ class _Points:
 def _read(book: Book, own_terms: bool = False, for_life: bool = False) -> _Points:
     keys = replace(_KEYS, wants_optional=own_terms, needs_term=not for_life)
     rows = read_points(book, keys)
+    if len(rows.table) > MAX_POINTS:
+        raise InputError(rows.table.error(_TOO_MANY), "book.file")
     points = []
     for row in range(len(rows.table)):
         try:

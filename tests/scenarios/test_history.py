@@ -101,7 +101,9 @@ def test_a_study_that_resamples_averaged_prices_gets_that_warning(write, study, 
     daily = np.exp(np.random.default_rng(0).normal(0, 0.01, 12_000).cumsum()).reshape(-1, 20)
     prices = daily.mean(axis=1) if averaged else daily[:, -1]
     file = monthly(write, prices, "price")
-    paths = Resampled(history=file, count=50, years=1, steps_per_year=12, risk_free=0.02, benchmark=0.03)
+    paths = Resampled(
+        history=file, count=50, years=1, steps_per_year=12, risk_free=0.02, benchmark=0.03
+    )
     notes = alm.run(study | {"scenarios": paths}).cases[0]["notes"]
     found = [x for x in notes if getattr(x, "code", "") == "averaged-prices"]
     assert len(found) == averaged

@@ -300,6 +300,14 @@ def test_a_fair_fee_in_a_book_is_for_the_points_without_their_own():
     assert rows["net_value"][[0, 2]].sum() == pytest.approx(0, abs=1e-6)
 
 
+def test_a_book_too_large_to_run_is_refused_with_its_cure(write):
+    file = write("b.csv", "term,fund,guarantee\n" + "5,90,100\n" * 200_001)
+    with pytest.raises(InputError, match=r"book\.file: .*limit of 200,000 model points.*Group"):
+        price(Contract(), BASIS, Book(file=file))
+    with pytest.raises(InputError, match=r"points: .*limit of 200,000 model points"):
+        Book(points=POINTS[:1] * 200_001)
+
+
 def test_a_file_gives_points_their_own_terms(write):
     text = "age,duration,fund,guarantee,Guarantee fee (%),withdrawal\n0,1,90,100,1.5,0.2\n"
     contract = Contract(for_life=True, mortality=[0, 0, 1])
