@@ -67,6 +67,14 @@ def test_notes_keep_their_data_in_saved_cases_and_results(tmp_path):
         assert ("breaks-limits", "limits", "warning") in found
 
 
+def test_a_doubt_about_a_file_is_a_note_with_a_code(write):
+    book = write("book.csv", "liability,term,count\n100,2,1\n100,3,0\n")
+    study = {"kind": "with-profits", "scenarios": {"model": "wilkie", "count": 8}}
+    study |= {"fund": {"book": {"file": book}}, "portfolio": {"weights": {"cash": 1}}}
+    notes = alm.run(study).cases[0]["notes"]
+    assert all(note.code for note in notes) and notes[0].code == "doubtful-file"
+
+
 def test_an_error_keeps_its_kind_and_key_as_it_is_placed():
     error = pickle.loads(pickle.dumps(SexNeededError("why.").within("lapse").within("fund")))
     assert (type(error), error.key, str(error)) == (

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from alm.errors import InputError
+from alm.notes import Note, warning
 
 Arguments = ParamSpec("Arguments")
 Content = TypeVar("Content")
@@ -26,7 +27,7 @@ class Remarks:
     """What one read has to tell the user."""
 
     readings: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
 
 
 @dataclass
@@ -47,7 +48,7 @@ def readings(cache: RunCache) -> list[str]:
     return list(dict.fromkeys(line for each in cache.remarks for line in each.readings))
 
 
-def warnings(cache: RunCache) -> list[str]:
+def warnings(cache: RunCache) -> list[Note]:
     """The doubts about the tables that did not stop the run. None is repeated."""
     return list(dict.fromkeys(line for each in cache.remarks for line in each.warnings))
 
@@ -61,7 +62,7 @@ def report(line: str) -> None:
 def warn(line: str) -> None:
     """Voice a doubt, from within a cached reader."""
     if (remarks := _remarks.get()) is not None:
-        remarks.warnings.append(line)
+        remarks.warnings.append(warning("doubtful-file", "", line))
 
 
 @contextmanager

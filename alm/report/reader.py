@@ -170,11 +170,15 @@ class Reader:
         """One figure, for a sentence."""
         return rounded(value, self.glossary.figure(column).unit.percent, sign)
 
+    def varies(self, rows: Sequence[Row], column: str) -> bool:
+        """Whether a figure differs among the rows, to the places that a sentence shows."""
+        return len({self.show(column, row[column]) for row in rows}) > 1
+
     def span(self, rows: Sequence[Row], column: str) -> str:
         """What a figure is, or how far it ranges."""
         ends = [pick(rows, key=lambda row: row[column]) for pick in (min, max)]
         low, high = (self.show(column, row[column]) for row in ends)
-        if low == high:
+        if not self.varies(rows, column):
             return f"is {low}"
         return f"ranges from {low}{self.at(ends[0])} to {high}{self.at(ends[1])}"
 

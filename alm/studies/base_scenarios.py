@@ -9,6 +9,7 @@ import pandas as pd
 from alm.applicability import idle_keys
 from alm.errors import InputError
 from alm.files.reading import RunCache, readings, using, warnings
+from alm.notes import warning
 from alm.scenarios import HullWhite, ScenarioSet, martingale_test, summarise
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.martingale import not_risk_neutral
@@ -46,7 +47,8 @@ def base_scenarios(study: str | Path, changes: Mapping[str, Any]) -> BaseScenari
         tables = summarise(scenarios) | calibration_tables(first.scenarios)
         if getattr(first.scenarios, "measure", "") == "risk-neutral":
             tables |= martingale_test(scenarios)
-            notes += filter(None, [not_risk_neutral(scenarios)])
+            if fault := not_risk_neutral(scenarios):
+                notes.append(warning("not-risk-neutral", "scenarios.measure", fault))
             if isinstance(first.scenarios, HullWhite):
                 implied = tables["implied_curve"]
                 implied["curve_rate"] = first.scenarios.curve.zero_rate(implied["maturity"])

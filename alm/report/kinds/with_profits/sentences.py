@@ -19,17 +19,17 @@ def sentences(reader: Reader) -> Iterator[str]:
     yield from solvency.step_sentences(reader)
     yield from solvency.headline(reader)
     best = max(rows, key=lambda row: row["ce_annual"])
-    earned = reader.span(rows, "ce_annual")
+    earned, varies = reader.span(rows, "ce_annual"), reader.varies(rows, "ce_annual")
     if any(row.get(FORESIGHT.column) == HELD for row in rows):
         yield "These figures are for the mix that is best without the shocks, held through them."
-    if earned.startswith("is"):
+    if not varies:
         yield f"The {_mix(reader, best)}"
     yield from solvency.sentences(reader)
     yield (
         "Shareholders' excess return on equity, a year above cash and as a certainty equivalent, "
         f"{earned}."
     )
-    if not earned.startswith("is"):
+    if varies:
         yield f"Where it is highest, the {_mix(reader, best)}"
     cost = reader.span(rows, "guarantee_cost")
     yield f"The cost of the guarantee, as a share of the opening liability, {cost}."
