@@ -12,7 +12,7 @@ from alm.scenarios.stream import BLOCK, full_block
 from alm.unit_linked import Basis, Book, Contract, Delta, ReserveBasis, Reserves, Simulation, price
 from alm.unit_linked.paths import Projector
 from alm.unit_linked.policy import policy_of
-from alm.unit_linked.timetable import Flows, timetable_of
+from alm.unit_linked.timetable import CashFlows, timetable_of
 from benchmarks.timing import once, peak_memory, race, seconds
 
 BP = 1e-4
@@ -59,11 +59,11 @@ def fair_fee():
 
 def on_paths(contract, returns):
     """The mean present values of the flows on lifelib's own returns, (months, paths)."""
-    projector = Projector(timetable_of(policy_of(contract)), 100 * np.eye(len(Flows._fields)))
+    projector = Projector(timetable_of(policy_of(contract)), 100 * np.eye(len(CashFlows._fields)))
     deflators = np.outer(np.exp(-0.02 * np.arange(121) / 12), np.ones(BLOCK))
     blocks = (full_block(returns[:, i : i + BLOCK]) for i in range(0, returns.shape[1], BLOCK))
     values = np.hstack([projector.present_values(x, deflators) for x in blocks])
-    return Flows(*values[:, : returns.shape[1]].mean(axis=1))
+    return CashFlows(*values[:, : returns.shape[1]].mean(axis=1))
 
 
 def beside_lifelib():

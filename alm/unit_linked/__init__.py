@@ -16,8 +16,8 @@ from alm.unit_linked.hedging.strategies import (
 )
 from alm.unit_linked.hedging.tuning import Tuning
 from alm.unit_linked.pricing.price import price
+from alm.unit_linked.pricing.pricer import Simulation
 from alm.unit_linked.pricing.result import Price
-from alm.unit_linked.pricing.valuer import Simulation
 from alm.unit_linked.reserves.deficiency import DeficiencyResult
 from alm.unit_linked.reserves.keys import ReserveBasis
 from alm.unit_linked.reserves.methods import Reserves

@@ -10,7 +10,7 @@ import numpy as np
 
 from alm.arithmetic import Ops, Value
 from alm.spec import Array
-from alm.unit_linked.timetable import DateTerms, Flows
+from alm.unit_linked.timetable import CashFlows, DateTerms
 
 
 class PolicyState(NamedTuple):
@@ -88,7 +88,7 @@ def pay_in(policy: PolicyState, terms: DateTerms) -> PolicyState:
     return policy._replace(fund=policy.fund + terms.deposit, base=policy.base + terms.added)
 
 
-def advance(policy: PolicyState, terms: DateTerms, ops: Ops) -> tuple[PolicyState, Flows]:
+def advance(policy: PolicyState, terms: DateTerms, ops: Ops) -> tuple[PolicyState, CashFlows]:
     """All that happens at a date, in order, to a policy whose fund has just earned its return."""
     per_policy = policy.in_force * terms.policy_expenses
     policy, fees, charges, expenses = take_charges(policy, terms)
@@ -98,7 +98,7 @@ def advance(policy: PolicyState, terms: DateTerms, ops: Ops) -> tuple[PolicyStat
     policy = pay_in(step_up(policy, terms, ops), terms)
     fund_paid, floor = to_leavers + withdrawn + to_maturing, on_death + promised + at_maturity
     paying = policy.in_force * terms.due
-    return policy, Flows(
+    return policy, CashFlows(
         fees, charges, expenses, per_policy, death, maturity, withdrawal, fund_paid, floor, paying
     )
 

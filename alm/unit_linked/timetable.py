@@ -60,7 +60,7 @@ class DateTerms(NamedTuple):
     """What it adds to the base."""
 
 
-class Flows(NamedTuple):
+class CashFlows(NamedTuple):
     """The amounts of one date. Their present values, and sums of them, take the same form."""
 
     fees: Any = 0.0
@@ -82,17 +82,17 @@ class Flows(NamedTuple):
     """The share of policies that pay a premium."""
 
 
-CLAIMS: Array = np.array(Flows(death=1, maturity=1, withdrawal=1))
-EXPENSES = np.array(Flows(expenses=1, policy_expenses=1))
-FEES = np.array(Flows(fees=1))
-FUND_PAID = np.array(Flows(fund_paid=1))
-PAYING = np.array(Flows(paying=1))
+CLAIMS: Array = np.array(CashFlows(death=1, maturity=1, withdrawal=1))
+EXPENSES = np.array(CashFlows(expenses=1, policy_expenses=1))
+FEES = np.array(CashFlows(fees=1))
+FUND_PAID = np.array(CashFlows(fund_paid=1))
+PAYING = np.array(CashFlows(paying=1))
 OUTGO: Array = FUND_PAID + CLAIMS + EXPENSES
 NET_COST: Array = CLAIMS + EXPENSES - FEES
 """Each of these weighs the flows, to give a sum of them. An insurer that holds the funds itself pays
 the outgo. One that has only the guarantee bears the net cost."""
 
-BY_POLICY = np.array(Flows(policy_expenses=1, paying=1))
+BY_POLICY = np.array(CashFlows(policy_expenses=1, paying=1))
 """The flows that go by the number of policies. All others double if the fund and the base both do."""
 
 

@@ -10,7 +10,7 @@ from alm.unit_linked.hedging.put_greeks import PutGreeks
 from alm.unit_linked.movements import PolicyState
 from alm.unit_linked.paths import Projector, scratch
 from alm.unit_linked.policy import Policy
-from alm.unit_linked.timetable import CLAIMS, EXPENSES, FEES, OUTGO, PAYING, Flows, timetable_of
+from alm.unit_linked.timetable import CLAIMS, EXPENSES, FEES, OUTGO, PAYING, CashFlows, timetable_of
 
 
 class Exposure:
@@ -24,7 +24,7 @@ class Exposure:
         sums = {
             "benefit": CLAIMS + EXPENSES if setup.for_fee else OUTGO,
             "fees": FEES,
-            "charges": np.array(Flows(charges=1)),
+            "charges": np.array(CashFlows(charges=1)),
             "premium": receipts.level * PAYING,
             "deposit": payments.deposit.max() * PAYING,
         }

@@ -67,12 +67,12 @@ class GridGreeks(Greeks):
     """For any contract, from the pricing grid."""
 
     def _outgo_and_annuity(self) -> tuple[float, float]:
-        outgo, annuity = self._setup.valuer.values(self._policy, np.array([OUTGO, PAYING]))[0]
+        outgo, annuity = self._setup.pricer.values(self._policy, np.array([OUTGO, PAYING]))[0]
         return outgo.value, annuity.value
 
     def _solve(self, volatility: float) -> Grid:
         flows = NET_COST if self._setup.for_fee else OUTGO - self.receipts.level * PAYING
-        growth = self._setup.valuer.growth(self._dates.times)
+        growth = self._setup.pricer.growth(self._dates.times)
         return Grid(self._dates, growth, max(volatility, _LEAST_VOLATILITY), flows[None])
 
     def _tabulate(self, solution: Grid, order: int) -> tuple[Grid, Array | None]:

@@ -14,7 +14,7 @@ from alm.unit_linked.hedging.account import DATED, SATOR, looks_at
 from alm.unit_linked.hedging.optimal_rule import Optimal
 from alm.unit_linked.hedging.strategies import Naive, Strategy
 from alm.unit_linked.policy import Policy
-from alm.unit_linked.pricing.valuer import Valuer
+from alm.unit_linked.pricing.pricer import Pricer
 
 
 class Row(NamedTuple):
@@ -51,7 +51,7 @@ class HedgeSetup:
 
     policies: Sequence[Policy]
     basis: Basis
-    valuer: Valuer
+    pricer: Pricer
     strategies: Sequence[Strategy]
     steps_per_year: int
     cash_by_path: bool = False
@@ -132,7 +132,7 @@ class HedgeSetup:
     def _growth(self, dates: int) -> tuple[Array, Array]:
         """The log of what 1 has grown to by each date: at the basis's rates, and as a surplus."""
         times = np.arange(dates) / self.steps_per_year
-        basis = self.valuer.growth(times)
+        basis = self.pricer.growth(times)
         if self.reserve_interest is None:
             return basis, basis
         return basis, np.log1p(self.reserve_interest) * times

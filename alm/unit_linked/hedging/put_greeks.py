@@ -30,7 +30,7 @@ class PutGreeks(Greeks):
 
     def _tabulate(self, solution: Puts, order: int) -> tuple[Any, Array]:
         dates, puts = self._dates, solution
-        nodes = _Nodes.spanning(*puts.span, puts.volatility / dates.steps_per_year**0.5 / 12)
+        nodes = _BitNodes.spanning(*puts.span, puts.volatility / dates.steps_per_year**0.5 / 12)
         funds = nodes.funds
         deltas = puts.by_date(funds, 1)
         if not order:  # without the fund's part. Below the nodes, a put is a straight line.
@@ -55,7 +55,7 @@ class PutGreeks(Greeks):
             total[date] += self._policy.count * (slopes[date] * fund + rest)
 
 
-class _Nodes(NamedTuple):
+class _BitNodes(NamedTuple):
     """Fund values whose floats are zero after their leading bits.
 
     They are nearly even in the log, and a fund's place among them is read from its own leading
@@ -67,7 +67,7 @@ class _Nodes(NamedTuple):
     size: int
 
     @classmethod
-    def spanning(cls, low: float, high: float, spacing: float) -> "_Nodes":
+    def spanning(cls, low: float, high: float, spacing: float) -> "_BitNodes":
         """Nodes between two logs of the fund, about `spacing` apart at most."""
         shift = 52 - min(max(math.ceil(-math.log2(max(spacing, 1e-9))), 5), 10)
         first, last = (np.exp([low, high]).view(np.int64) >> shift).tolist()

@@ -24,7 +24,7 @@ from alm.unit_linked.hedging.optimal_rule import Optimal
 from alm.unit_linked.hedging.result import HedgingResult
 from alm.unit_linked.hedging.strategies import Delta, Strategy, check_interval, label
 from alm.unit_linked.policy import TWO_STATES, Policy
-from alm.unit_linked.pricing.valuer import settled_policies, valuer_of
+from alm.unit_linked.pricing.pricer import pricer_of, settled_policies
 
 Cash = Literal["basis", "scenarios"]
 Convention = Literal["brennan-schwartz-1979", "sator-1976"]
@@ -118,7 +118,7 @@ def prepare(hedging: Hedging, policies: Sequence[Policy] | None = None) -> Prepa
     setup = HedgeSetup(
         policies=policies,
         basis=hedging.basis,
-        valuer=valuer_of(hedging.basis),
+        pricer=pricer_of(hedging.basis),
         strategies=hedging.strategies,
         steps_per_year=stream.steps_per_year,
         cash_by_path=by_path,

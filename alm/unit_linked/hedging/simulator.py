@@ -35,7 +35,7 @@ class _Point(Exposure):
         return AccountLoops(self.setup, self.scheduled)
 
 
-class _Sums:
+class _BlockTotals:
     """Some model points on a block of paths: their total rows, and their results if hedged apart."""
 
     def __init__(
@@ -95,7 +95,7 @@ class Simulator:
         size = len(policies) * len(self.setup.rows) * 500 * self._dates**1.5
         if len(policies) > 1 and size > _WAVE_BYTES:
             return []
-        return list(self.setup.valuer.each(partial(_Point, setup=self.setup), policies))
+        return list(self.setup.pricer.each(partial(_Point, setup=self.setup), policies))
 
     def follow(
         self,
@@ -106,9 +106,9 @@ class Simulator:
     ) -> Iterator[Answer]:
         """What `keep` makes of each block, in order. Wealth is noted on the dates `noted`."""
 
-        new_sums = partial(_Sums, self.setup, noted, apart)
+        new_sums = partial(_BlockTotals, self.setup, noted, apart)
 
-        def finish(loops: AccountLoops, index: int, sums: _Sums) -> Answer:
+        def finish(loops: AccountLoops, index: int, sums: _BlockTotals) -> Answer:
             paths = slice(index * BLOCK, min((index + 1) * BLOCK, stream.count))
             found = *loops.follow(sums.block, sums.totals), sums.funds, sums.apart, sums.exercised
             results = BlockResults(
@@ -146,11 +146,11 @@ class Simulator:
         return Scheduled(*total)
 
     def _add_up_book(
-        self, blocks: Sequence[Block], new_sums: Callable[[Block, Array], _Sums]
-    ) -> tuple[list[_Sums], Scheduled]:
+        self, blocks: Sequence[Block], new_sums: Callable[[Block, Array], _BlockTotals]
+    ) -> tuple[list[_BlockTotals], Scheduled]:
         setup, policies = self.setup, self.setup.policies
 
-        def add_up(group: Sequence[Policy]) -> tuple[list[_Sums], Scheduled]:
+        def add_up(group: Sequence[Policy]) -> tuple[list[_BlockTotals], Scheduled]:
             sums, scheduled = [new_sums(x, np.zeros(self._shape)) for x in blocks], []
             for point in (_Point(policy, setup) for policy in group):
                 scheduled.append(point.scheduled)
@@ -161,7 +161,7 @@ class Simulator:
         size = max(_POINTS_AT_ONCE, math.ceil(len(policies) / 200))
         groups = [policies[i : i + size] for i in range(0, len(policies), size)]
         # A premium that is found by simulation wants the threads for itself.
-        simulates = not setup.for_fee and any(map(setup.valuer.simulates, policies))
+        simulates = not setup.for_fee and any(map(setup.pricer.simulates, policies))
         parts = (map if simulates else machine.threaded)(add_up, groups)
         parts = track(parts, "Model points", len(groups))
         sums, scheduled = next(parts)

@@ -15,6 +15,13 @@ from alm.spec import Array
 from alm.unit_linked.book import Book, policies_of
 from alm.unit_linked.contract import FAIR, Basis, Contract
 from alm.unit_linked.policy import TWO_STATES, Policy
+from alm.unit_linked.pricing.pricer import (
+    Pricer,
+    Simulation,
+    fair_fee_of,
+    pricer_of,
+    settled_policies,
+)
 from alm.unit_linked.pricing.result import (
     Price,
     benefit_figures,
@@ -22,19 +29,12 @@ from alm.unit_linked.pricing.result import (
     checked_funds,
     row_of,
 )
-from alm.unit_linked.pricing.valuer import (
-    Simulation,
-    Valuer,
-    fair_fee_of,
-    settled_policies,
-    valuer_of,
-)
 from alm.unit_linked.timetable import (
     CLAIMS,
     NET_COST,
     OUTGO,
     PAYING,
-    Flows,
+    CashFlows,
     timetable_of,
 )
 
@@ -57,20 +57,20 @@ class _FromFlows(Price):
         self, contract: Contract, basis: Basis, book: Book | None, simulation: Simulation | None
     ) -> None:
         self._keys = contract, basis, book, simulation
-        self._policies, self._valuer = settled_policies(*self._keys), valuer_of(basis, simulation)
+        self._policies, self._pricer = settled_policies(*self._keys), pricer_of(basis, simulation)
         self._for_fee = self._policies[0].contract.guarantee_fee is not None
 
     @cached_property
-    def _flows(self) -> dict[Policy, Flows]:
+    def _flows(self) -> dict[Policy, CashFlows]:
         """The present values of each policy's flows, for its whole count."""
 
-        def own(policy: Policy) -> Flows:
-            weights = policy.count * np.eye(len(Flows._fields))
-            return Flows(*self._valuer.values(policy, weights)[0])
+        def own(policy: Policy) -> CashFlows:
+            weights = policy.count * np.eye(len(CashFlows._fields))
+            return CashFlows(*self._pricer.values(policy, weights)[0])
 
-        return dict(zip(self._policies, self._valuer.each(own, self._policies), strict=True))
+        return dict(zip(self._policies, self._pricer.each(own, self._policies), strict=True))
 
-    def _amounts(self, flows: Flows) -> Figures:
+    def _amounts(self, flows: CashFlows) -> Figures:
         claims = flows.death + flows.maturity + flows.withdrawal
         expenses = flows.expenses + flows.policy_expenses
         figures = {"guarantee_value": claims}
@@ -100,7 +100,7 @@ class _FromFlows(Price):
         contract, _, book, _ = self._keys
         if all(policy.contract.guarantee_fee == FAIR for policy in policies_of(book, contract)):
             return fair_fee_of(*self._keys)
-        return self._valuer.fair_fee(self._policies)
+        return self._pricer.fair_fee(self._policies)
 
     def _liability(self, policy: Policy) -> Array:
         """The weights of the flows that the riskless strategy hedges."""
@@ -116,27 +116,27 @@ class _FromFlows(Price):
     @cached_property
     def _sensitivities(self) -> list[Figures]:
         """By central differences, which on paths must be wide enough to straddle the corners."""
-        valuer, liabilities = self._valuer, {x: self._liability(x) for x in self._policies}
+        pricer, liabilities = self._pricer, {x: self._liability(x) for x in self._policies}
 
         def own(policy: Policy) -> Figures:
-            step = 2e-3 if valuer.volatility and valuer.simulates(policy) else 1e-4
+            step = 2e-3 if pricer.volatility and pricer.simulates(policy) else 1e-4
 
-            def cost(moved: Valuer) -> Estimate:
+            def cost(moved: Pricer) -> Estimate:
                 return moved.values(policy, policy.count * NET_COST[None])[0][0]
 
             hedged = policy.count * liabilities[policy][None]
-            (up,), (down,) = valuer.values(policy, hedged, (step, -step))
-            fall = min(step, valuer.volatility / 2)
-            volatile = valuer.shifted(volatility=step if fall else _POINT)
-            vega = cost(volatile) - cost(valuer.shifted(volatility=-fall))
-            rho = cost(valuer.shifted(rates=step)) - cost(valuer.shifted(rates=-step))
+            (up,), (down,) = pricer.values(policy, hedged, (step, -step))
+            fall = min(step, pricer.volatility / 2)
+            volatile = pricer.shifted(volatility=step if fall else _POINT)
+            vega = cost(volatile) - cost(pricer.shifted(volatility=-fall))
+            rho = cost(pricer.shifted(rates=step)) - cost(pricer.shifted(rates=-step))
             return {
                 "holding": (up - down).times(0.5 / step),
                 "vega": vega.times(_POINT / (step + fall) if fall else 1.0),
                 "rho": rho.times(_POINT * 0.5 / step),
             }
 
-        return list(valuer.each(own, self._policies))
+        return list(pricer.each(own, self._policies))
 
     @staticmethod
     def _with_delta(figures: Figures, policies: Sequence[Policy]) -> Figures:
@@ -177,7 +177,7 @@ class ContractPrice(_FromFlows):
     def figures(self) -> Figures:
         ((policy, flows),), totals = self._flows.items(), self._totals
         outgo = totals["benefit_value"] + totals["expense_value"]
-        level, cost = outgo / flows.paying, self._valuer.cost
+        level, cost = outgo / flows.paying, self._pricer.cost
         reset = break_even(outgo.value, flows.paying.value, timetable_of(policy), cost).level
         paid = Estimate(policy.contract.investment)
         return totals | {
@@ -190,9 +190,9 @@ class ContractPrice(_FromFlows):
     @cached_property
     def _monthly(self) -> "Grid":
         (policy,) = self._policies
-        check_positions(policy, self._valuer.volatility)
+        check_positions(policy, self._pricer.volatility)
         weights = np.array([CLAIMS, self._liability(policy)])
-        return self._valuer.grid(timetable_of(policy, 12), weights)
+        return self._pricer.grid(timetable_of(policy, 12), weights)
 
     def _position(self, time: float, fund: ArrayLike) -> _Riskless:
         funds, month = checked_funds(time, self._policies[0].term, fund), round(12 * time)
@@ -216,7 +216,7 @@ class BookPrice(_FromFlows):
         policies = self._policies
         fees: list[Figures] = [{}] * len(policies)
         if self._for_fee:
-            fair = self._valuer.each(lambda policy: self._valuer.fair_fee([policy]), policies)
+            fair = self._pricer.each(lambda policy: self._pricer.fair_fee([policy]), policies)
             fees = [
                 {"guarantee_fee": Estimate(policy.fee), "fair_fee": fee}
                 for policy, fee in zip(policies, fair, strict=True)

@@ -5,9 +5,9 @@ from alm.unit_linked.contract import Basis, Contract, is_plain_endowment
 from alm.unit_linked.policy import policy_of
 from alm.unit_linked.pricing.equilibrium import Equilibrium
 from alm.unit_linked.pricing.from_flows import BookPrice, ContractPrice
+from alm.unit_linked.pricing.pricer import Simulation
 from alm.unit_linked.pricing.puts import Puts
 from alm.unit_linked.pricing.result import Price
-from alm.unit_linked.pricing.valuer import Simulation
 from alm.unit_linked.timetable import timetable_of
 
 

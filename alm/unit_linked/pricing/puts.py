@@ -44,7 +44,7 @@ def black_scholes(
 
 
 @dataclass(frozen=True)
-class _Nodes:
+class _LogNodes:
     """Evenly spaced values of the log of the fund."""
 
     start: float
@@ -131,7 +131,7 @@ class Puts:
         return self.volatility / math.sqrt(self.dates.steps_per_year)
 
     @cached_property
-    def grid(self) -> _Nodes:
+    def grid(self) -> _LogNodes:
         """The grid, with four nodes to a step's standard deviation."""
         (low, high), spacing = self.span, min(self._sd / _NODES_PER_SD, 0.05)
         size = math.ceil((high - low) / spacing) + _STENCIL
@@ -140,7 +140,7 @@ class Puts:
                 f"A volatility of {self.volatility:g} needs too fine a grid for "
                 f"{self.dates.steps:,} steps. Use 0, a higher volatility, or fewer steps."
             )
-        return _Nodes(low, spacing, size)
+        return _LogNodes(low, spacing, size)
 
     @cached_property
     def values(self) -> Array:

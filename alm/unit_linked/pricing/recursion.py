@@ -13,11 +13,15 @@ from alm.scenarios.stream import BLOCK
 from alm.spec import Array, Spec
 from alm.unit_linked import movements, paths, timetable
 from alm.unit_linked.movements import PolicyState, advance
-from alm.unit_linked.timetable import DateTerms, Flows
+from alm.unit_linked.timetable import CashFlows, DateTerms
 
 TILE = 128
 """So many points are moved together. Their rows lie end to end, so that offsets are constant."""
-STATE, FLOWS, _KEPT = len(PolicyState._fields), len(Flows._fields), DateTerms._fields.index("kept")
+STATE, FLOWS, _KEPT = (
+    len(PolicyState._fields),
+    len(CashFlows._fields),
+    DateTerms._fields.index("kept"),
+)
 STENCIL = 8
 """The number of nodes through which values are interpolated."""
 _BEFORE = STENCIL // 2 - 1

@@ -50,7 +50,7 @@ def year_ends(stream: Stream) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class PathDeficiencies:
     """What is kept of each path. The first strategy is to leave the guarantee unhedged."""
 
     deficiencies: Array
@@ -67,7 +67,7 @@ class Outcomes:
     """(strategies, batches): totals of the trading costs."""
 
 
-def project(stream: Stream, simulator: "Simulator") -> Outcomes:
+def project(stream: Stream, simulator: "Simulator") -> PathDeficiencies:
     """Add up the whole book on each path, and follow each strategy's account."""
     noted = year_ends(stream)
 
@@ -86,7 +86,7 @@ def project(stream: Stream, simulator: "Simulator") -> Outcomes:
 
     *by_path, costs = zip(*simulator.follow(stream, keep, noted), strict=True)
     parts = [*(np.concatenate(part, axis=-1) for part in by_path), np.sum(costs, axis=0)]
-    return Outcomes(*parts)
+    return PathDeficiencies(*parts)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,7 +95,7 @@ class DeficiencyResult:
 
     _stream: Stream
     _setting: HedgeSetup
-    _outcomes: Outcomes
+    _outcomes: PathDeficiencies
     _keys: ReserveKeys
 
     @property

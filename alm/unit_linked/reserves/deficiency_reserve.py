@@ -17,7 +17,7 @@ from alm.unit_linked.hedging.optimal_rule import Optimal
 from alm.unit_linked.hedging.simulation import Hedging, Prepared, cash_of, prepare
 from alm.unit_linked.hedging.strategies import Naive, Strategy, label
 from alm.unit_linked.hedging.wrong_model import WrongModel
-from alm.unit_linked.pricing.valuer import settled_policies, valuer_of
+from alm.unit_linked.pricing.pricer import pricer_of, settled_policies
 from alm.unit_linked.reserves.deficiency import DeficiencyResult, project
 from alm.unit_linked.reserves.keys import ReserveBasis, ReserveKeys
 from alm.unit_linked.reserves.unhedged import log_moments, volatility_of
@@ -121,7 +121,7 @@ class DeficiencyReserve:
             blocks = map(calm.block, range(min(stream.blocks, _MEASURING_BLOCKS)))
             moments = sum(log_moments(paths.returns[:, 0]) for paths in blocks)
             basis = setup.basis.replace(volatility=volatility_of(moments, stream.steps_per_year))
-            setup = replace(setup, basis=basis, valuer=valuer_of(basis))
+            setup = replace(setup, basis=basis, pricer=pricer_of(basis))
         if self.contract.guarantee_fee == FAIR:
             setup = replace(setup, policies=settled_policies(self.contract, setup.basis, self.book))
         return stream, Simulator(setup)

@@ -16,7 +16,7 @@ from alm.unit_linked.contract import Contract
 from alm.unit_linked.hedging.simulation import fund_alone
 from alm.unit_linked.policy import InForce, policy_of
 from alm.unit_linked.reserves.keys import ReserveBasis
-from alm.unit_linked.timetable import Flows, timetable_of
+from alm.unit_linked.timetable import CashFlows, timetable_of
 
 _BLOCKS_AT_ONCE = 16
 _CELLS_KEPT = 20_000_000
@@ -50,7 +50,7 @@ def volatility_of(moments: Any, steps_per_year: int) -> float:
     return min(round(math.sqrt(max(variance, 0) * steps_per_year), 6), 1.5)
 
 
-class _Block(NamedTuple):
+class _ProjectedFunds(NamedTuple):
     """The fund on each date of claim, (dates, paths), and the `log_moments` of its returns."""
 
     funds: Array
@@ -75,13 +75,13 @@ class UnhedgedPolicy:
         self._claiming = dates.claims > 0
         self._weights = (dates.claims * discount)[self._claiming, None]
         self._guarantee = dates.payments.guarantee[self._claiming, None]
-        self._kept: list[_Block] | None = None
+        self._kept: list[_ProjectedFunds] | None = None
         # The share of the risk premium that the guarantee covers: all of it, or none of a fixed sum.
         self._covered = 1.0 if contract.guarantee_amount is None else 0.0
         self.income = float((dates.payments.deposit * dates.in_force * discount).sum())
         """The value of a risk premium of 100%, after the load: Turner's S, discounted."""
 
-    def blocks(self) -> Iterable[_Block]:
+    def blocks(self) -> Iterable[_ProjectedFunds]:
         """The paths, some thousands at a time. They are projected afresh unless few enough to keep."""
         if self._kept is None:
             firsts = range(0, self.stream.blocks, _BLOCKS_AT_ONCE)
@@ -91,11 +91,13 @@ class UnhedgedPolicy:
             self._kept = list(blocks)
         return self._kept
 
-    def _project(self, first: int) -> _Block:
+    def _project(self, first: int) -> _ProjectedFunds:
         """AV = (AV' + P(1 - load))(1 + y), on each date of claim before its premium."""
         from alm.unit_linked.paths import Projector
 
-        projector = Projector(self.dates, np.empty((0, len(Flows._fields))), plain_endowment=True)
+        projector = Projector(
+            self.dates, np.empty((0, len(CashFlows._fields))), plain_endowment=True
+        )
         funds, moments = [], np.zeros((self.dates.steps, 3))
         for index in range(first, min(first + _BLOCKS_AT_ONCE, self.stream.blocks)):
             gross = self.stream.block(index).returns[:, 0]
@@ -105,7 +107,9 @@ class UnhedgedPolicy:
             states = projector.add_flows(full_block(net), np.arange(0), np.empty((0, 0, 0)))
             funds.append(states.fund[self._claiming, : gross.shape[1]])
             moments += log_moments(gross)
-        return _Block(np.hstack(funds) - self.dates.payments.deposit[self._claiming, None], moments)
+        return _ProjectedFunds(
+            np.hstack(funds) - self.dates.payments.deposit[self._claiming, None], moments
+        )
 
     def shortfalls(self, funds: Array, premium: Array | float) -> Array:
         """The present value of each claim. A guarantee of the payments covers the risk premium too."""

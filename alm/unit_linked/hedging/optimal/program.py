@@ -33,7 +33,7 @@ _KEPT_BYTES = 300_000_000
 
 
 @dataclass(frozen=True)
-class Solution:
+class BestHedge:
     """The best policy, and what the program expects of it."""
 
     bands: Bands
@@ -48,7 +48,7 @@ class Solution:
     """(1 - ν) times the riskless holding there, carried forward."""
 
 
-class _Values(NamedTuple):
+class _NodeValues(NamedTuple):
     """At each date and node, (dates, nodes). Amounts are carried forward."""
 
     funds: Array
@@ -61,12 +61,12 @@ class _Values(NamedTuple):
     """The date's benefits less its premiums."""
 
 
-_solved: dict[bytes, Solution] = {}
+_solved: dict[bytes, BestHedge] = {}
 
 
-def solve(strategy: Optimal, setup: HedgeSetup) -> Solution:
+def solve(strategy: Optimal, setup: HedgeSetup) -> BestHedge:
     """The solution for a setup's one policy. Recent ones are kept, since each serves many runs."""
-    program = _Program(strategy, setup)
+    program = _DynamicProgram(strategy, setup)
     if (found := _solved.get(key := program.digest())) is None:
         found = _solved[key] = program.solve()
         while sum(x.bands.edges.nbytes for x in [*_solved.values()][:-1]) > _KEPT_BYTES:
@@ -76,11 +76,11 @@ def solve(strategy: Optimal, setup: HedgeSetup) -> Solution:
 
 def underpricing(strategy: Optimal, setup: HedgeSetup) -> float:
     """By how much the premiums fall short of breaking even, carried forward."""
-    paid, fair = (_Program(strategy, x) for x in (setup, replace(setup, premium_paid=None)))
+    paid, fair = (_DynamicProgram(strategy, x) for x in (setup, replace(setup, premium_paid=None)))
     return fair.opening_profit - paid.opening_profit
 
 
-class _Program:
+class _DynamicProgram:
     def __init__(self, strategy: Optimal, setup: HedgeSetup) -> None:
         basis, per_year = setup.basis, setup.steps_per_year
         assert isinstance(basis.rate, float)
@@ -120,7 +120,7 @@ class _Program:
         def read(row: Row) -> Array:
             return np.asarray(rows[own.rows.index(row), :, : len(spread)] * self._growth[:, None])
 
-        self._values = _Values(
+        self._values = _NodeValues(
             funds=funds,
             reached=reached,
             riskless=read(own.needs[0]["target"]) * (1 - self._cost),
@@ -190,7 +190,7 @@ class _Program:
         first, last = lattice.active(date + 1)
         return Moves(nodes.clip(first, last - 1), chances(self._drift), growths, errors, gaps)
 
-    def solve(self) -> Solution:
+    def solve(self) -> BestHedge:
         """With a target, a rough solution first shows how wide a range of profit matters."""
         if (target := self._strategy.target) is None:
             return self._solve_on(self._space(0.0))
@@ -198,7 +198,7 @@ class _Program:
         rough = self._solve_on(self._space(guess, 0.4))
         return self._solve_on(self._space(max(rough.value, 0.002 * self._scale)))
 
-    def _solve_on(self, space: Space) -> Solution:
+    def _solve_on(self, space: Space) -> BestHedge:
         steps, lattice = self._dates.steps, self._lattice
         shape = len(space.excesses), len(space.slopes)
         later, losses = np.zeros((2, lattice.size, *shape))
@@ -223,4 +223,4 @@ class _Program:
         dates = np.column_stack([in_force, self._dates.payments.deposit, origins, self._growth])
         grids = lattice.spacing, space.lowest_profit, space.spacing
         nodes = lattice, self._values.funds, self._values.riskless
-        return Solution(Bands(edges, dates, *grids, self._cost), value, space.aversion, *nodes)
+        return BestHedge(Bands(edges, dates, *grids, self._cost), value, space.aversion, *nodes)

@@ -9,7 +9,7 @@ from alm.estimates import Estimate, Estimator
 from alm.notes import Note, warning
 from alm.spec import Array
 from alm.unit_linked.hedging.optimal.bellman import steer
-from alm.unit_linked.hedging.optimal.program import Solution
+from alm.unit_linked.hedging.optimal.program import BestHedge
 from alm.unit_linked.hedging.optimal_rule import MOVE_SDS, Optimal
 from alm.unit_linked.hedging.strategies import label
 
@@ -18,7 +18,7 @@ _MET, _FEWEST_WEIGHING = 0.12, 10
 
 
 def achieved(
-    strategy: Optimal, solution: Solution, profits: Array, estimator: Estimator
+    strategy: Optimal, solution: BestHedge, profits: Array, estimator: Estimator
 ) -> Estimate:
     """The program's objective, measured on simulated profits."""
     if strategy.target is not None:
@@ -31,7 +31,7 @@ def achieved(
 
 
 def cautions(
-    strategy: Optimal, solution: Solution, profits: Array, simulated: Estimate
+    strategy: Optimal, solution: BestHedge, profits: Array, simulated: Estimate
 ) -> Iterator[Note]:
     """Warnings about a hedge that gives money away, or whose value cannot be trusted."""
     name, gap = label(strategy), abs(simulated.value - solution.value)
@@ -63,7 +63,7 @@ def cautions(
         )
 
 
-def band(strategy: Optimal, solution: Solution, steps_per_year: int) -> Iterator[dict[str, float]]:
+def band(strategy: Optimal, solution: BestHedge, steps_per_year: int) -> Iterator[dict[str, float]]:
     """The band halfway through the term: with a target, for a profit near it and one well short."""
     bands, date = solution.bands, len(solution.bands.edges) // 2
     in_force, _, _, growth = bands.dates[date]

@@ -40,7 +40,7 @@ class Simulation(Spec):
 
 
 @dataclass(frozen=True)
-class Valuer:
+class Pricer:
     """A basis, ready to value policies."""
 
     growth: Callable[[Array], Array]
@@ -49,7 +49,7 @@ class Valuer:
     cost: float
     simulation: Simulation | None
 
-    def shifted(self, volatility: float = 0.0, rates: float = 0.0) -> "Valuer":
+    def shifted(self, volatility: float = 0.0, rates: float = 0.0) -> "Pricer":
         """The same with more volatility, or with higher continuous rates."""
         return replace(
             self,
@@ -137,9 +137,9 @@ class Valuer:
         return cost(fee).through(fee, 1e-4 / (cost(fee).value - cost(fee + 1e-4).value))
 
 
-def valuer_of(basis: Basis, simulation: Simulation | None = None) -> Valuer:
+def pricer_of(basis: Basis, simulation: Simulation | None = None) -> Pricer:
     """A basis with its curve fitted, once for all threads."""
-    return Valuer(log_growth(basis.rate), basis.volatility, basis.transaction_cost, simulation)
+    return Pricer(log_growth(basis.rate), basis.volatility, basis.transaction_cost, simulation)
 
 
 @cached_per_run
@@ -148,7 +148,7 @@ def fair_fee_of(
 ) -> Estimate:
     """The one fee at which the policies whose fee is left to be fair break even together."""
     unsettled = [x for x in policies_of(book, contract) if x.contract.guarantee_fee == FAIR]
-    return valuer_of(basis, simulation).fair_fee(unsettled)
+    return pricer_of(basis, simulation).fair_fee(unsettled)
 
 
 def settled_policies(
