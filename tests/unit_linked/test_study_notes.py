@@ -2,6 +2,7 @@
 
 import pytest
 
+import alm
 from alm.notes import NO_EFFECT, Note
 from alm.studies.plan import Plan
 
@@ -56,6 +57,26 @@ def test_the_advice_on_withdrawals_can_be_followed(often, cure):
     keys = {"withdrawal": 0.08, "withdrawals_per_year": often, "term": 12.25}
     (note,) = notes_of(PRICING, {"contract": keys})
     assert cure in note and ("98%" if often == 4 else "96%") in note
+
+
+@pytest.mark.parametrize(
+    ("study", "changes", "cure"),
+    [
+        (HEDGING, {"book.points": [POINT] * 200, "scenarios.count": 10**6}, "by grouping them"),
+        (RESERVES, {"book.points": [POINT] * 200, "scenarios.count": 10**6}, "by grouping them"),
+        (PRICING, {"simulation.count": 10**8}, "simulation.count"),
+    ],
+)
+def test_a_run_of_minutes_says_first_what_to_cut(study, changes, cure, caplog, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Plan, "run", stop)
+    for keys in ({}, changes):
+        assert "minutes" not in caplog.text
+        with pytest.raises(KeyboardInterrupt):
+            alm.run(study, keys, workers=1)
+    assert "minutes" in caplog.text and cure in caplog.text
 
 
 def test_notes_have_their_weights():

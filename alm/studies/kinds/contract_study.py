@@ -14,6 +14,8 @@ from alm.unit_linked.book import OWN_TERMS, points_of, policies_of
 from alm.unit_linked.policy import Policy
 
 _FEW_OUTLIVE = 0.001
+GROUPING = "the book's model points, by grouping them"
+"""What to cut, to shorten a run."""
 
 
 def _unless_each_point_has(key: str) -> OnlyIf:

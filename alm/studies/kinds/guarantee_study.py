@@ -15,13 +15,16 @@ from alm.scenarios import Generator, HullWhite, Lognormal, Wilkie
 from alm.scenarios.paths import RATES
 from alm.scenarios.stream import Stream, stream_of
 from alm.spec import Spec
-from alm.studies.kinds.contract_study import ContractStudy
+from alm.studies.kinds.contract_study import GROUPING, ContractStudy
 from alm.studies.kinds.scenario_study import ScenarioStudy
 from alm.unit_linked import Band, Leland, Strategy
 from alm.unit_linked.book import horizon, years_to_draw
 from alm.unit_linked.contract import FAIR, log_growth
 from alm.unit_linked.hedging.strategies import label
 from alm.unit_linked.hedging.wrong_model import FEWEST_PATHS, WrongModel
+
+_SECONDS_PER_GRID_STEP, _SECONDS_PER_PATH_STEP = 8e-5, 1.3e-8
+_FEW_POINTS = 100
 
 Strategies = tuple[Annotated[SerializeAsAny[Strategy], BeforeValidator(Strategy.choose)], ...]
 
@@ -37,6 +40,15 @@ class GuaranteeStudy(ContractStudy, ScenarioStudy):
     @property
     def uses_all_threads(self) -> bool:
         return self.book is not None or super().uses_all_threads
+
+    def projection_work(self, strategies: int) -> dict[str, float]:
+        """`work`, for a study that follows so many strategies, and with several, in two wrong markets."""
+        stream, work = self.stream(), super().work()
+        steps = sum(policy.steps(stream.steps_per_year) for policy in self.policies)
+        wrong = 2 * min(self.wrong_model.count, stream.count) if strategies > 1 else 0
+        seconds = steps * (_SECONDS_PER_GRID_STEP + _SECONDS_PER_PATH_STEP * (stream.count + wrong))
+        key = GROUPING if len(self.policies) > _FEW_POINTS else "scenarios.count"
+        return work | {key: work.get(key, 0.0) + seconds}
 
     def contrasts(self, first: Self) -> Iterator[Note]:
         fair = self.contract.guarantee_fee == first.contract.guarantee_fee == FAIR

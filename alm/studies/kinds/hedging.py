@@ -130,6 +130,9 @@ class HedgingStudy(GuaranteeStudy):
     def fee_rests_on(self) -> object:
         return self.contract, self.book, self.basis.rate, self.basis.volatility
 
+    def work(self) -> dict[str, float]:
+        return self.projection_work(len(self.strategies))
+
     def check(self) -> None:
         check_path(self.hedging.ledger or 1, prepare(self._hedging()).stream)
         names = [label(strategy) for strategy in self.strategies]

@@ -11,7 +11,7 @@ from alm.errors import InputError
 from alm.estimates import Estimate
 from alm.notes import Note, remark, warning
 from alm.spec import Money, Number, Spec, decimal, unit
-from alm.studies.kinds.contract_study import ContractStudy
+from alm.studies.kinds.contract_study import GROUPING, ContractStudy
 from alm.studies.outcome import Outcome
 from alm.unit_linked import Basis, Price, Simulation, price
 from alm.unit_linked.contract import (
@@ -23,6 +23,10 @@ from alm.unit_linked.contract import (
 from alm.unit_linked.pricing.equilibrium import steady_fund
 from alm.unit_linked.pricing.from_flows import check_positions
 from alm.unit_linked.pricing.result import row_of
+
+_SECONDS_PER_POINT, _SECONDS_PER_GRID_STEP = 0.02, 5e-4
+_SECONDS_PER_PATH_STEP = 5e-7
+"""These cover all the valuations that a fair fee and the sensitivities take."""
 
 
 class Positions(Spec):
@@ -97,6 +101,16 @@ class PricingStudy(ContractStudy):
             )
         elif self.simulation or not is_plain_endowment(self.contract, self.basis):
             check_positions(policies[0], self.basis.volatility)
+
+    def work(self) -> dict[str, float]:
+        on_grid = on_paths = 0.0
+        for policy in self.policies:
+            steps = policy.steps(policy.steps_per_year)
+            if self.simulation or policy.has_two_states:
+                on_paths += _SECONDS_PER_PATH_STEP * steps * (self.simulation or Simulation()).count
+            else:
+                on_grid += _SECONDS_PER_POINT + _SECONDS_PER_GRID_STEP * steps
+        return {GROUPING: on_grid, "simulation.count": on_paths}
 
     def cautions(self) -> Iterator[Note]:
         yield from self.on_contract(self.basis.rate)

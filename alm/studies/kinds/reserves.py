@@ -82,6 +82,9 @@ class ReservesStudy(GuaranteeStudy):
             return stream_of(self.source, years, self.policies[0].steps_per_year)
         return super().stream()
 
+    def work(self) -> dict[str, float]:
+        return self.projection_work(1 + self.deficiency.hedges)
+
     def check(self) -> None:
         if self.is_turners:
             projections_for(self.reserves, self.contract, self.basis, self.source)
