@@ -62,7 +62,8 @@ def report(line: str) -> None:
 def warn(line: str) -> None:
     """Voice a doubt, from within a cached reader."""
     if (remarks := _remarks.get()) is not None:
-        remarks.warnings.append(warning("doubtful-file", "", line))
+        note = line if isinstance(line, Note) else warning("doubtful-file", "", line)
+        remarks.warnings.append(note)
 
 
 @contextmanager
