@@ -135,7 +135,7 @@ def book_by_policy(points, returns, risk_free, benchmark, weights, fund, exit_ra
     classes = {p["guarantee"] for p in points}
     opening = fund.get("opening_benchmark", benchmark[0])
     bonus = {g: np.maximum((opening - g) / (1 + g), 0) for g in classes}
-    cash, injected, taken = np.ones(count), np.zeros(count), np.zeros(count)
+    cash, injected, taken, released = np.ones(count), 0.0, 0.0, 0.0
     years = max(p["term"] - p["duration"] for p in points)
     for t in range(years):
         alive = [i for i, p in enumerate(points) if p["term"] - p["duration"] > t]
@@ -165,15 +165,17 @@ def book_by_policy(points, returns, risk_free, benchmark, weights, fund, exit_ra
             reduced[i], lives[i] = (1 - q) * reduced[i] * growth, (1 - q) * lives[i]
         total = sum(liability[i] for i in alive)
         injection = np.maximum((1 + rho) * total - assets, 0)
-        cash, taken = cash * (1 + risk_free[t]), taken * (1 + risk_free[t])
+        cash = cash * (1 + risk_free[t])
         assets, equity = assets + injection, equity * (1 + risk_free[t]) + injection
         injected = injected + injection / cash
         surplus = np.maximum(assets - equity - total, 0)
-        for i in alive:
-            if points[i]["term"] - points[i]["duration"] == t + 1:
-                assets = assets - liability[i] - liability[i] / total * surplus
-                taken = taken + (1 - gamma) * liability[i] / total * surplus
-    return (assets + taken) / equity, (assets + taken) / cash - injected
+        due = [i for i in alive if points[i]["term"] - points[i]["duration"] == t + 1]
+        if due:
+            part = sum(liability[i] for i in due) / total
+            taken = taken + part * (assets - total - gamma * surplus) / cash
+            released = released + part * equity / cash
+            assets, equity = (1 - part) * assets, (1 - part) * equity
+    return taken / released, taken - injected
 
 
 def hull_white(rate, a, sigma, maturity, volatility, years, count):

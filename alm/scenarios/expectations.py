@@ -47,10 +47,12 @@ def _over_steps(returns: Array) -> Array:
     return np.asarray(sum(returns) / len(returns))
 
 
-def cash_return(yearly: ScenarioSet) -> Estimate:
-    """The mean risk-free return, or NaN if the scenarios have none."""
+def cash_return(yearly: ScenarioSet, weights: Array | None = None) -> Estimate:
+    """The mean risk-free return, with any weights for the years; or NaN if the scenarios have none."""
     if (risk_free := paths_of(yearly).risk_free) is None:
         return Estimate(math.nan, math.nan)
+    if weights is not None:
+        risk_free = risk_free * (weights / weights.mean())[:, None]
     return Estimator(yearly.sampling).mean(_over_steps(risk_free))
 
 

@@ -43,6 +43,10 @@ class Position(NamedTuple):
         """L, over all cohorts."""
         return total(each.liability for each in self.cohorts.values())
 
+    def deficit(self, ops: ModelOps) -> Value:
+        """(L - A)⁺, by which the assets fall short of the guaranteed benefits."""
+        return ops.positive(self.liability - self.assets)
+
     def surplus(self, ops: ModelOps) -> Value:
         """S = (A - E - L)⁺, of which policyholders' terminal bonus is the share γ."""
         return ops.positive(self.assets - self.equity - self.liability)
@@ -58,12 +62,19 @@ class State(NamedTuple):
     """The value of one unit invested at the risk-free rate."""
     pv_injections: Value = 0.0
     pv_premiums: Value = 0.0
+    pv_benefits: Value = 0.0
+    pv_deficits: Value = 0.0
+    """That of what the assets lacked of the liabilities that have matured."""
     pv_outgo: Value = 0.0
     """In a valuation: that of the benefits, expenses and trading costs."""
-    accumulated_benefits: Value = 0.0
-    """The benefits so far, rolled up at the risk-free rate."""
+    accumulation: Value = 1.0
+    """The value of one unit that earns the risk-free rate for the mean term."""
     transferred: Value = 0.0
-    """What shareholders have taken out so far, rolled up likewise."""
+    """What shareholders have taken out so far, rolled up at the risk-free rate."""
+    released_equity: Value = 0.0
+    """The part of E that maturities have released, rolled up likewise."""
+    spared: Value = 0.0
+    """The part of their losses at maturities that the paper's measure of wealth leaves out."""
 
 
 class Market(NamedTuple):
@@ -102,7 +113,9 @@ class Calendar(NamedTuple):
     """What is the same in every scenario in one year."""
 
     term_left: Value
-    """The share of the term that is left."""
+    """The share of the mean term that is left."""
+    equity_left: Value
+    """The share of the opening equity that no maturity has released, at the guaranteed rates."""
     trading_cost: Value
     cohorts: Mapping[int, CohortYear]
     """Those that are in force."""

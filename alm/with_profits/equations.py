@@ -93,28 +93,31 @@ class Equations(Spec):
         injection = shareholders.injection(
             reserving, closing, years, calendar, self.several_cohorts, ops
         )
-        equity = ops.account("equity", closing.equity + injection)
-        closing = Position(closing.assets + injection, equity, cohorts)
-        benefits, cash = payout, state.cash * interest
-        if self.book or self.bonus_on_exit:
-            maturing = {number: known.maturing for number, known in calendar.cohorts.items()}
-            rest, matured = policies.pay_out(closing, maturing)
-            released = self._released(closing, payout, matured, ops)
-            closing = rest._replace(assets=rest.assets - released)
-            benefits = benefits + matured + terms.participation * released
-            transferred = state.transferred * interest + (1 - terms.participation) * released
-            state = state._replace(transferred=ops.account("transferred", transferred))
-        if self.valuing:
-            outgo = benefits + expenses + opening.assets * earned.trading_costs
-            state = state._replace(pv_outgo=state.pv_outgo + outgo / cash)
-        if self.several_cohorts:
-            ops.account("liability", closing.liability)
-        return state._replace(
-            position=closing._replace(assets=ops.account("assets", closing.assets)),
+        closing = Position(closing.assets + injection, closing.equity + injection, cohorts)
+        cash = state.cash * interest
+        state = state._replace(
+            position=closing,
             held=earned.held,
             cash=cash,
             pv_injections=state.pv_injections + injection / cash,
-            accumulated_benefits=state.accumulated_benefits * interest + benefits,
+            accumulation=state.accumulation * ops.power(interest, calendar.equity_left)
+            if self.book
+            else cash,
+        )
+        benefits = payout
+        if self.book or self.bonus_on_exit:
+            state, more = self._after_maturities(state, payout, interest, calendar, ops)
+            benefits = payout + more
+        if self.valuing:
+            outgo = benefits + expenses + opening.assets * earned.trading_costs
+            state = state._replace(pv_outgo=state.pv_outgo + outgo / cash)
+        closing = state.position
+        if self.several_cohorts:
+            ops.account("liability", closing.liability)
+        left, equity = ops.account("assets", closing.assets), ops.account("equity", closing.equity)
+        return state._replace(
+            position=Position(left, equity, closing.cohorts),
+            pv_benefits=state.pv_benefits + benefits / cash,
         )
 
     def _years(
@@ -138,11 +141,23 @@ class Equations(Spec):
             for own in [opening.cohorts[number]]
         }
 
-    def _released(self, position: Position, payout: Value, matured: Value, ops: ModelOps) -> Value:
-        if not self.shares_surplus:
-            return 0.0
-        on_exit = self.terms.terminal_bonus_on_exit
-        return shareholders.released_surplus(position, payout, matured, on_exit, ops)
+    def _after_maturities(
+        self, state: State, payout: Value, interest: Value, calendar: Calendar, ops: ModelOps
+    ) -> tuple[State, Value]:
+        """The state once they are settled; and what they get, with all terminal bonuses."""
+        maturing = {number: known.maturing for number, known in calendar.cohorts.items()}
+        rest, matured = policies.pay_out(state.position, maturing)
+        done = shareholders.settle(
+            state.position, rest, payout, self.terms, self.shares_surplus, ops
+        )
+        rolled = {
+            name: ops.account(name, getattr(state, name) * interest + getattr(done, name))
+            for name in ("transferred", "released_equity", "spared")
+            if name != "spared" or self.objective.wealth == "shareholder-share"
+        }
+        deficits = state.pv_deficits + done.deficit / state.cash
+        state = state._replace(position=done.position, pv_deficits=deficits, **rolled)
+        return state, matured + done.terminal_bonus
 
     def after_asset_shock(
         self,
@@ -160,19 +175,13 @@ class Equations(Spec):
         """An opening state once some policies have left, with their part of any terminal bonus."""
         leaving = {number: known.leaving_at_once for number, known in calendar.cohorts.items()}
         rest, paid = policies.pay_out(state.position, leaving)
-        released, participation = self._released(rest, paid, 0.0, ops), self.terms.participation
-        return state._replace(
-            position=rest._replace(assets=rest.assets - released),
-            pv_outgo=paid + participation * released,
-            transferred=(1 - participation) * released,
-        )
+        done = shareholders.settle(rest, rest, paid, self.terms, self.shares_surplus, ops)
+        outgo = paid + done.terminal_bonus
+        return state._replace(position=done.position, pv_outgo=outgo, transferred=done.transferred)
 
     def wealth(self, state: State, ops: ModelOps = EXACT) -> Value:
         """W at the horizon."""
-        participation = self.terms.participation
-        return return_on_equity(
-            self.objective, state.position, state.transferred, participation, ops
-        )
+        return return_on_equity(self.objective, state, self.terms.participation, ops)
 
     def benefit(self, state: State, ops: ModelOps = EXACT) -> Value:
         """What the policies that mature at the horizon get."""
@@ -204,5 +213,5 @@ class Equations(Spec):
             guarantee_cost=state.pv_injections,
             injection_cvar=threshold
             + ops.excess(state.pv_injections - threshold) / (1 - self.cvar_level),
-            payout=self.benefit(state, ops) + state.accumulated_benefits,
+            payout=(state.pv_benefits + self.benefit(state, ops) / state.cash) * state.accumulation,
         )

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from alm.arithmetic import ModelOps, Ops, Value
 from alm.spec import Number, Spec, decimal, unit
-from alm.with_profits.accounts import Position
+from alm.with_profits.accounts import Position, State
 from alm.with_profits.fund import Fund
 from alm.with_profits.rules import RUIN
 
@@ -26,22 +26,16 @@ class Objective(Spec):
 
 
 def return_on_equity(
-    objective: Objective, final: Position, transferred: Value, participation: Value, ops: ModelOps
+    objective: Objective, state: State, participation: Value, ops: ModelOps
 ) -> Value:
-    """W, shareholders' wealth for each unit of equity. E has earned cash, so W is above cash.
-
-    `transferred` is what they have taken out before, with its interest.
-    """
+    """W: all that shareholders get, over all their equity. Both have earned cash, so W is above cash."""
+    final = state.position
     if objective.wealth == "shareholder-share":
-        share = (1 - participation) * ((final.assets - final.liability) / final.equity)
-        return share + participation + transferred / final.equity
-    benefit = maturity_benefit(objective, final, participation, ops)
-    return (final.assets - benefit + transferred) / final.equity
-
-
-def deficit(final: Position, ops: Ops) -> Value:
-    """(L - A)⁺, by which the assets fall short of the guaranteed benefits."""
-    return ops.positive(final.liability - final.assets)
+        left = (1 - participation) * (final.assets - final.liability) + participation * final.equity
+        left = left + state.spared
+    else:
+        left = final.assets - maturity_benefit(objective, final, participation, ops)
+    return (left + state.transferred) / (final.equity + state.released_equity)
 
 
 def maturity_benefit(
@@ -99,7 +93,7 @@ def certainty_equivalent(
 
 
 def annual_excess_return(
-    objective: Objective, mean_utility: float, scale: float, years: int
+    objective: Objective, mean_utility: float, scale: float, years: float
 ) -> tuple[float, float]:
     """(CE^(1/T) - 1)(1 - tax), and its slope in the utility (equation 30)."""
     equivalent, slope = certainty_equivalent(objective, mean_utility, scale)

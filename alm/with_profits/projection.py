@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -75,11 +76,11 @@ class Model:
     @cached_property
     def calendars(self) -> list[Calendar]:
         """What is known of each year in advance."""
-        found, cost, years = [], self.portfolio.rebalancing_cost, self.policies.years
+        found, cost, left = [], self.portfolio.rebalancing_cost, self.policies.equity_left.tolist()
         for t, rows in enumerate(self.policies.run_off.tolist()):
             cohorts = {i: x for i, x in enumerate(map(CohortYear._make, rows)) if x.in_force}
             trading_cost = cost if t or self.portfolio.current else 0.0
-            found.append(Calendar(1 - t / years, trading_cost, cohorts))
+            found.append(Calendar(sum(left[t:]) / sum(left), left[t], trading_cost, cohorts))
         return found
 
     @cached_property
@@ -159,7 +160,9 @@ class Model:
 
     def annual(self, utility: float, scale: float) -> tuple[float, float]:
         """The yearly certainty equivalent of an expected utility, and its slope."""
-        return annual_excess_return(self.equations.objective, utility, scale, self.scenarios.steps)
+        return annual_excess_return(
+            self.equations.objective, utility, scale, self.policies.mean_term
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +176,12 @@ class Projection:
     def final(self) -> State:
         """The state at the horizon, by scenario."""
         return self.model.final(list(self.decisions))
+
+    def after(self, years: int) -> State:
+        """The state after some years, by scenario."""
+        if years == self.model.policies.years:
+            return self.final
+        return next(islice(self.model.states(list(self.decisions)), years, None))
 
     @cached_property
     def ending(self) -> Ending:

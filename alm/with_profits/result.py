@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,8 @@ from alm.notes import Note, warning
 from alm.scenarios.expectations import Expectation, cash_return, doubts, expectations
 from alm.spec import Array
 from alm.with_profits import cautions
+from alm.with_profits.accounts import State
 from alm.with_profits.limits import SOLVENCY_RATIO, TOLERANCE, Limit
-from alm.with_profits.objective import deficit
 from alm.with_profits.portfolio import Dynamic
 from alm.with_profits.projection import Model, Projection
 from alm.with_profits.rules import RUIN, BonusRule
@@ -119,21 +120,27 @@ class Result:
         """Every headline figure, under its column's name."""
         estimator, outcomes = self._projection.estimator, self._projection.ending.outcomes
         injected, final = outcomes.guarantee_cost, self._projection.final
-        short, ratio = deficit(final.position, EXACT), self._answer.solvency_ratio
+        policies, ratio = self._model.policies, self._answer.solvency_ratio
+        # A chance would count what befalls a negligible policy as much as anything else.
+        material = self._projection.after(policies.material_years)
+        any_injection = material.pv_injections > (1e-6 if self._model.fund.book else 1e-12)
+        growth = outcomes.payout / (1 + final.pv_premiums)
+
+        def deficits(state: State) -> Value:
+            return state.pv_deficits + state.position.deficit(EXACT) / state.cash
+
         figures = {
             "ce_annual": self.ce_annual,
             "guarantee_cost": self.guarantee_cost,
-            "injection_chance": estimator.mean(injected > 1e-12),
-            "injection_size": estimator.mean_where(injected, injected > 1e-12),
+            "injection_chance": estimator.mean(any_injection),
+            "injection_size": estimator.mean_where(injected, any_injection),
             "injection_cvar": estimator.mean(outcomes.injection_cvar),
             "payout": estimator.mean(outcomes.payout),
             "payout_q05": estimator.quantiles(outcomes.payout, [0.05])[0],
-            "policyholder_return": estimator.mean(
-                (outcomes.payout / (1 + final.pv_premiums)) ** (1 / self._model.scenarios.steps) - 1
-            ),
-            "deficit_chance": estimator.mean(short > 1e-12),
-            "deficit_value": estimator.mean(short / final.cash),
-            "cash_return": cash_return(self._model.scenarios),
+            "policyholder_return": estimator.mean(growth ** (1 / policies.mean_term) - 1),
+            "deficit_chance": estimator.mean(deficits(material) * material.cash > 1e-12),
+            "deficit_value": estimator.mean(deficits(final)),
+            "cash_return": cash_return(self._model.scenarios, policies.equity_left),
         }
         return figures if ratio is None else figures | {"solvency_ratio": ratio}
 
@@ -142,11 +149,12 @@ class Result:
         """In how many scenarios the assets, the reduced share or shareholders' wealth ran out."""
         ruined = np.zeros(len(self._model.scenarios), dtype=bool)
         keeps_share = type(self._model.fund.bonus).reduced_share is not BonusRule.reduced_share
-        for state in self._model.states(list(self._projection.decisions)):
+        states = self._model.states(list(self._projection.decisions))
+        for state in islice(states, self._model.policies.material_years + 1):
             ruined |= state.position.assets < RUIN * state.position.liability
             for each in state.position.cohorts.values() if keeps_share else ():
                 ruined |= each.reduced_share < RUIN * each.liability
-        return int((ruined | (self._model.equations.wealth(state) < RUIN)).sum())
+        return int((ruined | (self._model.equations.wealth(self._projection.final) < RUIN)).sum())
 
     def _years(self) -> Iterator[dict[str, Array]]:
         ops, count = _Recording(), len(self._model.scenarios)

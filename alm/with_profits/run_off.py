@@ -20,6 +20,7 @@ from alm.with_profits.accounts import CohortYear
 from alm.with_profits.fund import Expenses, Fund, exit_rates
 
 MAX_COHORTS = 40
+NEGLIGIBLE = 1e-3
 EXPECTED = Experience()
 
 
@@ -77,6 +78,22 @@ class Policies:
     def expected(self) -> Flows:
         """Each cohort's flows, (years, cohorts)."""
         return self._flows(self.amounts, EXPECTED)
+
+    @cached_property
+    def equity_left(self) -> Array:
+        """By year, the share of the opening equity that no maturity has yet released."""
+        matured = _ratio(self.expected.maturing.sum(axis=1), self.expected.closing.sum(axis=1))
+        return np.append(1, (1 - matured[:-1]).cumprod())
+
+    @property
+    def mean_term(self) -> float:
+        """The mean time for which the opening equity stays in the fund."""
+        return float(self.equity_left.sum())
+
+    @property
+    def material_years(self) -> int:
+        """The years until all but a negligible part of the fund has matured."""
+        return int((self.equity_left > NEGLIGIBLE).sum())
 
     @cached_property
     def run_off(self) -> Array:
@@ -169,13 +186,14 @@ class Policies:
     def _table(
         self, flows: Flows, expenses: Array | float, lapses: Array | float, at_once: Array | float
     ) -> Array:
+        going_on = np.roll(flows.opening > 0, -1, axis=0)  # if so, rounding must leave it something
         columns = CohortYear(
             guarantee=self.guarantees,
             exit_rate=_ratio(flows.leaving, flows.opening),
             years_left=np.maximum(_ratio(flows.outstanding, flows.opening), 1),
             expenses=flows.expenses,
             premiums=flows.premiums,
-            maturing=_ratio(flows.maturing, flows.closing),
+            maturing=np.minimum(_ratio(flows.maturing, flows.closing), 1 - 1e-12 * going_on),
             in_force=flows.opening > 0,
             expense_scale=expenses,
             lapse_scale=lapses,

@@ -1,10 +1,25 @@
 """Shareholders settle: they put in what the reserving rule asks, and take what is released."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from alm.arithmetic import ModelOps, Value, total
 from alm.with_profits.accounts import Calendar, Position
+from alm.with_profits.fund import Terms
 from alm.with_profits.rules import ReservingRule, Year
+
+
+class Settlement(NamedTuple):
+    """The accounts after a year's exits and maturities, and what went out with them."""
+
+    position: Position
+    terminal_bonus: Value
+    transferred: Value
+    """What shareholders get, which may be negative."""
+    released_equity: Value
+    deficit: Value
+    spared: Value
+    """mγ(A - E - L)⁻."""
 
 
 def injection(
@@ -28,10 +43,27 @@ def injection(
     return ops.account("injection", total(parts))
 
 
-def released_surplus(
-    position: Position, payout: Value, maturing: Value, on_exit: Value, ops: ModelOps
-) -> Value:
-    """Those who mature release their share of the surplus, and leavers `on_exit` of theirs."""
-    leaving = on_exit * payout / (payout + position.liability)
-    part = leaving + (1 - leaving) * maturing / position.liability
-    return ops.account("released", part * position.surplus(ops))
+def settle(
+    before: Position, remaining: Position, payout: Value, terms: Terms, shared: bool, ops: ModelOps
+) -> Settlement:
+    """Release what belongs to those who left with `payout`, and to those who have just matured.
+
+    Leavers release ℓ = τy/(y + L) of the surplus, if it is `shared`. The share m of the liability
+    that has matured is then settled as the horizon is: policyholders get m(L + γS), shareholders
+    m(A - L - γS), and A and E keep 1 - m.
+    """
+    liability, participation = before.liability, terms.participation
+    surplus = before.surplus(ops) if shared else 0.0
+    on_exit = surplus * (terms.terminal_bonus_on_exit * payout / (payout + liability))
+    on_exit = ops.account("released", on_exit)
+    kept = remaining.liability / liability
+    matured, assets = 1 - kept, before.assets - on_exit
+    terminal_bonus = participation * (on_exit + matured * (surplus - on_exit))
+    return Settlement(
+        position=Position(kept * assets, kept * before.equity, remaining.cohorts),
+        terminal_bonus=terminal_bonus,
+        transferred=on_exit + matured * (assets - liability) - terminal_bonus,
+        released_equity=matured * before.equity,
+        deficit=matured * before.deficit(ops),
+        spared=matured * participation * (surplus - (before.assets - before.equity - liability)),
+    )

@@ -1,7 +1,6 @@
 """Where a valuation sets out from, and what an unforeseen shock then changes."""
 
 from collections.abc import Sequence
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +34,7 @@ class Shock(NamedTuple):
 
 def start_along(mix: Projection, source: HullWhite, year: int) -> Start:
     """The fund after some years of each of its scenarios, which `source` drew."""
-    state = next(islice(mix.model.states(list(mix.decisions)), year, None))
-    return Start(year, state, curves_along(source, mix.model.scenarios.steps, year))
+    return Start(year, mix.after(year), curves_along(source, mix.model.scenarios.steps, year))
 
 
 def curve_factors(old: ZeroRates, new: ZeroRates, years: int, benchmark: float | None) -> Array:

@@ -14,7 +14,7 @@ from alm.estimates import BATCHES, batch_totals
 from alm.progress import track
 from alm.scenarios.set import paths_of
 from alm.spec import Array
-from alm.with_profits.accounts import State
+from alm.with_profits.accounts import Calendar, State
 from alm.with_profits.kernel import layout
 from alm.with_profits.kernel.layout import LANES, Request, Runs
 from alm.with_profits.kernel.running import Kernel, Sums
@@ -147,7 +147,7 @@ class Valuer:
             objective=equations.objective.replace(wealth="surplus"),
         )
         calendars = runs.calendars.copy()
-        calendars[..., 1] = 0
+        calendars[..., Calendar._fields.index("trading_cost")] = 0
         any_mix = np.full(equations.decisions, 1 / equations.assets)
         runs = _with_decisions(runs._replace(calendars=calendars), any_mix)
         yearly = self._on_forward_path(Kernel(bare, self.policies), runs).yearly[..., 0]

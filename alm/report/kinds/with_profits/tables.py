@@ -78,7 +78,7 @@ _FIGURES = (
         "payout",
         "Mean payout",
         _PAYOUT,
-        "What policyholders get, with earlier payments rolled up to the horizon at cash.",
+        "What policyholders get, moved at cash to the horizon; or in a book, to its mean term.",
     ),
     Figure(
         "payout_q05", "Payout, 5% point", _PAYOUT, "The payout that 5% of scenarios fall below."
@@ -94,7 +94,7 @@ _FIGURES = (
         "deficit_chance",
         "Chance of a final deficit",
         CHANCE,
-        "How often the assets end below the liability.",
+        "How often the assets are below the liability at a maturity.",
     ),
     Figure(
         "deficit_value",
