@@ -52,7 +52,8 @@ def capital(points, market, weights, holdings, fund, rate):
     """The main figures. `market` is the returns, cash and ten-year rate; `fund` has `deaths` and `lapses`."""
     years, today = len(market[1]), prices(rate)
 
-    def value(fall=0.0, curve=today, shock=None, struck=(), count=None):
+    def value(fall=0.0, curve=today, shock=None, struck=(), count=None, part=1.0):
+        """Only that `part` of each struck point has the shock."""
         returns, cash, benchmark = (x[..., :count] for x in market)
         keys, book = fund | {"opening_benchmark": benchmark[0], "kept": 1 - fall}, points
         keys["assets"], paid = fund["assets"] * (1 - fall), 0.0
@@ -62,8 +63,10 @@ def capital(points, market, weights, holdings, fund, rate):
             returns, cash = (1 + returns) * growth[:, None] - 1, (1 + cash) * growth - 1
             benchmark = (1 + benchmark) * ((gain[10:] / gain[:-10]) ** 0.1)[: years + 1, None] - 1
         if shock == "mass":
-            paid = sum(0.4 * p["count"] * p["liability"] for p in struck)
-            book = [p | {"count": 0.6 * p["count"]} if p in struck else p for p in points]
+            paid = sum(0.4 * part * p["count"] * p["liability"] for p in struck)
+            book = [
+                p | {"count": (1 - 0.4 * part) * p["count"]} if p in struck else p for p in points
+            ]
             keys["assets"] -= paid
         if shock == "expense":
             share, per_policy, inflation = fund["expenses"]
@@ -73,7 +76,8 @@ def capital(points, market, weights, holdings, fund, rate):
             own = shock if point in struck else None
             deaths = fund["deaths"] * {"mortality": 1.15, "longevity": 0.8}.get(own, 1)
             deaths += 0.0015 * (own == "catastrophe" and year == point["duration"])
-            return deaths + fund["lapses"] * {"up": 1.5, "down": 0.5}.get(own, 1)
+            shocked = deaths + fund["lapses"] * {"up": 1.5, "down": 0.5}.get(own, 1)
+            return part * shocked + (1 - part) * (fund["deaths"] + fund["lapses"])
 
         worth = book_by_policy(book, returns, cash, benchmark, weights, keys, exit_rate)[1].mean()
         promised = guaranteed(book, curve, exit_rate, keys["expenses"])[0] + paid
@@ -82,7 +86,7 @@ def capital(points, market, weights, holdings, fund, rate):
     base, few = value(), value(count=SAMPLE)[1]
 
     def life_loss(shock):
-        struck = [p for p in points if value(shock=shock, struck=[p], count=SAMPLE)[1] < few - 1e-9]
+        struck = [p for p in points if value(0, today, shock, [p], SAMPLE, 1e-4)[1] < few - 1e-11]
         return base - value(shock=shock, struck=struck) if struck else np.zeros(2)
 
     def market_loss(fall_of, curve=today):
@@ -115,13 +119,14 @@ def capital(points, market, weights, holdings, fund, rate):
     gross, net = (market_scr**2 + life**2 + 0.5 * market_scr * life) ** 0.5
     best_estimate, discretionary = fund["assets"] - base[1], base[0] - base[1]
     premiums = sum(p["count"] * p.get("premium", 0) for p in points)
-    operational = min(0.3 * gross, max(0.04 * premiums, 0.0045 * best_estimate))
+    uncapped = max(0.04 * premiums, 0.0045 * best_estimate)
+    operational = min(0.3 * gross, uncapped)
     scr = gross - max(min(gross - net, discretionary), 0) + operational
     outgo = guaranteed(points, today, lambda *_: fund["deaths"] + fund["lapses"], fund["expenses"])[
         1
     ]
     left = outgo[::-1].cumsum()[::-1] / today[:-1]
-    margin = 0.06 * (life[1] + operational) * (left / left[0]) @ today[1:]
+    margin = 0.06 * (life[1] + min(0.3 * life[0], uncapped)) * (left / left[0]) @ today[1:]
     figures = {"scr": scr, "risk_margin": margin, "own_funds": base[1] - margin}
     return figures | {
         "market": market_scr,

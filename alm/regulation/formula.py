@@ -134,6 +134,9 @@ def requirement(
     absorbed = ops.positive(_lesser(gross["basic"] - net["basic"], book.discretionary, ops))
     operational = _operational(rules.operational, gross["basic"], book, ops)
     scr = gross["basic"] - absorbed + operational
+    # Whoever took the policies over would hedge the markets, so its basic SCR is for life alone
+    # (Article 38).
+    reference = net["life"] + _operational(rules.operational, gross["life"], book, ops)
     minimum = rules.minimum
     linear = minimum.guaranteed * ops.maximum(book.guaranteed, 0.0)
     linear = linear - minimum.discretionary * ops.maximum(book.discretionary, 0.0)
@@ -142,7 +145,7 @@ def requirement(
         "operational": operational,
         "scr": scr,
         "mcr": ops.minimum(ops.maximum(linear, minimum.least * scr), minimum.most * scr),
-        "risk_margin": book.margin_factor * (net["life"] + operational),
+        "risk_margin": book.margin_factor * reference,
     }
 
 

@@ -1,8 +1,10 @@
 """The base of every scenario generator, and the random numbers that drive them."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, ClassVar, Literal, Self
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,7 +15,7 @@ from alm.estimates import SOBOL_REPLICATES, Sampling
 from alm.scenarios.expectations import centred
 from alm.scenarios.paths import RATES, Paths, check_names, check_paths, take
 from alm.scenarios.set import ScenarioSet
-from alm.scenarios.stream import BLOCK, Stream, stream_of
+from alm.scenarios.stream import BLOCK, Horizon, Stream, stream_of
 from alm.spec import Array, Choice, Count, Rate, Spec, Whole, Years, unit
 
 StepsPerYear = Annotated[Whole, Field(ge=1, le=1000), unit("count")]
@@ -147,9 +149,13 @@ class Generator(Choice, Rates):
             )
 
         sampler = self._sampler(steps_per_year)
+        material = years.material * steps_per_year if isinstance(years, Horizon) else steps
 
         def block(index: int) -> Paths:
-            normals = self._normals(index, steps * factors).reshape(steps, factors, BLOCK)
+            normals = self._normals(index, steps * factors)
+            if self.sampling == "sobol" and material < steps:
+                normals[: material * factors] = self._normals(index, material * factors)
+            normals = normals.reshape(steps, factors, BLOCK)
             with np.errstate(all="ignore"):  # check_paths names the place
                 paths = sampler(normals)
             paths = take(paths, slice(self.count - index * BLOCK))
@@ -162,9 +168,6 @@ class Generator(Choice, Rates):
     def _fresh(self, draw: int, count: int | None) -> Self:
         return self.model_copy(update={"draw": self.draw + draw, "count": count or self.count})
 
-    def _seed(self, part: int) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self.seed, spawn_key=(self.draw, part))
-
     def _normals(self, index: int, rows: int) -> Array:
         """One block's normals, (rows, BLOCK).
 
@@ -176,7 +179,7 @@ class Generator(Choice, Rates):
         from alm.compiler.vector import box_muller
 
         normals = np.empty((rows, BLOCK))
-        words = np.random.PCG64(self._seed(index)).random_raw((rows, BLOCK // 2))
+        words = np.random.PCG64(_seed(self.seed, self.draw, index)).random_raw((rows, BLOCK // 2))
         box_muller(np.asarray(words).view(np.int64), normals)
         if self.sampling == "antithetic":
             normals[:, 1::2] = -normals[:, 0::2]
@@ -184,13 +187,24 @@ class Generator(Choice, Rates):
 
     def _sobol_normals(self, index: int, rows: int) -> Array:
         from scipy import special
-        from scipy.stats import qmc
 
         each = BLOCK // SOBOL_REPLICATES
         points = np.empty((rows, each // 2, SOBOL_REPLICATES, 2))
         for replicate in range(SOBOL_REPLICATES):
-            sequence = qmc.Sobol(rows, rng=np.random.default_rng(self._seed(replicate)))
+            sequence = copy.copy(_scrambled(rows, self.seed, self.draw, replicate)).reset()
             if index:
                 sequence.fast_forward(index * each)
             points[:, :, replicate] = sequence.random(each).T.reshape(rows, -1, 2)
         return np.asarray(special.ndtri(points.reshape(rows, BLOCK) + 2.0**-31))
+
+
+def _seed(seed: int, draw: int, part: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(draw, part))
+
+
+@lru_cache(maxsize=2 * SOBOL_REPLICATES)
+def _scrambled(dimensions: int, seed: int, draw: int, replicate: int) -> Any:
+    """A Sobol sequence, to be copied. Scrambling it costs more than drawing a block from it."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dimensions, rng=np.random.default_rng(_seed(seed, draw, replicate)))

@@ -18,6 +18,12 @@ BLOCK = 1024
 """Scenarios are drawn in blocks of this size, each from its own seed. Changing it changes them."""
 
 
+class Horizon(int):
+    """Some years to draw, of which the `material` ones are drawn as if there were no others."""
+
+    material: int
+
+
 @dataclass(frozen=True)
 class Stream:
     """Scenarios that are made when asked for, so that memory need not grow with their number."""

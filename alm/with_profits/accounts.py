@@ -21,13 +21,14 @@ class Cohort(NamedTuple):
     """RA, the reduced asset share."""
     staying: Value = 1.0
     """The share of its policies that dynamic lapses have left."""
+    guaranteed: Value = 0.0
+    """In a valuation: what L would be with the same exits, and no bonus since its start."""
 
     def less(self, share: Value) -> "Cohort":
         """What is left when a share of its liability has been paid out."""
         kept = 1 - share
-        return self._replace(
-            liability=kept * self.liability, reduced_share=kept * self.reduced_share
-        )
+        liability, bonus, reduced_share, staying, guaranteed = self
+        return Cohort(kept * liability, bonus, kept * reduced_share, staying, kept * guaranteed)
 
 
 class Position(NamedTuple):
@@ -42,6 +43,11 @@ class Position(NamedTuple):
     def liability(self) -> Value:
         """L, over all cohorts."""
         return total(each.liability for each in self.cohorts.values())
+
+    @property
+    def guaranteed(self) -> Value:
+        """The guaranteed part of L."""
+        return total(each.guaranteed for each in self.cohorts.values())
 
     def deficit(self, ops: ModelOps) -> Value:
         """(L - A)⁺, by which the assets fall short of the guaranteed benefits."""
@@ -66,7 +72,10 @@ class State(NamedTuple):
     pv_deficits: Value = 0.0
     """That of what the assets lacked of the liabilities that have matured."""
     pv_outgo: Value = 0.0
-    """In a valuation: that of the benefits, expenses and trading costs."""
+    """In a valuation: that of the benefits and expenses."""
+    pv_guaranteed: Value = 0.0
+    """That without the bonuses declared since the valuation's start."""
+    pv_trading_costs: Value = 0.0
     accumulation: Value = 1.0
     """The value of one unit that earns the risk-free rate for the mean term."""
     transferred: Value = 0.0
@@ -75,6 +84,11 @@ class State(NamedTuple):
     """The part of E that maturities have released, rolled up likewise."""
     spared: Value = 0.0
     """The part of their losses at maturities that the paper's measure of wealth leaves out."""
+
+    @property
+    def net_outgo(self) -> Value:
+        """The present value of all that has been paid out so far, less the premiums."""
+        return self.pv_outgo + self.pv_trading_costs - self.pv_premiums
 
 
 class Market(NamedTuple):
@@ -96,6 +110,8 @@ class CohortYear(NamedTuple):
     """The mean years to maturity, counting this one and weighted by liability."""
     expenses: Value
     """Those that go by the number of policies."""
+    overhead: Value
+    """Its part of those that no exit reduces."""
     premiums: Value
     maturing: Value
     """M, the share of the rest that matures. At the horizon it is 0, since the fund is wound up."""

@@ -10,7 +10,7 @@ from alm import machine
 from alm.files.points import BookKeys, PointKeys, PointRows, read_points
 from alm.files.reading import cached_per_run
 from alm.files.sexes import SexKey
-from alm.spec import Age, Money, Number, Rate, Spec, Whole, Years, explain, unit
+from alm.spec import Age, Array, Money, Number, Rate, Spec, Whole, Years, explain, unit
 
 _KEYS = PointKeys(
     spellings={
@@ -69,11 +69,12 @@ class Book(BookKeys):
     def totals(self) -> pd.DataFrame:
         """The `liability`, `premium` and `count` of each kind of policy. What a point leaves to the
         fund is missing."""
-        return _totals(self).copy()
+        return grouped(self)[0].copy()
 
 
 @cached_per_run
-def _totals(book: Book) -> pd.DataFrame:
+def grouped(book: Book) -> tuple[pd.DataFrame, np.ndarray, Array]:
+    """The totals by kind; each point's kind; and its liability, premium and count, as three rows."""
     points = _read(book) if book.file else pd.DataFrame(map(dict, book.points))
     points = points.astype(dict.fromkeys(("guarantee", "age"), float))
     points["guarantee"] = points["guarantee"].round(10)
@@ -86,7 +87,9 @@ def _totals(book: Book) -> pd.DataFrame:
         f"fund.book: {kinds.ngroups:,} kinds of policy",
         "Group the points into bands of age, term and duration.",
     )
-    return kinds[["liability", "premium", "count"]].sum().reset_index()
+    amounts = ["liability", "premium", "count"]
+    totals = kinds[amounts].sum().reset_index()
+    return totals, kinds.ngroup().to_numpy(), points[amounts].to_numpy(float).T
 
 
 def _read(book: Book) -> pd.DataFrame:

@@ -26,8 +26,12 @@ class Values(NamedTuple):
 
     shareholders: Value
     """What they get, less what they put in."""
+    guaranteed: Value
+    """Guaranteed benefits and expenses, less premiums."""
+    bonuses: Value
+    """What bonuses that are still to be declared add to that."""
     outgo: Value
-    """Benefits, expenses and trading costs, less premiums."""
+    """Those two, and the trading costs."""
 
 
 class Equations(Spec):
@@ -109,8 +113,18 @@ class Equations(Spec):
             state, more = self._after_maturities(state, payout, interest, calendar, ops)
             benefits = payout + more
         if self.valuing:
-            outgo = benefits + expenses + opening.assets * earned.trading_costs
-            state = state._replace(pv_outgo=state.pv_outgo + outgo / cash)
+            guaranteed, promised = policies.without_bonuses(terms, opening, years, calendar)
+            cohorts = {
+                number: x._replace(guaranteed=guaranteed[number])
+                for number, x in state.position.cohorts.items()
+            }
+            state = state._replace(
+                position=state.position._replace(cohorts=cohorts),
+                pv_outgo=state.pv_outgo + (benefits + expenses) / cash,
+                pv_guaranteed=state.pv_guaranteed + promised / cash,
+                pv_trading_costs=state.pv_trading_costs
+                + opening.assets * earned.trading_costs / cash,
+            )
         closing = state.position
         if self.several_cohorts:
             ops.account("liability", closing.liability)
@@ -177,7 +191,9 @@ class Equations(Spec):
         rest, paid = policies.pay_out(state.position, leaving)
         done = shareholders.settle(rest, rest, paid, self.terms, self.shares_surplus, ops)
         outgo = paid + done.terminal_bonus
-        return state._replace(position=done.position, pv_outgo=outgo, transferred=done.transferred)
+        return state._replace(
+            position=done.position, pv_outgo=outgo, pv_guaranteed=paid, transferred=done.transferred
+        )
 
     def wealth(self, state: State, ops: ModelOps = EXACT) -> Value:
         """W at the horizon."""
@@ -191,9 +207,12 @@ class Equations(Spec):
         """The present values, given the state at the horizon."""
         benefit = self.benefit(state, ops)
         left = state.position.assets - benefit + state.transferred
+        guaranteed = state.pv_guaranteed + state.position.guaranteed / state.cash
         return Values(
             shareholders=left / state.cash - state.pv_injections,
-            outgo=state.pv_outgo + benefit / state.cash - state.pv_premiums,
+            guaranteed=guaranteed - state.pv_premiums,
+            bonuses=state.pv_outgo + benefit / state.cash - guaranteed,
+            outgo=state.net_outgo + benefit / state.cash,
         )
 
     def utility(self, state: State, scale: Value, ops: ModelOps = EXACT) -> Value:

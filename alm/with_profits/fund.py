@@ -45,10 +45,16 @@ class Expenses(Spec):
     """A share of the liability at the year's start, with its premiums."""
     per_policy: Money = 0.0
     """An amount for each policy then in force. Without a book, the fund counts as one policy."""
+    overhead: Money = 0.0
+    """A fixed amount a year, which no death or lapse reduces. It ends when the policies have matured."""
     inflation: Annotated[
-        Rate, OnlyIf(lambda x: x.per_policy, "it applies to {section}.per_policy, which is zero")
+        Rate,
+        OnlyIf(
+            lambda x: x.per_policy or x.overhead,
+            "it applies to {section}.per_policy and overhead, which are zero",
+        ),
     ] = 0.0
-    """The growth of that amount, from the second year."""
+    """The growth of those two amounts, from the second year."""
 
 
 class DynamicLapse(Spec):

@@ -15,8 +15,10 @@ from alm.decrements.decrement import exits
 from alm.errors import InputError
 from alm.files.reading import cached_per_run, reading_once
 from alm.regulation.life import Experience
+from alm.scenarios.stream import Horizon
 from alm.spec import Array
 from alm.with_profits.accounts import CohortYear
+from alm.with_profits.book import grouped
 from alm.with_profits.fund import Expenses, Fund, exit_rates
 
 MAX_COHORTS = 40
@@ -63,6 +65,8 @@ class Policies:
     amounts: Array
     """The model points' liabilities, premiums and numbers of policies, as three rows."""
     expenses: Expenses
+    overhead_years: int | None = None
+    """For how long the overhead is paid. By default for the `material_years`."""
 
     @property
     def years(self) -> int:
@@ -82,7 +86,7 @@ class Policies:
     @cached_property
     def equity_left(self) -> Array:
         """By year, the share of the opening equity that no maturity has yet released."""
-        matured = _ratio(self.expected.maturing.sum(axis=1), self.expected.closing.sum(axis=1))
+        matured = ratio(self.expected.maturing.sum(axis=1), self.expected.closing.sum(axis=1))
         return np.append(1, (1 - matured[:-1]).cumprod())
 
     @property
@@ -98,22 +102,17 @@ class Policies:
     @cached_property
     def run_off(self) -> Array:
         """(years, cohorts, fields of a `CohortYear`)."""
-        return self._table(self.expected, 1.0, 1.0, 0.0)
+        return self._table(self.expected, EXPECTED, 0.0, 0.0)
 
     def shocked(self, experience: Experience, chosen: np.ndarray) -> Array:
-        """The run-off when the `chosen` model points have another experience."""
+        """The run-off when the `chosen` share of each model point has another experience."""
         amounts = self.amounts * chosen
         flows = own = self._flows(amounts, experience)
-        if not chosen.all():
+        if chosen.min() < 1:
             flows = Flows(*np.add(own, self._flows(self.amounts - amounts, EXPECTED)))
-        part = _ratio(own.opening, flows.opening)
-        leaving = _ratio(self._by_cohort(self._by_kind(amounts)[0]), self.shares)
-        return self._table(
-            flows,
-            1 + (experience.expenses - 1) * part,
-            1 + (experience.lapses - 1) * part,
-            experience.leaving_at_once * leaving,
-        )
+        part = ratio(own.opening, flows.opening)
+        leaving = ratio(self._by_cohort(self._by_kind(amounts)[0]), self.shares)
+        return self._table(flows, experience, part, leaving)
 
     def after(self, years: int) -> "Policies":
         """Those that are expected to be in force after some years, in the same unit."""
@@ -124,12 +123,16 @@ class Policies:
         for going_on in self.going_on(EXPECTED.exits(deaths, lapses))[:years, self.kind]:
             liability = (liability + premium) * self.growth[self.kind] * going_on
             premium, count = premium * going_on, count * going_on
-        inflated = self.expenses.per_policy * (1 + self.expenses.inflation) ** years
+        prices = (1 + self.expenses.inflation) ** years
+        inflated = {
+            name: prices * getattr(self.expenses, name) for name in ("per_policy", "overhead")
+        }
         return replace(
             self,
             kinds=Kinds(cohort, years_left - years, deaths[years:], lapses[years:]),
             amounts=np.array([liability, premium, count]),
-            expenses=self.expenses.model_copy(update={"per_policy": inflated}),
+            expenses=self.expenses.model_copy(update=inflated),
+            overhead_years=self._overhead_years - years,
         )
 
     @cached_property
@@ -151,10 +154,14 @@ class Policies:
         """The share that neither leaves nor matures, by year and kind."""
         return np.where(self.due, 0, 1 - rates)
 
-    def cost_per_policy(self, experience: Experience) -> Array:
-        """By year."""
+    def cost(self, amount: float, experience: Experience) -> Array:
+        """What an expense of the first year comes to in each, as a column."""
         growth = (1 + self.expenses.inflation + experience.inflation) ** np.arange(self.years)
-        return np.asarray(experience.expenses * self.expenses.per_policy * growth)
+        return np.asarray(experience.expenses * amount * growth[:, None])
+
+    @property
+    def _overhead_years(self) -> int:
+        return self.material_years if self.overhead_years is None else self.overhead_years
 
     def _by_kind(self, amounts: Array) -> Array:
         return np.array([np.bincount(self.kind, row, len(self.growth)) for row in amounts])
@@ -180,35 +187,45 @@ class Policies:
             closing=totals(closing),
             maturing=totals(closing * self.due),
             premiums=totals(premium * staying),
-            expenses=totals(count * staying) * self.cost_per_policy(experience)[:, None],
+            expenses=totals(count * staying) * self.cost(self.expenses.per_policy, experience),
         )
 
     def _table(
-        self, flows: Flows, expenses: Array | float, lapses: Array | float, at_once: Array | float
+        self, flows: Flows, experience: Experience, part: Array | float, opening_part: Array | float
     ) -> Array:
+        """A `part` of each year's liability has the experience, and `opening_part` of today's."""
+        paying = np.arange(self.years)[:, None] < self._overhead_years
+        overhead = paying * self.cost(self.expenses.overhead, experience) / self.unit
         going_on = np.roll(flows.opening > 0, -1, axis=0)  # if so, rounding must leave it something
         columns = CohortYear(
             guarantee=self.guarantees,
-            exit_rate=_ratio(flows.leaving, flows.opening),
-            years_left=np.maximum(_ratio(flows.outstanding, flows.opening), 1),
+            exit_rate=ratio(flows.leaving, flows.opening),
+            years_left=np.maximum(ratio(flows.outstanding, flows.opening), 1),
             expenses=flows.expenses,
+            overhead=overhead * ratio(flows.opening, flows.opening.sum(axis=1, keepdims=True)),
             premiums=flows.premiums,
-            maturing=np.minimum(_ratio(flows.maturing, flows.closing), 1 - 1e-12 * going_on),
+            maturing=np.minimum(ratio(flows.maturing, flows.closing), 1 - 1e-12 * going_on),
             in_force=flows.opening > 0,
-            expense_scale=expenses,
-            lapse_scale=lapses,
-            leaving_at_once=at_once,
+            expense_scale=1 + (experience.expenses - 1) * part,
+            lapse_scale=1 + (experience.lapses - 1) * part,
+            leaving_at_once=experience.leaving_at_once * opening_part,
         )
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
-def _ratio(part: Array, whole: Array) -> Array:
+def ratio(part: Array, whole: Array) -> Array:
+    """A share, which is 0 where there is nothing."""
     return part / np.maximum(whole, 1e-300)
 
 
 def horizon(fund: Fund) -> int | None:
     """The years to a book's last maturity. One cohort matures when its scenarios end."""
-    return policies_of(fund, 0).years if fund.book else None
+    if not fund.book:
+        return None
+    policies = policies_of(fund, 0)
+    years = Horizon(policies.years)
+    years.material = policies.material_years  # so that a negligible policy changes no Sobol point
+    return years
 
 
 def policies_of(fund: Fund, years: int) -> Policies:
@@ -227,8 +244,9 @@ def policies_of(fund: Fund, years: int) -> Policies:
 @cached_per_run
 def _of_book(fund: Fund) -> Policies:
     assert fund.book is not None
-    kinds = fund.book.totals().fillna({"guarantee": fund.guarantee})
-    kinds = kinds.sort_values("guarantee", kind="stable", ignore_index=True)
+    kinds, kind, amounts = grouped(fund.book)
+    kinds = kinds.fillna({"guarantee": fund.guarantee}).sort_values("guarantee", kind="stable")
+    kind, kinds = np.argsort(kinds.index)[kind], kinds.reset_index(drop=True)
     rates = _exit_rates(fund, kinds)
     guarantees, cohort = np.unique(kinds["guarantee"], return_inverse=True)
     if len(guarantees) > MAX_COHORTS:
@@ -236,7 +254,6 @@ def _of_book(fund: Fund) -> Policies:
             f"fund.book: it has {len(guarantees):,} different guarantees, and the limit is "
             f"{MAX_COHORTS}. Round them, say to quarters of a point."
         )
-    amounts = kinds[["liability", "premium", "count"]].to_numpy().T
     if not (unit := float(amounts[0].sum())):
         raise InputError(
             "fund.book: no policy has a liability yet, and results are for each unit of it."
@@ -245,7 +262,7 @@ def _of_book(fund: Fund) -> Policies:
         unit,
         guarantees,
         Kinds(cohort, (kinds["term"] - kinds["duration"]).to_numpy(int), *rates),
-        np.arange(len(kinds)),
+        kind,
         amounts / unit,
         fund.expenses or Expenses(),
     )

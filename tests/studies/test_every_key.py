@@ -153,6 +153,7 @@ TRIALS = {
         "regime": ["solvency-ii-2027", "solvency-ii-2016"],
         "terminal_bonus_on_exit": [1],
         "per_policy": [0.01],
+        "overhead": [0.01],
     },
     **{"Expenses.share": [0.01], "DynamicLapse.threshold": [-0.05], "slope": [1], "most": [0.001]},
     **{"solvency_ratio": [2], "symmetric_adjustment": [0.05], "fall": [0.1], "premiums": [0.5]},

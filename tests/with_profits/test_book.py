@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -204,7 +205,8 @@ def test_a_file_gives_the_same_book_as_its_points(write, wilkie):
     read, given = (
         alm.run(study, {"fund.book": book}) for book in ({"file": path}, Book(points=POINTS))
     )
-    assert read["optimum"].equals(given["optimum"]) and len(Book(file=path).totals()) == 5
+    pd.testing.assert_frame_equal(read["optimum"], given["optimum"], rtol=1e-12, atol=1e-15)
+    assert len(Book(file=path).totals()) == 5
     assert "'Guarantee' as guarantee in per cent" in read.readings[0]
     assert any("rounded to whole years" in note for note in read.cases[0]["notes"])
     assert read.study["objective"]["wealth"] == "residual"

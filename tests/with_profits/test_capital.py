@@ -92,7 +92,8 @@ def test_a_one_year_fund_by_hand():
     basic = np.sqrt(market_risk**2 + expense**2 + 0.5 * market_risk * expense)
     operational = 0.04 * 100 + 0.04 * (100 - 1.2 * 50)
     assert basic[1] > basic[0]  # so bonuses absorb nothing
-    scr, margin = basic[0] + operational, 0.06 * (expense + operational) / 1.03
+    scr, margin = basic[0] + operational, 0.06 * (expense + 0.3 * expense) / 1.03
+    assert 0.3 * expense < operational < 0.3 * basic[0]  # the margin's cap binds, and the SCR's not
     expected = {"interest": interest, "equity": equity, "property": land, "spread": spread}
     expected |= {"market": market_risk, "expense": expense, "life": expense, "basic": basic}
     expected |= {"operational": operational, "scr": scr}
@@ -235,10 +236,13 @@ def test_gradients_match_finite_differences(dynamic):
     task = task_of(problem(fund, portfolio=portfolio))
     chosen = task.project(mix)
     assessment, x = task.appraiser.assessment(chosen.model), chosen.decisions
-    _, worst, runs = assessment.assess(x)
-    gradients = assessment.linearised(x, runs, worst).gradients
+    figures, worst, runs = assessment.assess(x)
+    gradients = assessment.linearised(x, runs, worst, figures).gradients
+    assert gradients.keys() == figures.keys()
     for step in 1e-7 * np.eye(len(x)):
-        ahead, behind = (assessment.linearised(x + d, runs, worst).values for d in (step, -step))
+        ahead, behind = (
+            assessment.linearised(x + d, runs, worst, figures).values for d in (step, -step)
+        )
         for name, gradient in gradients.items():
             slope = (ahead[name] - behind[name]) / 2e-7
             assert gradient @ step / 1e-7 == pytest.approx(slope, rel=1e-4, abs=1e-5), name

@@ -83,7 +83,10 @@ def with_and_without(seed, **keys):
     ]
     small = {"guarantee": random.choice([0.01, 0.02]), "term": 25, "liability": 10}
     keys |= {"lapse": 0.04, "dynamic_lapse": {}, "terminal_bonus_on_exit": 0.5}
-    keys |= {"opening": {"assets": 1.1e9, "equity": 7e7}, "expenses": {"share": 0.002}}
+    keys |= {
+        "opening": {"assets": 1.1e9, "equity": 7e7},
+        "expenses": {"share": 0.002, "overhead": 1e6},
+    }
     return [Fund(book={"points": book}, **keys) for book in (points, [*points, small])]
 
 
@@ -114,8 +117,9 @@ def test_a_negligible_policy_changes_no_figure(bonus, reserving, wealth):
     ],
 )
 def test_nor_any_of_the_balance_sheet(bonus, reserving):
-    keys = {"valuation": Valuation(count=200), "capital": Capital(regime="solvency-ii-2016")}
-    for seed in range(3):
+    for seed, sampling in enumerate(["random", "antithetic", "sobol"]):
+        valuation = Valuation(count=200, sampling=sampling)
+        keys = {"valuation": valuation, "capital": Capital(regime="solvency-ii-2016")}
         funds = with_and_without(seed, bonus=bonus, reserving=reserving)
         before, after = (Problem(x, MARKET, **keys).balance_sheet(MIX).figures for x in funds)
         assert_same({"solvency_ratio": before.pop("solvency_ratio")}, after, 1)

@@ -51,7 +51,14 @@ def _duration_applies(study: "FundStudy") -> bool:
 def _liability_applies(study: "FundStudy") -> bool:
     fund, opening = study.fund, study.fund.opening
     amounts = opening.assets, opening.equity, opening.reduced_share
-    return any((*amounts, fund.expenses and fund.expenses.per_policy, fund.book, study.is_valued))
+    return any(
+        (
+            *amounts,
+            fund.expenses and (fund.expenses.per_policy or fund.expenses.overhead),
+            fund.book,
+            study.is_valued,
+        )
+    )
 
 
 def _opening_bonus_applies(study: "FundStudy") -> bool:

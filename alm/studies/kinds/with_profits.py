@@ -204,6 +204,7 @@ class WithProfitsStudy(FundStudy):
             outcome.add("losses", sheet.losses())
             outcome.add("contributions", sheet.contributions())
             outcome.add("stresses", sheet.stresses())
+            outcome.add("stress_capital", sheet.stress_capital())
         outcome.notes += sheet.notes
 
     def _add_comparisons(self, outcome: Outcome, task: Task, result: Result, keep: Any) -> None:

@@ -182,7 +182,9 @@ class _Tracer:
         matching = market_bonus(
             self.loop.lane("tile", 1), self.calendar.cohorts[0].guarantee, exact
         )
-        own = own._replace(bonus=exact.where(own.bonus == own.bonus, own.bonus, matching))
+        own = own._replace(
+            bonus=exact.where(own.bonus == own.bonus, own.bonus, matching), guaranteed=own.liability
+        )
         state = State(Position(assets, equity, {0: own}), tuple(held))
         if not self.request.shocked:
             return state

@@ -25,7 +25,8 @@ from alm.with_profits.solving.local import Local, prices
 from alm.with_profits.solving.reduced import Reduced
 from alm.with_profits.solving.region import OutOfReachError
 from alm.with_profits.solving.search import Search
-from alm.with_profits.valuation.assessment import Assessment, Linearised, Revaluations
+from alm.with_profits.valuation.assessment import Assessment, Linearised
+from alm.with_profits.valuation.revaluations import Revaluations
 
 _SMOOTHING = 1e-7  # of the objective and the other limits. The shocked valuations are exact.
 _CORNERS = 1e-6  # the smoothing of the formula's own corners
@@ -33,6 +34,7 @@ _LEAD = 1e-6  # by what share of the SCR a shock must be the worst, so that roun
 _EDGE = 1e-4
 _PENALTY = 0.05  # in screening: the yearly return that a shortfall of 100 points counts as
 _STARTS, _MOST_CLIMBS, _ROUNDS = 2, 40, 4
+_WANTED = {"own_funds", "scr", "solvency_ratio", *(f"net_loss.{x}" for x in (*INTEREST, *LAPSE))}
 _SAME = 1e-4
 _APPROACH, _APPROACH_FROM, _SAME_APPROACH = 1024, 6000, 2e-3
 
@@ -113,7 +115,7 @@ class SolvencySearch:
         """Points over the region, with their returns, their ratios and their branches, all roughly."""
         search, region = self.search, self.search.region
         points = region.points(search.solver.points, self.fixed_mix)
-        needed = self.assessment.revaluations(points.mean(axis=0))
+        needed = self.assessment.shocks.revaluations(points.mean(axis=0))
         points = np.vstack([points, free])
         ratios, worst = self.assessment.rough(points, needed)
         return points, search.screened_returns(points), ratios, [*map(worst.at, range(len(points)))]
@@ -169,7 +171,7 @@ class SolvencySearch:
     def _approach(self, start: Array, branch: Worst) -> Array:
         """Climb with the capital on a sample, which is quick, and shows which starts share a summit."""
         x, inner, _ = self._without_capital(start)
-        runs = self.assessment.revaluations(start)
+        runs = self.assessment.shocks.revaluations(start)
         program = _Capital(self.assessment, runs, branch, start, _APPROACH).added_to(
             inner, self.level
         )
@@ -190,7 +192,7 @@ class SolvencySearch:
         x, inner, scale = self._without_capital(start)
         level, classes = self.level, None
         options = {"maxiter": self.search.solver.max_iterations, "ftol": 1e-8}
-        struck = self.assessment.revaluations(start)
+        struck = self.assessment.shocks.revaluations(start)
         for _ in range(_ROUNDS):
             classes = struck
             capital = _Capital(self.assessment, classes, branch, x[:-1])
@@ -199,7 +201,7 @@ class SolvencySearch:
             )
             self._iterations.append(solution.iterations)
             x, decisions = solution.x, region.tidy(solution.x[:-1])
-            struck, ratio = self.assessment.revaluations(decisions), self._ratio(decisions)
+            struck, ratio = self.assessment.shocks.revaluations(decisions), self._ratio(decisions)
             short = 0.0 if for_ratio else self.level - ratio
             if struck == classes and not TOLERANCE < short < 1e-3:
                 break
@@ -246,7 +248,7 @@ class _Capital:
         decisions = x[: len(self.start)]
         if self._seen is None or self._seen[0] != decisions.tobytes():
             found = self.assessment.linearised(
-                decisions, self.runs, self.branch, _CORNERS, self.most
+                decisions, self.runs, self.branch, _WANTED, _CORNERS, self.most
             )
             self._seen = decisions.tobytes(), found
         return self._seen[1]

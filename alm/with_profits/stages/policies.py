@@ -68,8 +68,26 @@ def expenses(terms: Terms, position: Position, calendar: Calendar) -> Value:
     return total(
         terms.expenses.share * known.expense_scale * position.cohorts[number].liability
         + known.expenses * position.cohorts[number].staying
+        + known.overhead
         for number, known in calendar.cohorts.items()
     )
+
+
+def without_bonuses(
+    terms: Terms, opening: Position, years: Mapping[int, Year], calendar: Calendar
+) -> tuple[dict[int, Value], Value]:
+    """Each cohort's guaranteed liability after a year, and the guaranteed benefits and expenses.
+
+    Policyholders keep their options: they leave just as they do with the bonuses (Article 83).
+    """
+    bare, left, paid = {}, {}, []
+    for number, known in calendar.cohorts.items():
+        own = opening.cohorts[number]
+        bare[number] = own._replace(liability=own.guaranteed + known.premiums * own.staying)
+        due = bare[number].liability * (1 + known.guarantee)
+        left[number] = due * (1 - years[number].exit_rate) * (1 - known.maturing)
+        paid.append(due - left[number])
+    return left, total(paid) + expenses(terms, opening._replace(cohorts=bare), calendar)
 
 
 def pay_out(position: Position, shares: Mapping[int, Value]) -> tuple[Position, Value]:

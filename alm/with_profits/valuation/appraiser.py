@@ -32,8 +32,8 @@ class Appraiser:
     @cached_property
     def market(self) -> ValuationScenarios:
         """The risk-neutral scenarios."""
-        own = stream_of(self.source, horizon(self.fund)).cut(None, 1)
-        return scenarios_for(self.valuation, self.source, self.fund, own.assets, own.steps)
+        own = stream_of(self.source, years := horizon(self.fund)).cut(None, 1)
+        return scenarios_for(self.valuation, self.source, self.fund, own.assets, years or own.steps)
 
     @cached_property
     def basis(self) -> CapitalBasis:

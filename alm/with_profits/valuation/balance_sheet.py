@@ -52,6 +52,10 @@ class BalanceSheet:
         """`stressed` as a table."""
         return pd.DataFrame({"stress": name} | columns(x) for name, x in self.stressed.items())
 
+    def stress_capital(self) -> pd.DataFrame:
+        """The capital for each risk after each stress."""
+        return self._table("stress_capital")
+
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
             raise InputError(f"There is no table {name!r}, because the problem has no capital.")
@@ -63,11 +67,10 @@ class BalanceSheet:
 
 def balance_sheet(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
     """Value a fund that keeps to this mix, with its capital if that is asked for."""
-    sheet = _valued(mix, appraiser)
     if appraiser.capital is None:
-        return sheet
+        return _valued(mix, appraiser)
     assessment = appraiser.assessment(mix.model)
-    assessed = assessment.assess(mix.decisions)
+    assessed, sheet = assessment.assess(mix.decisions), _valued(mix, appraiser)
     notes = tuple(cautions.of_capital(assessment, assessed, mix.decisions))
     tables = {
         "run_off": sheet.run_off(),
@@ -77,37 +80,54 @@ def balance_sheet(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
             assessment, assessed, mix.weights, mix.decisions
         ),
     }
+    stressed = {
+        name: assessment.after(stress, mix.decisions).assess(mix.decisions)
+        for name, stress in appraiser.capital.stresses.items()
+    }
+    tables["stress_capital"] = capital_tables.by_stress_and_risk(stressed)
     return BalanceSheet(
         sheet.figures | {name: assessed.figures[name] for name in capital_tables.HEADLINE},
         sheet.notes + notes,
-        capital_tables.after_stresses(assessment, mix.decisions),
+        {
+            name: {x: each.figures[x] for x in capital_tables.STRESSED}
+            for name, each in stressed.items()
+        },
         tables,
     )
 
 
 def _valued(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
+    from alm.with_profits.valuation.valuer import estimated_benefits
+
     market, valuer, opening = appraiser.market, appraiser.valuer(mix.model), mix.model.opening()
     unit, estimator = valuer.policies.unit, Estimator(market.stream.sampling)
     runs = valuer.runs(opening, [valuer.no_shock])
-    shareholders, outgo, yearly, intrinsic = valuer.simulate(runs, mix.decisions)
-    (flows,) = valuer.promised(runs)
-    guaranteed = market.guaranteed(flows).times(unit)
-    assets = Estimate(unit * opening.position.assets)
-    value = estimator.mean(unit * shareholders)
+    found, (flows,) = valuer.simulate(runs, mix.decisions), valuer.promised(runs)
+    assets, count = Estimate(unit * opening.position.assets), market.stream.count
+    value, guaranteed, bonuses = (estimator.mean(unit * x) for x in found.values[:3])
+    outgo = [estimator.mean_of_batches(unit * x, count) for x in found.outgo]
+    promised = [estimator.mean_of_batches(unit * x, count) for x in found.guaranteed_outgo]
+    if valuer.knows_guaranteed_flows:
+        guaranteed = market.guaranteed(flows).times(unit)
+        promised = list(map(Estimate, unit * (flows.at_start + flows.at_end)))
+    discretionary = estimated_benefits(assets - value, guaranteed, bonuses)
+    if discretionary.value != (assets - value - guaranteed).value:
+        guaranteed = assets - value - discretionary
     figures = {
         "assets": assets,
         "best_estimate": assets - value,
         "guaranteed_benefits": guaranteed,
-        "discretionary_benefits": assets - value - guaranteed,
-        "time_value": assets - value - Estimate(unit * intrinsic),
+        "discretionary_benefits": discretionary,
+        "time_value": assets - value - Estimate(unit * found.forward_outgo),
         "shareholder_value": value,
-        "leakage": estimator.mean(assets.value - unit * (shareholders + outgo)),
+        "leakage": estimator.mean(
+            assets.value - unit * (found.values.shareholders + found.values.outgo)
+        ),
     }
     rows = (
-        {"year": t + 1, "guaranteed_liability": unit * flows.liability[t]}
-        | {"guaranteed_outgo": unit * (flows.at_start[t] + flows.at_end[t])}
-        | columns({"outgo": estimator.mean_of_batches(unit * totals, len(outgo))})
-        for t, totals in enumerate(yearly)
+        {"year": t + 1, "guaranteed_liability": unit * liability}
+        | columns({"guaranteed_outgo": promised[t], "outgo": outgo[t]})
+        for t, liability in enumerate(flows.liability)
     )
     notes = tuple(cautions.of_figures(figures, market))
     if appraiser.valuation.scenarios is not None:

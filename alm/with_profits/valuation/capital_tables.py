@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 HEADLINE = ("risk_margin", "own_funds", "scr", "mcr", "solvency_ratio")
 POLICIES = "(the policies)"
-_STRESSED = ("assets", "best_estimate", *HEADLINE)
+STRESSED = ("assets", "best_estimate", *HEADLINE)
 _SIDES = ("gross", "net")
 
 
@@ -33,8 +33,17 @@ def by_risk(assessed: "Assessed") -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def by_stress_and_risk(stressed: Mapping[str, "Assessed"]) -> pd.DataFrame:
+    """`by_risk` after each of the user's stresses."""
+    return pd.DataFrame(
+        {"stress": name} | row
+        for name, x in stressed.items()
+        for row in by_risk(x).to_dict("records")
+    )
+
+
 def by_shock(assessed: "Assessed") -> pd.DataFrame:
-    """The loss under each shock. A life shock that costs no class anything has 0."""
+    """The loss under each shock. A life shock that strikes no policy has 0."""
     figures, nothing = assessed.figures, Estimate(0.0)
     names = [
         *(x for x in (*INTEREST, *EQUITY, *MARKET[2:]) if x in assessed.revaluations.shocks),
@@ -104,12 +113,3 @@ def contributions(
         | columns({side: table[side][row] for side in _SIDES})
         for row, name in enumerate((*weights, POLICIES))
     )
-
-
-def after_stresses(assessment: "Assessment", decisions: Array) -> dict[str, dict[str, Estimate]]:
-    """The main figures after each of the user's stresses."""
-    found = {}
-    for name, stress in assessment.keys.stresses.items():
-        figures = assessment.after(stress, decisions).assess(decisions).figures
-        found[name] = {column: figures[column] for column in _STRESSED}
-    return found

@@ -117,16 +117,15 @@ def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array)
             "net-above-gross",
             "capital",
             f"The net basic SCR is {net / gross - 1:.0%} above the gross one, because the shocks "
-            "raise the time value of the guarantees, which the gross figure holds fixed. The SCR "
+            "raise the discretionary benefits, which the gross figure holds fixed. The SCR "
             "counts only the gross one, and so understates the loss.",
         )
     elif figures["net.interest"].value > figures["gross.interest"].value + 0.05 * net:
         yield remark(
             "net-interest-above-gross",
             "capital",
-            "Interest capital is higher net than gross. The gross figure misses the rise in time "
-            "value, and its guaranteed benefits are shortened by any dynamic lapses that no bonus "
-            "would bring. The net figure is that of the full revaluation.",
+            "Interest capital is higher net than gross, because that shock raises the "
+            "discretionary benefits, which the gross figure holds fixed.",
         )
     if figures["own_funds"].value < figures["mcr"].value:
         yield warning("below-mcr", "capital", "Own funds are below the MCR.")

@@ -11,6 +11,7 @@ from alm.scenarios.hull_white import HullWhite, curves_along
 from alm.spec import Array
 from alm.with_profits.accounts import State
 from alm.with_profits.projection import Projection
+from alm.with_profits.run_off import horizon
 
 
 class Start(NamedTuple):
@@ -34,7 +35,8 @@ class Shock(NamedTuple):
 
 def start_along(mix: Projection, source: HullWhite, year: int) -> Start:
     """The fund after some years of each of its scenarios, which `source` drew."""
-    return Start(year, mix.after(year), curves_along(source, mix.model.scenarios.steps, year))
+    years = horizon(mix.model.fund) or mix.model.scenarios.steps
+    return Start(year, mix.after(year), curves_along(source, years, year))
 
 
 def curve_factors(old: ZeroRates, new: ZeroRates, years: int, benchmark: float | None) -> Array:

@@ -8,63 +8,73 @@ from typing import NamedTuple
 import numpy as np
 
 from alm import machine
-from alm.arithmetic import Ops, Value
+from alm.arithmetic import Value, with_slopes
 from alm.errors import SolverError
-from alm.estimates import BATCHES, batch_totals
+from alm.estimates import BATCHES, Estimate, Estimator, batch_totals, combined
 from alm.progress import track
 from alm.scenarios.set import paths_of
 from alm.spec import Array
 from alm.with_profits.accounts import Calendar, State
+from alm.with_profits.equations import Values
 from alm.with_profits.kernel import layout
 from alm.with_profits.kernel.layout import LANES, Request, Runs
 from alm.with_profits.kernel.running import Kernel, Sums
 from alm.with_profits.projection import Model
-from alm.with_profits.rules import BonusRule, Year
 from alm.with_profits.run_off import Policies
+from alm.with_profits.valuation.adverse import Slopes
 from alm.with_profits.valuation.scenarios import Promised, ValuationScenarios
 from alm.with_profits.valuation.start import Shock
 
+PARTS = ("shareholders", "guaranteed", "bonuses")
+"""The `Values` that the standard formula needs."""
+
 _IN_FULL = Request(
-    ("shareholders", "outgo"),
-    yearly=("pv_outgo", "pv_premiums", "position.liability", "cash"),
+    Values._fields,
+    yearly=("net_outgo", "pv_guaranteed", "pv_premiums", "position.guaranteed", "cash"),
     shocked=True,
 )
-_SHOCKED = Request(("shareholders",), shocked=True)
+_IN_POLICIES = Request(PARTS[:1], PARTS[:1], Slopes._fields, shocked=True)
 
 
-class _NoBonus(BonusRule):
-    def regular_bonus(self, year: Year, ops: Ops) -> Value:
-        return 0.0
+def discretionary_benefits(best_estimate: Value, guaranteed: Value, bonuses: Value) -> Value:
+    """The best estimate less the guaranteed benefits.
 
-    def exit_bonus(self, year: Year, bonus: Value) -> Value:
-        return 0.0
+    The value of the `bonuses` is the same thing, measured directly and with more noise. It bounds the
+    difference, so that noise gives no discretionary benefits to a fund that shares no profits.
+    """
+    return np.maximum(np.minimum(best_estimate - guaranteed, 2 * bonuses), 0)
+
+
+def estimated_benefits(*inputs: Estimate) -> Estimate:
+    """`discretionary_benefits`, with its standard error."""
+    _, values, slopes = with_slopes(
+        lambda *x: {"": discretionary_benefits(*x)[0]}, *(np.array([[x.value]]) for x in inputs)
+    )
+    return combined(values[:, 0], slopes[..., 0], inputs)[0]
 
 
 class Revalued(NamedTuple):
-    """The value to shareholders in each run, for each unit of opening liability."""
+    """The `PARTS` of some runs, for each unit of opening liability."""
 
+    means: Array
+    """(parts, runs)."""
     totals: Array
-    """Summed over the scenarios of each batch, (runs, batches)."""
-    scenarios: int
+    """Summed over the scenarios of each batch, (parts, runs, batches)."""
     gradients: Array
-    """Those of the means, (runs, decisions), if they were asked for."""
-
-    @property
-    def means(self) -> Array:
-        """The mean over the scenarios."""
-        return np.asarray(self.totals.sum(axis=-1) / self.scenarios)
+    """Those of one part's means, (runs, decisions), if they were asked for."""
+    promised: Sequence[Promised]
 
 
 class Simulated(NamedTuple):
     """One valuation in detail."""
 
-    shareholders: Array
+    values: Values
     """By scenario."""
     outgo: Array
-    yearly_outgo: Array
-    """Summed over the scenarios of each batch, (years, batches)."""
+    """The net outgo, summed over the scenarios of each batch, (years, batches)."""
+    guaranteed_outgo: Array
     forward_outgo: float
-    """On the path of forward rates."""
+    """The whole net outgo on the path of forward rates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,56 +112,79 @@ class Valuer:
         rows = layout.calendar_rows(calendars, parts[0])
         return Runs(openings, rows, parts[1], parts[2], np.empty((0, 0)), index.reshape(-1, 5))
 
+    @property
+    def knows_guaranteed_flows(self) -> bool:
+        """Whether they are the same in every scenario, so that the curve alone values them."""
+        return self.model.fund.dynamic_lapse is None
+
     def revalue(
-        self, runs: Runs, decisions: Array, gradient: bool = False, most: int | None = None
+        self,
+        runs: Runs,
+        promised: Sequence[Promised],
+        decisions: Array,
+        gradient_of: str | None = None,
+        most: int | None = None,
     ) -> Revalued:
         """Each run with each row of decisions, on all the scenarios or the first `most`."""
-        request = _SHOCKED._replace(blended=("shareholders",) if gradient else ())
-        tiles, stream = self.scenarios.tiles, self.scenarios.stream
-        if most is not None:
-            tiles = tiles[: -(-most // LANES)]
-        slots = 1 if gradient or most or stream.sampling == "sobol" else 2 * BATCHES // LANES
-        sums = self._kernel.run(request, tiles, _with_decisions(runs, decisions), slots)
-        if not np.isfinite(sums.figures).all():
-            raise SolverError("The accounts are not finite in some shocked valuation.")
-        count = min(stream.count, len(tiles) * LANES)
-        totals = batch_totals(sums.figures[:, 0], stream.sampling)
-        return Revalued(totals, count, sums.slopes[:, :-1] / count)
+        request = Request(PARTS, (gradient_of,) if gradient_of else (), shocked=True)
+        sampling, by_batch = self.scenarios.stream.sampling, not (gradient_of or most)
+        slots = 2 * BATCHES // LANES if by_batch and sampling != "sobol" else 1
+        sums, count = self._run(request, runs, decisions, most, slots)
+        means = sums.figures.sum(axis=-1).T / count
+        if self.knows_guaranteed_flows:
+            means[1] = np.resize([flows.value for flows in promised], means.shape[1])
+        totals = batch_totals(sums.figures.swapaxes(0, 1), sampling) if by_batch else np.empty(0)
+        return Revalued(means, totals, sums.slopes[:, :-1] / count, promised)
+
+    def estimate(self, found: Revalued, part: str, run: int) -> Estimate:
+        """One of the means, with its standard error."""
+        if part == "guaranteed" and self.knows_guaranteed_flows:
+            return self.scenarios.guaranteed(found.promised[run])
+        stream = self.scenarios.stream
+        return Estimator(stream.sampling).mean_of_batches(
+            found.totals[PARTS.index(part), run], stream.count
+        )
+
+    def slopes_in_policies(self, runs: Runs, decisions: Array, most: int) -> list[Slopes]:
+        """For each run, on the first `most` scenarios."""
+        sums, count = self._run(_IN_POLICIES, runs, decisions, most, 1)
+        shape = self.policies.years, -1, len(Slopes._fields)
+        return [
+            Slopes(*np.moveaxis(x.reshape(shape), -1, 0)) for x in sums.yearly.sum(axis=-1) / count
+        ]
 
     def simulate(self, runs: Runs, decisions: Array) -> Simulated:
         """One run, on blocks of scenarios as they are drawn."""
         stream, runs = self.scenarios.stream, _with_decisions(runs, decisions)
         machine.require_memory(100 * stream.count, f"valuation.count: {stream.count:,} scenarios")
-        forward = self._on_forward_path(self._kernel, runs).figures[0, 1, 0]
+        forward = self._on_forward_path(runs).figures[0, -1, 0]
 
         def run(index: int) -> tuple[Array, Array]:
             tiles = self.scenarios.block(index)
-            (figures,), _, (yearly,) = self._kernel.run_here(_IN_FULL, tiles, runs, len(tiles))
-            so_far = np.vstack([(yearly[:, 0] - yearly[:, 1])[:-1], figures[1]])
-            return figures, batch_totals(so_far, stream.sampling)
+            (values,), _, (yearly,) = self._kernel.run_here(_IN_FULL, tiles, runs, len(tiles))
+            so_far, final = batch_totals(yearly[:, :3], stream.sampling), Values(*values)
+            so_far[:, 1] -= so_far[:, 2]
+            so_far[-1, :2] = batch_totals(
+                np.array([final.outgo, final.guaranteed]), stream.sampling
+            )
+            return values, so_far
 
         blocks = list(track(machine.threaded(run, range(stream.blocks)), "Valuing", stream.blocks))
-        shareholders, outgo = np.hstack([figures for figures, _ in blocks])[:, : stream.count]
-        if not (finite := np.isfinite(shareholders + outgo)).all():
+        values = np.hstack([each for each, _ in blocks])[:, : stream.count]
+        if not (finite := np.isfinite(values).all(axis=0)).all():
             raise SolverError(
                 f"The accounts are not finite in valuation scenario {finite.argmin() + 1}."
             )
         yearly = np.diff(sum(totals for _, totals in blocks), axis=0, prepend=0)
-        return Simulated(shareholders, outgo, yearly, float(forward))
+        return Simulated(Values(*values), yearly[:, 0], yearly[:, 1], float(forward))
 
     def promised(self, runs: Runs) -> list[Promised]:
-        """The guaranteed flows in each run."""
-        equations = self._kernel.equations
-        bare = equations.replace(
-            terms=equations.terms.replace(bonus=_NoBonus(), reserving="solvency"),
-            objective=equations.objective.replace(wealth="surplus"),
-        )
-        calendars = runs.calendars.copy()
+        """Each run's guaranteed flows on the path of forward rates, where all mixes earn alike."""
+        calendars, equations = runs.calendars.copy(), self.model.equations
         calendars[..., Calendar._fields.index("trading_cost")] = 0
         any_mix = np.full(equations.decisions, 1 / equations.assets)
-        runs = _with_decisions(runs._replace(calendars=calendars), any_mix)
-        yearly = self._on_forward_path(Kernel(bare, self.policies), runs).yearly[..., 0]
-        outgo, premiums, liability, cash = np.moveaxis(yearly, -1, 0)
+        sums = self._on_forward_path(_with_decisions(runs._replace(calendars=calendars), any_mix))
+        _, outgo, premiums, liability, cash = np.moveaxis(sums.yearly[..., 0], -1, 0)
         at_start, at_end = -np.diff(premiums, prepend=0), np.diff(outgo, prepend=0)
         at_end[:, -1] += liability[:, -1] / cash[:, -1]
         liability[:, -1] = 0
@@ -161,8 +194,22 @@ class Valuer:
     def _kernel(self) -> Kernel:
         return Kernel(self.model.equations.replace(valuing=True), self.policies)
 
-    def _on_forward_path(self, kernel: Kernel, runs: Runs) -> Sums:
-        return kernel.run(_IN_FULL, layout.tiles(paths_of(self.scenarios.forward)), runs)
+    @cached_property
+    def _forward_tile(self) -> Array:
+        return layout.tiles(paths_of(self.scenarios.forward))
+
+    def _on_forward_path(self, runs: Runs) -> Sums:
+        return self._kernel.run(_IN_FULL, self._forward_tile, runs)
+
+    def _run(
+        self, request: Request, runs: Runs, decisions: Array, most: int | None, slots: int
+    ) -> tuple[Sums, int]:
+        """The sums, and over how many scenarios."""
+        tiles = self.scenarios.tiles[: most and -(-most // LANES)]
+        sums = self._kernel.run(request, tiles, _with_decisions(runs, decisions), slots)
+        if not np.isfinite(sums.figures).all():
+            raise SolverError("The accounts are not finite in some shocked valuation.")
+        return sums, min(self.scenarios.stream.count, len(tiles) * LANES)
 
 
 def _with_decisions(runs: Runs, decisions: Array) -> Runs:

@@ -19,13 +19,13 @@ BALANCE_SHEET = Table(
             "guaranteed_benefits",
             "Guaranteed benefits",
             TODAY,
-            "Benefits and expenses less premiums with no more bonus at all, on today's curve.",
+            "Benefits and expenses less premiums, without future bonuses but with policyholders' options.",
         ),
         Figure(
             "discretionary_benefits",
             "Discretionary benefits",
             TODAY,
-            "The rest of the best estimate: future bonuses, the time value and trading costs.",
+            "The rest of the best estimate: future bonuses, and any trading costs.",
         ),
         Figure(
             "time_value",

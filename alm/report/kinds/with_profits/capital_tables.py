@@ -35,6 +35,14 @@ def tables(sheet: Table, optimum: Table) -> tuple[Table, ...]:
         "A risk or a module. The adjustment for cuts in bonuses, operational risk and the SCR have "
         "one figure, which both columns show."
     )
+    by_risk = (
+        Figure("risk", "Risk", TEXT, risk, labels_row=True),
+        *_sides(
+            "The capital if discretionary benefits kept their value.",
+            "The capital once the bonus rules have reacted.",
+        ),
+    )
+    stress = Figure("stress", "Stress", TEXT, "Its name in `capital.stresses`.", labels_row=True)
     step = "What is changed, on top of the steps before. Until the last, the base's mix is kept."
     return (
         Table(
@@ -61,13 +69,7 @@ def tables(sheet: Table, optimum: Table) -> tuple[Table, ...]:
         Table(
             "capital",
             "Capital, risk by risk",
-            (
-                Figure("risk", "Risk", TEXT, risk, labels_row=True),
-                *_sides(
-                    "The capital if discretionary benefits kept their value.",
-                    "The capital once the bonus rules have reacted.",
-                ),
-            ),
+            by_risk,
             focused=True,
         ),
         Table(
@@ -78,11 +80,11 @@ def tables(sheet: Table, optimum: Table) -> tuple[Table, ...]:
                     "shock",
                     "Shock",
                     TEXT,
-                    "A life shock that costs no class anything shows 0.",
+                    "A life shock that strikes no policy shows 0.",
                     labels_row=True,
                 ),
                 *_sides(
-                    "The fall in the assets, less that in the guaranteed benefits.",
+                    "The loss if discretionary benefits kept their value.",
                     "The fall in the value to shareholders. A gain is negative.",
                 ),
             ),
@@ -102,15 +104,20 @@ def tables(sheet: Table, optimum: Table) -> tuple[Table, ...]:
             "stresses",
             "After each stress",
             (
-                Figure(
-                    "stress", "Stress", TEXT, "Its name in `capital.stresses`.", labels_row=True
-                ),
+                stress,
                 shared["assets"],
                 shared["best_estimate"],
                 *HEADLINE,
             ),
             main=("own_funds", "scr", "solvency_ratio"),
             main_errors=("own_funds", "scr", "solvency_ratio"),
+            focused=True,
+        ),
+        Table(
+            "stress_capital",
+            "Capital after each stress, risk by risk",
+            (stress, *by_risk),
+            bulky=True,
             focused=True,
         ),
         Table(
