@@ -105,7 +105,7 @@ class Continuation:
             return False
         return bool(attempt.objective - objective > _BEATEN * self.scales(attempt.point)[-1])
 
-    def climb(self, start: Array) -> Attempt:
+    def solve_from(self, start: Array) -> Attempt:
         """The best stage that converged within the constraints; or failing that, the nearest."""
         found = self._sharpened(start, _FINE)
         if not self._sound(found) or self.beats(start, self._best(found)):
@@ -232,7 +232,7 @@ class Continuation:
     ) -> ipopt.Solution:
         """Run Ipopt in a box around `x`, and in ever larger ones while it ends at a side.
 
-        Left free, it takes long steps across the corners, and wanders off the hill that it is on.
+        Left free, it takes long steps across the corners, and wanders away from the nearest optimum.
         """
         radius = np.full(len(x), np.inf)
         radius[: self._model.decisions] = reach

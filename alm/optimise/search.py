@@ -43,7 +43,7 @@ def onto_bounds(points: Array, lower: Array, upper: Array, total: float = 1.0) -
 def peaks(points: Array, ranking: np.ndarray, most: int) -> list[int]:
     """The best points that are also better than their nearest neighbours, best first.
 
-    Each stands for a hill of its own, so that refining them finds distinct optima
+    Each stands for a basin of attraction, so that refining them finds distinct optima
     (Törn and Viitanen's topographical search). `ranking` lists the points from best to worst.
     """
     ordered = points[ranking]
@@ -69,7 +69,7 @@ def evolve(
     """The best point after some rounds of differential evolution.
 
     Each kink in a scenario puts a ripple on the objective, and a solver that follows slopes stops
-    on the first one that it climbs. This sorts the ripples out by value alone.
+    on the first one that it meets. This sorts the ripples out by value alone.
     """
     random, kept = np.random.default_rng(0), max(brood // 4, 4)
     for remaining in range(rounds, -1, -1):
@@ -85,7 +85,7 @@ def evolve(
 def ridge_tops(
     centre: Array, ends: Array, score: Callable[[Array], Array], steps: int = 16
 ) -> tuple[Array, Array]:
-    """The other summits on the straight ways from `centre` to each of `ends`, and their scores.
+    """The other peaks on the straight ways from `centre` to each of `ends`, and their scores.
 
     Rival optima often lie on one narrow ridge, such as the same mix diluted with cash, which
     scattered points miss.

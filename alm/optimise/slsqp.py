@@ -11,7 +11,7 @@ from alm import machine
 from alm.optimise.ipopt import Program, Solution
 from alm.spec import Array
 
-_ACTIVE = 1e-6
+_ACTIVE = 1e-4
 _OUT_OF_ITERATIONS = 9  # SLSQP's status
 
 

@@ -26,7 +26,7 @@ from alm.with_profits.run_off import Policies, policies_of
 from alm.with_profits.stages.assets import COEFFICIENTS
 
 SAMPLE = 4096
-"""So many scenarios are enough to tell one hill of the objective from another."""
+"""So many scenarios are enough to tell one peak of the objective from another."""
 
 
 class Ending(NamedTuple):

@@ -57,7 +57,7 @@ class Answer:
     unlimited: "Answer | None" = None
     """The best mix without the limit on the solvency ratio, if that binds."""
     stopped_short: bool = False
-    """Whether the climb under that limit ran out of iterations."""
+    """Whether the local solve under that limit ran out of iterations."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)

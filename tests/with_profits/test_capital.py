@@ -17,6 +17,7 @@ from alm.with_profits import (
     Valuation,
 )
 from alm.with_profits.solving.problem import task_of
+from alm.with_profits.solving.search import Search
 from benchmarks import plain_capital
 
 ASSETS = {
@@ -274,13 +275,28 @@ def test_no_allowed_point_of_a_grid_or_near_the_optimum_beats_it(grid, level):
         )
 
 
-def test_approaching_on_a_sample_leads_to_the_same_optimum(monkeypatch):
-    direct = problem(ratio=1.5).solve()
-    monkeypatch.setattr("alm.with_profits.solving.solvency._APPROACH_FROM", 0)
-    monkeypatch.setattr("alm.with_profits.solving.solvency._APPROACH", 256)
-    approached = problem(ratio=1.5).solve()
-    assert approached.iterations != direct.iterations
-    assert approached.ce_annual.value == pytest.approx(direct.ce_annual.value, abs=1e-6)
+@pytest.mark.parametrize("level", [1.5, 4.0])
+def test_exploring_on_a_sample_leads_to_the_same_optimum(monkeypatch, level):
+    def solve(sample):
+        monkeypatch.setattr("alm.with_profits.valuation.valuer.SAMPLE", sample)
+        return problem(ratio=level).solve()
+
+    direct, explored = solve(256), solve(64)
+    assert explored.iterations != direct.iterations
+    assert explored.ce_annual.value == pytest.approx(direct.ce_annual.value, abs=1e-6)
+
+
+def test_the_points_of_a_frontier_share_work_but_not_answers(monkeypatch):
+    def frontier(*levels):
+        results = alm.run(STUDY | {"sweep": {"limits.solvency_ratio": levels}}, workers=1)
+        return results["optimum"].set_index("limits.solvency_ratio").sort_index()
+
+    searches, optimum = [], Search.optimum
+    monkeypatch.setattr(Search, "optimum", lambda self: searches.append(1) or optimum(self))
+    rising = frontier(1.5, 2.0)
+    assert len(searches) == 1
+    assert rising.equals(frontier(2.0, 1.5))
+    assert rising["solvency_ratio"].tolist() == pytest.approx([1.5, 2.0], abs=1e-5)
 
 
 def test_shadow_prices_match_a_second_solve():

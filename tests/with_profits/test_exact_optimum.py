@@ -189,15 +189,15 @@ def test_the_polish_crosses_ripples_along_a_group_cap():
     assert best.ce_annual.value == pytest.approx(0.0466484, abs=1e-6)  # the full program's answer
 
 
-def test_on_few_scenarios_a_start_beside_the_ridge_is_climbed():
-    """The way from each start to a summit that is 4e-5 lower, with 2% in cash, is uphill."""
+def test_on_few_scenarios_a_start_beside_the_ridge_is_not_skipped():
+    """The way from each start to an optimum that is 4e-5 lower, with 2% in cash, only rises."""
     risky = {"assets": ["shares", "property"], "max": 0.5092824058303138}
     fund, scenarios = Fund(guarantee=0.045, bonus="italian"), Wilkie(count=56, years=13, seed=242)
     best = Problem(fund, scenarios, limits=Limits(groups={"risky": risky})).solve()
     assert best.ce_annual.value == pytest.approx(0.018114, abs=1e-6)  # the full program's answer
 
 
-def test_a_limit_is_priced_on_the_summit_that_the_polish_moves_to(monkeypatch):
+def test_a_limit_is_priced_at_the_optimum_that_the_polish_moves_to(monkeypatch):
     case = Case("working-party", "underperformance", 5, 20, "injection_cvar", 13)
     best, rough = case.problem().solve(), case.problem()
     level, slopes = case.level, []

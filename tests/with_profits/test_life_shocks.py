@@ -114,9 +114,7 @@ def test_each_policy_s_gain_is_that_of_shocking_a_little_of_it():
     mix = task.project(MIX)
     assessment = task.appraiser.assessment(mix.model)
     valuer, opening = assessment.valuer, mix.model.opening()
-    (slopes,) = valuer.slopes_in_policies(
-        valuer.runs(opening, [valuer.no_shock]), mix.decisions, 256
-    )
+    (slopes,) = valuer.slopes_in_policies(valuer.runs(opening, [valuer.no_shock]), mix.decisions)
     shocks = life_shocks(assessment.rules.life)
     del shocks["expense"]
     for name, gains in policy_gains(valuer.policies, slopes, shocks).items():

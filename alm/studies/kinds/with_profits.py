@@ -94,7 +94,7 @@ class WithProfitsStudy(FundStudy):
         return seconds_by_key(self)
 
     def run(self, keep: Any = None, brief: bool = False) -> Outcome:
-        task, samples = self.task(), None
+        task, samples = _frontier().task(self), None
         if self._validation:
             replications = self._validation.replications if self.validation and not brief else 0
             samples = draw_samples(self._validation, task, replications)
@@ -319,6 +319,29 @@ def _beside(name: str, mix: Result, own: Result, sheet: Figures | None) -> dict[
         if ratios := [row["solvency_ratio"] for stress, row in sheet.items() if stress]:
             figures["lowest_stressed_ratio"] = min(ratios, key=lambda ratio: ratio.value)
     return {"mix": name} | columns(figures) | weight_columns(mix.weights)
+
+
+class _Frontier:
+    """Hands a case the work of the one before, if they differ only in their limit on the ratio."""
+
+    _last: tuple[WithProfitsStudy, Task] | None = None
+
+    def task(self, study: WithProfitsStudy) -> Task:
+        if (ratio := study.limits.solvency_ratio) is None:
+            return study.task()
+        rest = study.model_copy(update={"limits": study.limits.replace(solvency_ratio=None)})
+        last = self._last
+        task = last[1].limited_to(ratio) if last and last[0] == rest else study.task()
+        self._last = rest, task
+        return task
+
+    def __getstate__(self) -> None:
+        """Each worker keeps its own."""
+
+
+@cached_per_run
+def _frontier() -> _Frontier:
+    return _Frontier()
 
 
 @cached_per_run

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,19 +36,25 @@ class Kernel:
 
     equations: Equations
     policies: Policies
-    _compiled: dict[Request, Compiled] = field(default_factory=dict, init=False)
+    _loops: dict[Request, tuple[Any, list[int]]] = field(default_factory=dict, init=False)
 
     def compiled(self, request: Request) -> Compiled:
         """The loop for a request."""
-        if request not in self._compiled:
-            exits = request.shocked or bool(self.policies.expected.leaving.any())
-            found = trace.kernel(compile_loop, self.equations, LANES, [request, exits])
-            self._compiled[request] = found
-        return self._compiled[request]
+        exits = request.shocked or bool(self.policies.expected.leaving.any())
+        found: Compiled = trace.kernel(compile_loop, self.equations, LANES, [request, exits])
+        return found
+
+    def _loop(self, request: Request) -> tuple[Any, list[int]]:
+        """That loop, and the room that it needs for a state, for its slopes and for scratch."""
+        if request not in self._loops:
+            (kernel, places), cohorts = self.compiled(request), len(self.policies.guarantees)
+            rows = (rows_needed(places.get(x, ()), cohorts) for x in ("new", "earlier", "scratch"))
+            self._loops[request] = kernel, [LANES * x for x in rows]
+        return self._loops[request]
 
     def run(self, request: Request, tiles: Array, runs: Runs, slots: int = 1) -> Sums:
         """Every run on every tile. How the work is cut up owes nothing to the number of threads."""
-        self.compiled(request)
+        self._loop(request)
         count, years = len(runs.rows), runs.calendars.shape[1]
         work = len(tiles) * LANES * count * years * len(self.policies.guarantees)
         pieces = min(max(work * (3 if request.blended else 1) // _LEAST_PIECE, 1), _PIECES)
@@ -65,26 +71,18 @@ class Kernel:
 
     def run_here(self, request: Request, tiles: Array, runs: Runs, slots: int) -> Sums:
         """The same on this thread."""
-        kernel, places = self.compiled(request)
-        count, years, cohorts = (
-            len(runs.rows),
-            runs.calendars.shape[1],
-            len(self.policies.guarantees),
-        )
-
-        def rows(array: str) -> int:
-            return rows_needed(places.get(array, ()), cohorts)
-
+        kernel, (state, slopes, spare) = self._loop(request)
+        count, years = len(runs.rows), runs.calendars.shape[1]
         figures, reverse = len(request.figures), bool(request.blended)
-        yearly_rows = len(request.yearly) + cohorts * len(request.in_policies)
+        yearly_rows = len(request.yearly) + len(self.policies.guarantees) * len(request.in_policies)
         sums = trace.aligned(
             count, slots, figures + reverse * (self.equations.decisions + 1), LANES
         )
         yearly = trace.aligned(count, slots, years, yearly_rows, LANES)
         sums[:] = yearly[:] = 0
-        tape = trace.aligned(years + 1 if reverse else 2, rows("new") * LANES)
-        adjoints = trace.aligned(2, rows("earlier") * LANES)
-        scratch = trace.aligned(rows("scratch") * LANES)
+        tape = trace.aligned(years + 1 if reverse else 2, state)
+        adjoints = trace.aligned(2, slopes)
+        scratch = trace.aligned(spare)
         kernel(tiles, *runs, self._parameters, tape, adjoints, scratch, sums, yearly)
         return Sums(
             sums[:, :, :figures].swapaxes(1, 2).reshape(count, figures, -1),

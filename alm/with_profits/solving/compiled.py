@@ -8,10 +8,10 @@ import numpy as np
 from alm.optimise import ipopt
 from alm.spec import Array
 from alm.with_profits.projection import Model
-from alm.with_profits.solving.local import Local, Run, meet_limits, prices
+from alm.with_profits.solving.local import Local, Run, meet_limits
 from alm.with_profits.solving.means import Means
 from alm.with_profits.solving.polish import Polish
-from alm.with_profits.solving.reduced import Reduced
+from alm.with_profits.solving.reduced import ReducedProgram
 from alm.with_profits.solving.region import Region
 
 # Starts are near an optimum already, so the barrier must not push them away. The linear systems
@@ -54,15 +54,15 @@ def refine(
     risks: Mapping[str, float],
     start: Array,
 ) -> Local:
-    """Climb from `start` to a local optimum of the exact equations."""
-    climb = partial(_climb, means, model, region, max_iterations, risks)
-    local = climb(start)
+    """Solve from `start` to a local optimum of the exact equations."""
+    solve = partial(_solve_smoothed, means, model, region, max_iterations, risks)
+    local = solve(start)
     if not local.solution.converged:
         return local
     for decisions in Polish(means, model, region, risks, local).improvements():
         if not (risks or region.limits) or _near(decisions, local):
             return local._replace(decisions=decisions)
-        again = climb(decisions)  # on another summit, the limits have other prices
+        again = solve(decisions)  # at another optimum, the limits have other prices
         local = local._replace(iterations=local.iterations + again.iterations)
         if again.solution.converged and _near(decisions, again):
             return again._replace(decisions=decisions, iterations=local.iterations)
@@ -73,7 +73,7 @@ def _near(decisions: Array, local: Local) -> bool:
     return bool(abs(decisions - local.decisions).max() < _SAME_PRICES)
 
 
-def _climb(
+def _solve_smoothed(
     means: Means,
     model: Model,
     region: Region,
@@ -89,7 +89,7 @@ def _climb(
 
     def run(levels: Mapping[str, float]) -> Run:
         nonlocal x, iterations
-        reduced = Reduced(means, region, levels, scale)
+        reduced = ReducedProgram(means, region, levels, scale)
         on_a_saddle = region.dynamic and not iterations
         for options in (quasi_newton, newton) if on_a_saddle else (newton, quasi_newton):
             solution = ipopt.solve(reduced.program(), x, options)
@@ -101,7 +101,5 @@ def _climb(
         )
 
     solution, decisions, _ = meet_limits(run, run(risks), model, risks)
-    names = [name for name, *_ in region.rows()] + [f"limits.{name}" for name in risks]
-    bounds = np.column_stack([solution.lower_multipliers, solution.upper_multipliers])
-    found = prices(region, zip(names, solution.multipliers, strict=True), bounds)
-    return Local(decisions, solution, iterations, found, scale)
+    prices = ReducedProgram(means, region, risks, scale).prices(solution)
+    return Local(decisions, solution, iterations, prices, scale)

@@ -19,7 +19,7 @@ from alm.with_profits.solving.region import Region, conflict
 from alm.with_profits.solving.starts import FEW_SCENARIOS, screened_starts
 
 _PENALTY = 1e4  # for passing a constraint, where it and the objective both have slopes near one
-_APPROACHES = 4  # from so many hills the constraints are approached before they are given up
+_APPROACHES = 4  # from so many peaks the constraints are approached before they are given up
 
 ADVICE = (
     'Try more solver.starts or solver.points, or solver.method = "compiled". Write constraints '
@@ -29,7 +29,7 @@ ADVICE = (
 
 @dataclass(frozen=True, eq=False)
 class FullSearch:
-    """Screens the decisions with the model's own objective and constraints, and climbs the best."""
+    """Screens the decisions with the model's own objective and constraints, and solves from the best."""
 
     model: Reduced
     region: Region
@@ -72,14 +72,14 @@ class FullSearch:
             if low > high:
                 raise InfeasibleError(f"No value of model.{variable.name} is within its bounds.")
         local, screened = self.local, self._starts(self._merit, most)
-        # The present values come last, so that a hill they share with another start is skipped.
+        # The present values come last, so that a peak they share with another start is skipped.
         starts = [self.point_at(x) for x in (*screened, self._present)]
         if not any(self._meets(start) for start in starts):
             starts.insert(0, self._allowed_point(starts[0]))
         found: list[Attempt] = []
         for start in track(starts, "Ipopt", len(starts)):
             if self.scenarios <= FEW_SCENARIOS or not any(self._leads_to(start, x) for x in found):
-                found.append(local.climb(start))
+                found.append(local.solve_from(start))
         sound = sorted(filter(self._is_sound, found), key=lambda attempt: attempt.objective)
         failed = [attempt for attempt in found if not self._is_sound(attempt)]
         seen = [*starts, *(attempt.point for attempt in failed)]
@@ -101,7 +101,7 @@ class FullSearch:
         return bool(self.local.judge(point)[1].max(initial=0) <= TOLERANCE)
 
     def _leads_to(self, start: Array, attempt: Attempt) -> bool:
-        """Whether the way from a start to a known optimum is uphill throughout: one hill."""
+        """Whether the objective rises all the way from a start to a known optimum."""
         if not self._is_sound(attempt) or self.region.dynamic or len(self.guessed):
             return False
         merits = self._merit(np.linspace(start, attempt.point, 12)[:, : self.model.decisions])

@@ -19,14 +19,16 @@ from alm.with_profits.limits import TOLERANCE, excess
 from alm.with_profits.projection import Model
 from alm.with_profits.solving.local import SMOOTHING, Local
 from alm.with_profits.solving.means import Means
-from alm.with_profits.solving.reduced import Reduced
+from alm.with_profits.solving.reduced import ReducedProgram
 from alm.with_profits.solving.region import Region
 
 _SHARPER = (1e-6, 1e-8)
 _DETOURS = ((1e-3, SMOOTHING), (4e-3, 4e-4, SMOOTHING), (1.6e-2, 2e-3, 4e-4, SMOOTHING))
 _WORTH_HAVING = 5e-7  # a year: half of the error that is allowed
-_SPAN = 3e-3  # of weights: wide enough for the curvature to be that of the hill, not of a corner
-_SAME_SUMMIT = 3e-4
+_SPAN = (
+    3e-3  # of weights: wide enough for the curvature to be that of the whole peak, not of a corner
+)
+_SAME_OPTIMUM = 3e-4
 _OPTIONS = {"maxiter": 100, "ftol": 1e-9}
 
 
@@ -44,26 +46,26 @@ class Polish:
         """Decisions that keep the limits and do better under the exact equations, best first."""
         if self._likely_gain() < _WORTH_HAVING:
             return []
-        summits = [self.local.solution.x]
+        optima = [self.local.solution.x]
         # A dynamic strategy's saddles dwarf its ripples, and the search has starts for those.
         for detour in () if self.region.dynamic else _DETOURS:
-            x = self._follow(summits[0], detour)
-            if all(abs(x - known)[:-1].max() > _SAME_SUMMIT for known in summits):
-                summits.append(x)
-        found = [self.region.tidy(self._follow(x, _SHARPER)[:-1]) for x in summits]
+            x = self._follow(optima[0], detour)
+            if all(abs(x - known)[:-1].max() > _SAME_OPTIMUM for known in optima):
+                optima.append(x)
+        found = [self.region.tidy(self._follow(x, _SHARPER)[:-1]) for x in optima]
         utility, passed = self._exact(self.local.decisions)
         allowed = max(passed, TOLERANCE / 10)
         scored = [(*self._exact(decisions), decisions) for decisions in found]
         scored.sort(key=lambda score: -score[0])
         return [x for value, passed, x in scored if value > utility and passed <= allowed]
 
-    def _reduced(self, smoothing: float) -> Reduced:
-        return Reduced(self.means, self.region, self.risks, self.local.scale, smoothing)
+    def _reduced(self, smoothing: float) -> ReducedProgram:
+        return ReducedProgram(self.means, self.region, self.risks, self.local.scale, smoothing)
 
     def _likely_gain(self) -> float:
         """The gain in `ce_annual` that a Newton step foresees if ε is removed, or is ten times as large.
 
-        The step keeps to the limits that bind. Where the hill is not concave, there is no telling.
+        The step keeps to the limits that bind. Where the objective is not concave, there is no telling.
         """
         solution, smoothed = self.local.solution, self._reduced(SMOOTHING)
         x, multipliers = solution.x, solution.multipliers
@@ -111,8 +113,5 @@ class Polish:
             outcomes = self.model.ending(decisions, self.local.scale).outcomes
         except SolverError:
             return -np.inf, np.inf
-        passed = excess(outcomes, self.risks)
-        for _, row, low, high in self.region.rows():
-            total = float(row @ decisions)
-            passed += max(low - total, total - high, 0.0)
+        passed = excess(outcomes, self.risks) + self.region.excess(decisions)
         return float(outcomes.utility.mean()), passed

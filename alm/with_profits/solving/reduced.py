@@ -9,12 +9,12 @@ from alm.optimise import ipopt
 from alm.spec import Array
 from alm.with_profits.equations import Outcomes
 from alm.with_profits.limits import bounds_of
-from alm.with_profits.solving.local import SMOOTHING
+from alm.with_profits.solving.local import SMOOTHING, prices
 from alm.with_profits.solving.means import Means
 from alm.with_profits.solving.region import Region
 
 
-class Reduced:
+class ReducedProgram:
     """The program over the decisions and the CVaR threshold."""
 
     def __init__(
@@ -30,7 +30,8 @@ class Reduced:
         self._blends = np.eye(len(Outcomes._fields))[self._outcomes]
         self._blends[0] *= -1
         rows = region.rows()
-        size = len(region.lower) + 1
+        self._region, size = region, len(region.lower) + 1
+        self._names = [name for name, *_ in rows] + [f"limits.{name}" for name in risks]
         self._linear = np.array([np.append(row, 0) for _, row, _, _ in rows]).reshape(-1, size)
         self._ranges = [(low, high) for _, _, low, high in rows]
         self._ranges += [bounds_of(name, limit) for name, limit in risks.items()]
@@ -65,6 +66,11 @@ class Reduced:
             values, gradients = self._slopes(x, self._blends)
             self._seen = x.tobytes(), values[0, self._outcomes], gradients
         return self._seen[1:]
+
+    def prices(self, solution: ipopt.Solution) -> dict[str, float]:
+        """Each limit's multiplier. Constraints that were added after the program's own are left out."""
+        bounds = np.column_stack([solution.lower_multipliers, solution.upper_multipliers])
+        return prices(self._region, zip(self._names, solution.multipliers, strict=False), bounds)
 
     def lagrangian_slopes(self, points: Array, multipliers: Array) -> Array:
         """The Lagrangian's gradient at each point, less that of the linear constraints."""

@@ -104,6 +104,11 @@ class Region:
                 rows.append((name, coefficients, low, high))
         return rows
 
+    def excess(self, decisions: Array) -> float:
+        """By how much in all the linear constraints are passed."""
+        sums = ((float(row @ decisions), low, high) for _, row, low, high in self.rows())
+        return sum(max(low - total, total - high, 0.0) for total, low, high in sums)
+
     def tidy(self, decisions: Array) -> Array:
         """Put on their bounds the weights that an interior-point method leaves just inside."""
         decisions = decisions.copy()

@@ -1,4 +1,4 @@
-"""The global search: screen many points with the exact equations, then climb the best hills."""
+"""The global search: screen many points with the exact equations, then solve from the best peaks."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -45,16 +45,16 @@ class Search:
         from alm.with_profits.solving.compiled import refine
 
         most = self.solver.starts or _STARTS
-        climb = partial(refine, self.means, self.model, self.region, self.solver.max_iterations)
+        solve = partial(refine, self.means, self.model, self.region, self.solver.max_iterations)
         found: list[Local] = []
-        climb_all = self.region.dynamic or len(self.model.scenarios) <= FEW_SCENARIOS
+        skip_none = self.region.dynamic or len(self.model.scenarios) <= FEW_SCENARIOS
         for start in self._starts(most, compiled=True):
-            if climb_all or not any(self._leads_to(start, local) for local in found):
-                found.append(climb({}, start))
+            if skip_none or not any(self._leads_to(start, local) for local in found):
+                found.append(solve({}, start))
         best = self._best(found, {})
         if excess(best.projection.ending.outcomes, self.risks):  # else no limit binds
             starts = [best.projection.decisions, *self._starts(min(most, 2), compiled=False)]
-            best = self._best([climb(self.risks, start) for start in starts], self.risks)
+            best = self._best([solve(self.risks, start) for start in starts], self.risks)
         return best
 
     def program(self) -> "FullProgram":
@@ -121,13 +121,13 @@ class Search:
         )
 
     def _starts(self, most: int, compiled: bool) -> list[Array]:
-        """The best point that screening finds, and then one from each of the best hills."""
+        """The best point that screening finds, and then its best peaks."""
         region, score = self.region, self._screen if compiled else self._screen_slowly
         points = region.points(self.solver.points, self.fixed_mix)
         return screened_starts(region, self.fixed_mix, points, score, region.inside, most)
 
     def _leads_to(self, start: Array, local: Local) -> bool:
-        """Whether the way from a start to a known optimum is uphill throughout: one hill."""
+        """Whether the objective rises all the way from a start to a known optimum."""
         way = np.linspace(start, local.decisions, 12)
         if len(self.model.scenarios) > SAMPLE:  # the sample's own top is to one side
             way = way[abs(way - local.decisions).max(axis=1) > 0.05]

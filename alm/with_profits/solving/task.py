@@ -28,6 +28,7 @@ from alm.with_profits.valuation.balance_sheet import BalanceSheet, balance_sheet
 
 if TYPE_CHECKING:
     from alm.with_profits.solving.full_program import FullProgram
+    from alm.with_profits.solving.solvency import SolvencySearch
 
 _PYOMO_BYTES = 150_000  # for each scenario and year, with the derivatives and Ipopt's factors
 
@@ -60,7 +61,10 @@ class Task:
     def balance_sheet(self, mix: Mapping[str, float] | Dynamic) -> BalanceSheet:
         """What the fund is worth with a mix."""
         assert self.appraiser is not None
-        return balance_sheet(self.project(mix), self.appraiser)
+        chosen = self.project(mix)
+        if (key := chosen.decisions.tobytes()) not in self._sheets:
+            self._sheets[key] = balance_sheet(chosen, self.appraiser)
+        return self._sheets[key]
 
     def project(self, mix: Mapping[str, float] | Dynamic) -> Projection:
         """The model under a mix."""
@@ -99,6 +103,14 @@ class Task:
     def changed(self, **parts: Any) -> "Task":
         """The task with other parts, on scenarios that are not drawn again."""
         return replace(self, scenarios=self.yearly, **parts)
+
+    def limited_to(self, ratio: float) -> "Task":
+        """The task under another limit on the solvency ratio, with all that owes nothing to it."""
+        task = replace(self, limits=self.limits.replace(solvency_ratio=ratio))
+        vars(task).update(vars(self) | vars(task))
+        if "fixed" in vars(self):
+            vars(task)["fixed"] = self.fixed.limited_to(ratio)
+        return task
 
     @cached_property
     def yearly(self) -> ScenarioSet:
@@ -144,6 +156,10 @@ class Task:
         return stream
 
     @cached_property
+    def _sheets(self) -> dict[bytes, BalanceSheet]:
+        return {}
+
+    @cached_property
     def _linear(self) -> list[Limit]:
         return linear_limits(self.yearly.assets, self.portfolio, self.limits)
 
@@ -152,18 +168,21 @@ class Task:
         return risk_limits(self.limits)
 
     def _optimum(self) -> Answer:
-        search = self.search(self._linear, self._risks)
         if self.limits.solvency_ratio is None:
-            return search.optimum()
-        from alm.with_profits.solving.solvency import SolvencySearch
-
-        assert self.appraiser is not None
-        assessment = self.appraiser.assessment(self.model)
-        around = search.fixed_mix
+            return self.search(self._linear, self._risks).optimum()
+        around = self._solvency.search.fixed_mix
         if self.portfolio.dynamic:
             with suppress(InfeasibleError):  # a dynamic strategy may reach what no fixed mix can
                 around = self.fixed.solve().projection.decisions
-        return SolvencySearch(search, assessment, self.limits.solvency_ratio, around).optimum()
+        return self._solvency.optimum(self.limits.solvency_ratio, around)
+
+    @cached_property
+    def _solvency(self) -> "SolvencySearch":
+        from alm.with_profits.solving.solvency import SolvencySearch
+
+        assert self.appraiser is not None
+        search = self.search(self._linear, self._risks)
+        return SolvencySearch(search, self.appraiser.assessment(self.model))
 
     def _with_ratio(self, answer: Answer) -> Answer:
         if self.appraiser is None or self.appraiser.capital is None:

@@ -17,7 +17,7 @@ from alm.spec import Array
 from alm.with_profits.accounts import State
 from alm.with_profits.valuation.basis import CapitalBasis
 from alm.with_profits.valuation.keys import Capital, Stress
-from alm.with_profits.valuation.revaluations import BASE, SAMPLE, Revaluations, Shocks
+from alm.with_profits.valuation.revaluations import BASE, Revaluations, Shocks
 from alm.with_profits.valuation.scenarios import Promised
 from alm.with_profits.valuation.start import Start
 from alm.with_profits.valuation.valuer import (
@@ -55,7 +55,7 @@ class Assessment:
     basis: CapitalBasis
     valuer: Valuer
     start: Start
-    _revalued: dict[bytes, Revalued] = field(default_factory=dict, init=False)
+    _revalued: dict[tuple[Revaluations, bytes], Revalued] = field(default_factory=dict, init=False)
 
     @cached_property
     def rules(self) -> Rules:
@@ -67,6 +67,13 @@ class Assessment:
         """The formula's shocks to this fund."""
         return Shocks(self.rules, self.basis, self.valuer, self.start)
 
+    @cached_property
+    def sample(self) -> "Assessment":
+        """The same, under the same shocks, on the valuation's first scenarios."""
+        sample = replace(self, valuer=self.valuer.sample)
+        vars(sample)["shocks"] = self.shocks
+        return sample
+
     def assess(self, decisions: Array, counted: Worst | None = None) -> Assessed:
         """The figures of a fund in one state. By default the worst shocks are `counted`."""
         (assessed,) = self.assess_all(decisions, counted)
@@ -75,9 +82,7 @@ class Assessment:
     def assess_all(self, decisions: Array, counted: Worst | None = None) -> list[Assessed]:
         """Each state's figures, with their standard errors."""
         needed = self.shocks.revaluations(decisions)
-        if (key := decisions.tobytes()) not in self._revalued:
-            self._revalued[key] = self.valuer.revalue(needed.runs, needed.promised, decisions)
-        found, count, assessed = self._revalued[key], len(needed.shocks), []
+        found, count, assessed = self._revalue(needed, decisions), len(needed.shocks), []
         counted = counted or needed.worst(found.means[0])
         names, values, slopes = self._with_slopes(needed, counted, found, decisions, EXACT)
         sizes = np.where(np.array(names) == "solvency_ratio", 1.0, self.valuer.policies.unit)
@@ -113,12 +118,9 @@ class Assessment:
         counted: Worst,
         wanted: Collection[str],
         smoothing: float = 0.0,
-        most: int | None = None,
     ) -> Linearised:
-        """The `wanted` figures and their gradients, on all scenarios or the first `most`."""
-        revalue = partial(
-            self.valuer.revalue, promised=needed.promised, decisions=decisions, most=most
-        )
+        """The `wanted` figures and their gradients."""
+        revalue = partial(self.valuer.revalue, promised=needed.promised, decisions=decisions)
         found, ops = (
             revalue(needed.runs, gradient_of=PARTS[0]),
             Smooth(smoothing) if smoothing else EXACT,
@@ -140,11 +142,13 @@ class Assessment:
             *(dict(zip(names, x, strict=True)) for x in (values[rows, 0].tolist(), gradients))
         )
 
-    def rough(self, points: Array, needed: Revaluations) -> tuple[Array, Worst]:
-        """The solvency ratio of each row of decisions on the first scenarios, and the shocks that count."""
-        means = self.valuer.revalue(needed.runs, needed.promised, points, most=SAMPLE).means
-        counted = needed.worst(means[0])
-        inputs = [*map(needed.by_shock, means), points.T]
+    def ratios(
+        self, points: Array, needed: Revaluations, counted: Worst | None = None
+    ) -> tuple[Array, Worst]:
+        """The ratio of each row of decisions under the same shocks, and the shocks that count."""
+        means = self._revalue(needed, points).means
+        counted = counted or needed.worst(means[0])
+        inputs = [*map(needed.by_shock, means), np.atleast_2d(points).T]
         return self._figures(needed, counted, EXACT, *inputs)["solvency_ratio"], counted
 
     def after(self, stress: Stress, decisions: Array) -> "Assessment":
@@ -158,6 +162,11 @@ class Assessment:
         if stress.symmetric_adjustment is not None:
             keys = keys.replace(symmetric_adjustment=stress.symmetric_adjustment)
         return replace(self, keys=keys, start=Start(self.start.year, state, [curve]))
+
+    def _revalue(self, needed: Revaluations, decisions: Array) -> Revalued:
+        if (key := (needed, decisions.tobytes())) not in self._revalued:
+            self._revalued[key] = self.valuer.revalue(needed.runs, needed.promised, decisions)
+        return self._revalued[key]
 
     def _after_falls(self, decisions: Array, falls: Array, ops: ModelOps) -> State:
         model, (year, state, _) = self.valuer.model, self.start

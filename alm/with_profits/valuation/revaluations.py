@@ -20,8 +20,6 @@ from alm.with_profits.valuation.start import Shock, Start, curve_factors
 from alm.with_profits.valuation.valuer import Valuer
 
 BASE = "base"
-SAMPLE = 512
-"""So many scenarios decide which policies a life shock strikes, and screen the mixes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +55,12 @@ class Shocks:
     def revaluations(self, decisions: Array) -> Revaluations:
         """Those for a mix. They are one object for all mixes in which the same policies are struck."""
         if (mix := decisions.tobytes()) not in self._by_mix:
-            struck = self._struck(decisions)
-            if (key := np.packbits(list(struck.values())).tobytes()) not in self._by_policies:
+            adverse = self._adverse(decisions)
+            if (key := np.packbits(list(adverse.values())).tobytes()) not in self._by_policies:
                 shocks = {BASE: self.unshocked} | self._market
-                shocks |= {name: self._life_shock(name, x) for name, x in struck.items() if x.any()}
+                shocks |= {
+                    name: self._life_shock(name, x) for name, x in adverse.items() if x.any()
+                }
                 runs = self.valuer.runs(self.start.state, list(shocks.values()))
                 self._by_policies[key] = Revaluations(shocks, runs, self.valuer.promised(runs))
             self._by_mix[mix] = self._by_policies[key]
@@ -93,11 +93,11 @@ class Shocks:
     def _life(self) -> dict[str, Experience]:
         return life_shocks(self.rules.life)
 
-    def _struck(self, decisions: Array) -> dict[str, np.ndarray]:
+    def _adverse(self, decisions: Array) -> dict[str, np.ndarray]:
         """Whether each life shock strikes, by state and model point. That to expenses strikes all."""
         policies, runs = self.valuer.policies, self.valuer.runs(self.start.state, [self.unshocked])
         selective = {name: x for name, x in self._life.items() if name != "expense"}
-        slopes = self.valuer.slopes_in_policies(runs, decisions, SAMPLE)
+        slopes = self.valuer.sample.slopes_in_policies(runs, decisions)
         by_state = [adverse_life_shocks(policies, x, selective) for x in slopes]
         found = {name: np.array([x[name] for x in by_state]) for name in selective}
         everywhere = np.full(
@@ -105,10 +105,10 @@ class Shocks:
         )
         return found | {"expense": everywhere}
 
-    def _life_shock(self, name: str, struck: np.ndarray) -> Shock:
-        alike = (struck == struck[0]).all()
+    def _life_shock(self, name: str, points: np.ndarray) -> Shock:
+        alike = (points == points[0]).all()
         run_offs = [
             self.valuer.policies.shocked(self._life[name], x)
-            for x in struck[: 1 if alike else None]
+            for x in points[: 1 if alike else None]
         ]
         return self.unshocked._replace(run_offs=np.array(run_offs))

@@ -1,7 +1,7 @@
 """Present values of a fund, from the compiled loop: in any states, and under many shocks at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,6 +27,9 @@ from alm.with_profits.valuation.start import Shock
 
 PARTS = ("shareholders", "guaranteed", "bonuses")
 """The `Values` that the standard formula needs."""
+
+SAMPLE = 512
+"""So many scenarios decide which policies a life shock strikes, and steer the search for a mix."""
 
 _IN_FULL = Request(
     Values._fields,
@@ -84,6 +87,18 @@ class Valuer:
     model: Model
     scenarios: ValuationScenarios
     year: int = 0
+    most: int | None = None
+    """Revalue on so many of the first scenarios, in whole tiles. By default all."""
+
+    @cached_property
+    def sample(self) -> "Valuer":
+        """The same on the first scenarios."""
+        return self if self.count <= SAMPLE else replace(self, most=SAMPLE)
+
+    @property
+    def count(self) -> int:
+        """How many scenarios a revaluation takes."""
+        return self.most or self.scenarios.stream.count
 
     @cached_property
     def policies(self) -> Policies:
@@ -123,13 +138,12 @@ class Valuer:
         promised: Sequence[Promised],
         decisions: Array,
         gradient_of: str | None = None,
-        most: int | None = None,
     ) -> Revalued:
-        """Each run with each row of decisions, on all the scenarios or the first `most`."""
+        """Each run with each row of decisions."""
         request = Request(PARTS, (gradient_of,) if gradient_of else (), shocked=True)
-        sampling, by_batch = self.scenarios.stream.sampling, not (gradient_of or most)
+        sampling, by_batch = self.scenarios.stream.sampling, not gradient_of and decisions.ndim == 1
         slots = 2 * BATCHES // LANES if by_batch and sampling != "sobol" else 1
-        sums, count = self._run(request, runs, decisions, most, slots)
+        sums, count = self._run(request, runs, decisions, slots), self.count
         means = sums.figures.sum(axis=-1).T / count
         if self.knows_guaranteed_flows:
             means[1] = np.resize([flows.value for flows in promised], means.shape[1])
@@ -140,18 +154,14 @@ class Valuer:
         """One of the means, with its standard error."""
         if part == "guaranteed" and self.knows_guaranteed_flows:
             return self.scenarios.guaranteed(found.promised[run])
-        stream = self.scenarios.stream
-        return Estimator(stream.sampling).mean_of_batches(
-            found.totals[PARTS.index(part), run], stream.count
-        )
+        totals = found.totals[PARTS.index(part), run]
+        return Estimator(self.scenarios.stream.sampling).mean_of_batches(totals, self.count)
 
-    def slopes_in_policies(self, runs: Runs, decisions: Array, most: int) -> list[Slopes]:
-        """For each run, on the first `most` scenarios."""
-        sums, count = self._run(_IN_POLICIES, runs, decisions, most, 1)
+    def slopes_in_policies(self, runs: Runs, decisions: Array) -> list[Slopes]:
+        """For each run."""
+        means = self._run(_IN_POLICIES, runs, decisions, 1).yearly.sum(axis=-1) / self.count
         shape = self.policies.years, -1, len(Slopes._fields)
-        return [
-            Slopes(*np.moveaxis(x.reshape(shape), -1, 0)) for x in sums.yearly.sum(axis=-1) / count
-        ]
+        return [Slopes(*np.moveaxis(x.reshape(shape), -1, 0)) for x in means]
 
     def simulate(self, runs: Runs, decisions: Array) -> Simulated:
         """One run, on blocks of scenarios as they are drawn."""
@@ -201,15 +211,12 @@ class Valuer:
     def _on_forward_path(self, runs: Runs) -> Sums:
         return self._kernel.run(_IN_FULL, self._forward_tile, runs)
 
-    def _run(
-        self, request: Request, runs: Runs, decisions: Array, most: int | None, slots: int
-    ) -> tuple[Sums, int]:
-        """The sums, and over how many scenarios."""
-        tiles = self.scenarios.tiles[: most and -(-most // LANES)]
+    def _run(self, request: Request, runs: Runs, decisions: Array, slots: int) -> Sums:
+        tiles = self.scenarios.tiles[: -(-self.count // LANES)]
         sums = self._kernel.run(request, tiles, _with_decisions(runs, decisions), slots)
         if not np.isfinite(sums.figures).all():
             raise SolverError("The accounts are not finite in some shocked valuation.")
-        return sums, min(self.scenarios.stream.count, len(tiles) * LANES)
+        return sums
 
 
 def _with_decisions(runs: Runs, decisions: Array) -> Runs:
