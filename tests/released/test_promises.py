@@ -26,7 +26,7 @@ def test_the_released_interface_is_all_there():
     now = promises.interface()
     released = promises.recorded("interface")
     assert len(released) > 1000
-    for fact in (x for x in released if x.endswith(" requires") and x in now):
+    for fact in (x for x in released if x.endswith((" requires", " subclasses")) and x in now):
         if set(now[fact]) < set(released[fact]):  # to require less breaks nothing
             now[fact] = released[fact]
     assert {fact: now.get(fact, "gone") for fact in released} == released

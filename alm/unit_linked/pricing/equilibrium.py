@@ -13,7 +13,13 @@ from alm.spec import Array
 from alm.unit_linked.contract import Contract
 from alm.unit_linked.policy import policy_of
 from alm.unit_linked.pricing.puts import Puts
-from alm.unit_linked.pricing.result import Price, benefit_figures, break_even, checked_funds
+from alm.unit_linked.pricing.result import (
+    Price,
+    RisklessPosition,
+    benefit_figures,
+    break_even,
+    checked_funds,
+)
 from alm.unit_linked.timetable import Timetable, timetable_of
 
 
@@ -63,37 +69,18 @@ class Equilibrium(Price):
             | {"annuity": annuity, "delta": Estimate(float(deltas[0] + put_delta))}
         )
 
-    def put(self, time: float, fund: ArrayLike) -> Array:
-        step, funds = self._place(time, fund)
-        return self._each(self._puts.at(time, funds)[0], step, fund)
-
-    def delta(self, time: float, fund: ArrayLike) -> Array:
-        step, funds = self._place(time, fund)
-        delta = fund_deltas(self._dates)[step] * self._kept_since(step, time)
-        return self._each(delta + self._puts.at(time, funds)[1], step, fund)
-
-    def net_lending(self, time: float, fund: ArrayLike) -> Array:
-        step, funds = self._place(time, fund)
-        dates = self._dates
-        rate, since = self._puts.rate, time - dates.times[step]
-        receipts = break_even(self.benefit_value, self.annuity, dates, 0.0)
-        ahead = premiums_ahead(dates, rate, receipts.by_date(dates))[step]
-        put, put_delta = self._puts.at(time, funds)
-        return self._each(put - funds * put_delta - ahead * math.exp(rate * since), step, fund)
-
-    def _kept_since(self, step: int, time: float) -> float:
-        return math.exp(self._dates.charge * (time - self._dates.times[step]))
-
-    def _place(self, time: float, fund: ArrayLike) -> tuple[int, Array]:
-        dates = self._dates
+    def _position(self, time: float, fund: ArrayLike) -> RisklessPosition:
+        dates, rate = self._dates, self._puts.rate
         funds = checked_funds(time, dates.times[-1], fund)
         step = math.floor(time * dates.steps_per_year + 1e-9)
-        if not dates.in_force[step]:
+        if not (in_force := dates.in_force[step]):
             raise InputError(f"No policy is in force after {time:g} years.")
-        return step, funds
-
-    def _each(self, values: Array, step: int, like: ArrayLike) -> Array:
-        return (values / self._dates.in_force[step]).reshape(np.shape(like))[()]  # type: ignore[no-any-return]
+        since, (put, put_delta) = time - dates.times[step], self._puts.at(time, funds)
+        delta = fund_deltas(dates)[step] * math.exp(dates.charge * since) + put_delta
+        receipts = break_even(self.benefit_value, self.annuity, dates, 0.0)
+        ahead = premiums_ahead(dates, rate, receipts.by_date(dates))[step]
+        lending = put - funds * put_delta - ahead * math.exp(rate * since)
+        return RisklessPosition(put / in_force, delta / in_force, lending / in_force)
 
 
 def premiums_ahead(dates: Timetable, rate: float, received: Array) -> Array:

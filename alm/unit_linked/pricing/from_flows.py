@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from alm.unit_linked.pricing.pricer import (
 )
 from alm.unit_linked.pricing.result import (
     Price,
+    RisklessPosition,
     benefit_figures,
     break_even,
     checked_funds,
@@ -149,26 +150,6 @@ class _FromFlows(Price):
         slopes = self._with_delta({name: _total(rows, name) for name in rows[0]}, self._policies)
         return ({"fair_fee": self._fair_fee} if self._for_fee else {}) | self.values | slopes
 
-    def put(self, time: float, fund: ArrayLike) -> Array:
-        return self._position(time, fund).put
-
-    def delta(self, time: float, fund: ArrayLike) -> Array:
-        return self._position(time, fund).delta
-
-    def net_lending(self, time: float, fund: ArrayLike) -> Array:
-        position = self._position(time, fund)
-        lending: Array = position.liability - position.delta * np.asarray(fund)
-        return lending
-
-    def _position(self, time: float, fund: ArrayLike) -> "_Riskless":
-        raise InputError("Positions are for one contract, and not for a book.")
-
-
-class _Riskless(NamedTuple):
-    put: Array
-    liability: Array
-    delta: Array
-
 
 class ContractPrice(_FromFlows):
     """One contract."""
@@ -194,15 +175,15 @@ class ContractPrice(_FromFlows):
         weights = np.array([CLAIMS, self._liability(policy)])
         return self._pricer.grid(timetable_of(policy, 12), weights)
 
-    def _position(self, time: float, fund: ArrayLike) -> _Riskless:
+    def _position(self, time: float, fund: ArrayLike) -> RisklessPosition:
         funds, month = checked_funds(time, self._policies[0].term, fund), round(12 * time)
         if abs(12 * time - month) > 0.01:
             raise InputError(f"The time {time:g} should be a whole number of months.")
         # An empty fund stays empty, so its delta is that of the smallest.
         nudged = np.maximum(funds, 1e-4 * self._policies[0].opening_fund)
         up, down = (self._monthly.at(month, nudged * (1 + step))[1] for step in (1e-4, -1e-4))
-        found = *self._monthly.at(month, funds), (up - down) / (2e-4 * nudged)
-        return _Riskless(*(values.reshape(np.shape(fund))[()] for values in found))
+        (put, liability), delta = self._monthly.at(month, funds), (up - down) / (2e-4 * nudged)
+        return RisklessPosition(put, delta, liability - delta * funds)
 
 
 class BookPrice(_FromFlows):

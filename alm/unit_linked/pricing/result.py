@@ -13,6 +13,14 @@ from alm.spec import Array
 from alm.unit_linked.timetable import Timetable
 
 
+class RisklessPosition(NamedTuple):
+    """For each policy in force, at one time and some funds. `Price` describes each."""
+
+    put: Array
+    delta: Array
+    net_lending: Array
+
+
 class Price(ABC):
     """A contract's values on a basis: for each policy sold, or for a whole book.
 
@@ -94,25 +102,28 @@ class Price(ABC):
         """The fee at which the net value is zero, or NaN if none is enough."""
         return self._figure("fair_fee")
 
-    @abstractmethod
+    def _position(self, time: float, fund: ArrayLike) -> RisklessPosition:
+        raise InputError("Positions are for one contract, and not for a book.")
+
     def put(self, time: float, fund: ArrayLike) -> Array:
         """The value of the guarantee."""
+        return self._position(time, fund).put.reshape(np.shape(fund))[()]
 
-    @abstractmethod
     def delta(self, time: float, fund: ArrayLike) -> Array:
         """H/x (equation 30): the slope in the fund of the benefits' value.
 
         With a guarantee fee it is the slope of claims and expenses less fees, and mostly negative.
         """
+        return self._position(time, fund).delta.reshape(np.shape(fund))[()]
 
     def holding(self, time: float, fund: ArrayLike) -> Array:
         """H, the amount of the fund that the riskless strategy holds (equation 18)."""
         holding: Array = np.multiply(fund, self.delta(time, fund))
         return holding
 
-    @abstractmethod
     def net_lending(self, time: float, fund: ArrayLike) -> Array:
         """L, what it lends: the value of the outgo to come, less the income, less H (equation 21)."""
+        return self._position(time, fund).net_lending.reshape(np.shape(fund))[()]
 
     def summary(self) -> pd.Series:
         """Today's figures."""
