@@ -27,3 +27,15 @@ def profit_figures(
     for loss in losses:
         figures[f"loss_chance.{loss:g}"] = estimator.mean(profits < -loss)
     return figures
+
+
+def discounted(column: str) -> str:
+    """The column that has a figure of profit in today's money."""
+    return "present_value" if column == "mean" else f"present_value_{column}"
+
+
+def as_present_values(figures: dict[str, Estimate]) -> dict[str, Estimate]:
+    """The amounts among some figures of discounted profits, under their own columns' names."""
+    return {
+        discounted(name): x for name, x in figures.items() if not name.startswith("loss_chance")
+    }

@@ -12,10 +12,10 @@ import pandas as pd
 from alm.estimates import Estimate, Estimator, columns, weight_columns
 from alm.notes import Note
 from alm.optimise.mixing import Blend, Mix, MixResult, blend_figures
+from alm.profits import as_present_values, discounted
 from alm.scenarios.stream import Stream
 from alm.spec import Array
 from alm.unit_linked import Hedging, HedgingResult, Optimal, Strategy
-from alm.unit_linked.hedging.result import as_present_values, discounted
 from alm.unit_linked.hedging.simulation import prepare, settle
 from alm.unit_linked.hedging.strategies import label
 from alm.unit_linked.hedging.wrong_model import WrongModel

@@ -13,22 +13,10 @@ import pandas as pd
 from alm import machine
 from alm.errors import InputError
 from alm.estimates import Estimate, Estimator, Sampling, columns
-from alm.profits import profit_figures
+from alm.profits import as_present_values, profit_figures
 from alm.spec import Array
 
 _THREADS_FROM = 50_000
-
-
-def discounted(column: str) -> str:
-    """The column that has a figure of profit in today's money."""
-    return "present_value" if column == "mean" else f"present_value_{column}"
-
-
-def as_present_values(figures: dict[str, Estimate]) -> dict[str, Estimate]:
-    """The amounts among some figures of discounted profits, under their own columns' names."""
-    return {
-        discounted(name): x for name, x in figures.items() if not name.startswith("loss_chance")
-    }
 
 
 @dataclass

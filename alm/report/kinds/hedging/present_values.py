@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+from alm.profits import discounted
 from alm.report.figures import Figure
 from alm.report.kinds.pricing import TODAY
 from alm.report.reader import Reader, Tables
@@ -23,13 +24,9 @@ PRESENT_VALUE_SD = Figure(
 )
 
 
-def _today(column: str) -> str:
-    return _PREFIX if column == "mean" else f"{_PREFIX}_{column}"
-
-
 def either(*columns: str, prefix: str = "") -> tuple[str, ...]:
     """Some columns of profit, in both units."""
-    return tuple(prefix + column for column in (*columns, *map(_today, columns)))
+    return tuple(prefix + column for column in (*columns, *map(discounted, columns)))
 
 
 def in_todays_money(*figures: Figure) -> Iterator[Figure]:
@@ -37,7 +34,7 @@ def in_todays_money(*figures: Figure) -> Iterator[Figure]:
     for figure in figures:
         yield {"mean": PRESENT_VALUE, "sd": PRESENT_VALUE_SD}.get(figure.column) or replace(
             figure,
-            column=_today(figure.column),
+            column=discounted(figure.column),
             heading=f"{figure.heading} (PV)",
             unit=figure.unit if figure.unit.percent else TODAY,
             meaning=f"`{figure.column}` for each path's present value: with a guarantee fee, for "
@@ -67,7 +64,7 @@ def in_one_unit(tables: Tables) -> Tables:
 
 def shown(reader: Reader, column: str) -> str:
     """The column that has a figure of profit, in the report's unit."""
-    return _today(column) if _TELLING in reader.tables.get("strategies", ()) else column
+    return discounted(column) if _TELLING in reader.tables.get("strategies", ()) else column
 
 
 def moments(reader: Reader) -> tuple[str, str]:
