@@ -183,20 +183,15 @@ def _table_9(run: _Run, table_4: list[dict[str, str]]) -> Iterator[Row]:
         yield from run.judge_profits(
             place, row, np.sum([w * run.profits(n) for n, w in weights.items()], axis=0)
         )
-        costs = Estimate(0.0)
-        for name, weight in weights.items():
-            part = run.totals[name]["transaction_costs"]
-            costs += part.times(weight)
+        parts = (run.totals[name]["transaction_costs"].times(x) for name, x in weights.items())
+        costs = sum(parts, Estimate(0.0))
         yield judge((*place, "costs"), row["costs"], _scaled(costs))
 
 
 def _table_a1() -> Iterator[Row]:
     rows = published("bs1979-tableA1")
-    run = _Run(
-        "4",
-        "basic",
-        [Filter(name=row["filter"], threshold=int(row["filter"]) / 100) for row in rows],
-    )
+    filters = [Filter(name=row["filter"], threshold=int(row["filter"]) / 100) for row in rows]
+    run = _Run("4", "basic", filters)
     counted = replace(run.hedging, as_published=None).simulate().totals()
     for row in rows:
         name, place = row["filter"], ("Table A1", f"filter {row['filter']}%")

@@ -55,12 +55,10 @@ def figures(source: Resampled) -> Iterator[Row]:
                 "fund_charge": 0.005,
             }
             keys |= {"mortality": rates(355, int(row["age"])), "lapse": rates(752)} | changes
-            scenarios, basis = sets[keys.pop("mean", 0.1)], keys.pop("basis", {})
-            found = (
-                Reserves(levels=[0.95])
-                .run(Contract(**keys), ReserveBasis(**basis), scenarios)
-                .trials
-            )
+            scenarios = sets[keys.pop("mean", 0.1)]
+            # The option price is not among his figures, so no volatility need be measured for it.
+            basis = ReserveBasis(volatility=0.0, **keys.pop("basis", {}))
+            found = Reserves(levels=[0.95]).run(Contract(**keys), basis, scenarios).trials
             # He ran 1,000 trials, or up to 5,000 to get 25 that were positive.
             size = int(np.clip(25 / max((found > 0).mean(), 1e-9), 1000, 5000))
             trials[column] = 100 * found[: len(found) // size * size].reshape(-1, size)

@@ -15,7 +15,7 @@ from alm.unit_linked import DeficiencyResult, ReserveBasis, Reserves
 from alm.unit_linked.book import years_to_draw
 from alm.unit_linked.contract import variable_annuity_keys
 from alm.unit_linked.reserves.deficiency_reserve import DeficiencyReserve
-from alm.unit_linked.reserves.risk_premium import projections_for, simulate
+from alm.unit_linked.reserves.risk_premium import projections_for
 
 _FEW_PATHS = 25
 _IN_WRONG_MARKETS = ("reserve", "capital", "present_value")
@@ -192,12 +192,12 @@ class ReservesStudy(GuaranteeStudy):
         return list(rows.values())
 
     def _run_turners(self) -> Outcome:
-        result, tails = simulate(self.reserves, self.contract, self.basis, self.source)
+        result = self.reserves.run(self.contract, self.basis, self.source)
         outcome = Outcome()
         outcome.add("risk_premium", result.summary())
         outcome.add("reserves", result.reserves())
         outcome.figures[""] = result.figures | {"option_price": Estimate(result.option_price)}
-        for (duration, _, level), figures in tails.items():
+        for (duration, _, level), figures in result.tails.items():
             outcome.figures[f"{level:g} at {f'duration {duration}' if duration else 'issue'}"] = (
                 figures
             )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import numpy as np
@@ -121,20 +122,25 @@ class Pricer:
 
     def fair_fee(self, policies: Sequence[Policy]) -> Estimate:
         """The one fee at which the policies together break even, or NaN if none is enough."""
-        from scipy.optimize import brentq
-
         cost = cache(lambda fee: self.net_cost(policies, fee))
-        low = 0.0
-        for high in (0.0, 0.01, 0.03, 0.1, HIGHEST_FEE):
-            if cost(high).value <= 0:
-                break
-            low = high
-        else:
-            return Estimate(math.nan)
-        fee = float(brentq(lambda x: cost(x).value, low, high, xtol=1e-10)) if high else 0.0
+        fee = lowest_charge(lambda x: cost(x).value, (0.01, 0.03, 0.1, HIGHEST_FEE))
+        if math.isnan(fee):
+            return Estimate(fee)
         if not cost(fee).standard_error:
             return Estimate(fee)
         return cost(fee).through(fee, 1e-4 / (cost(fee).value - cost(fee + 1e-4).value))
+
+
+def lowest_charge(shortfall: Callable[[float], float], trials: Sequence[float]) -> float:
+    """The lowest charge that leaves no shortfall; or NaN, if none of some rising trials is enough."""
+    from scipy.optimize import brentq
+
+    if shortfall(0.0) <= 0:
+        return 0.0
+    for low, high in pairwise((0.0, *trials)):
+        if shortfall(high) <= 0:
+            return float(brentq(shortfall, low, high, xtol=1e-10))
+    return math.nan
 
 
 def pricer_of(basis: Basis, simulation: Simulation | None = None) -> Pricer:

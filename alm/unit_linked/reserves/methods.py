@@ -17,7 +17,7 @@ class Reserves(ReserveKeys):
 
     def run(self, contract: Contract, basis: ReserveBasis, scenarios: Source) -> ReservesResult:
         """Turner's risk premium and the reserves, for the papers' contract unhedged."""
-        return simulate(self, contract, basis, scenarios)[0]
+        return simulate(self, contract, basis, scenarios)
 
     def deficiency(
         self,

@@ -14,11 +14,11 @@ from alm.spec import Array
 from alm.unit_linked.contract import Basis, Contract, variable_annuity_keys
 from alm.unit_linked.policy import AT_ISSUE, InForce, policy_of
 from alm.unit_linked.pricing.price import price
+from alm.unit_linked.pricing.pricer import lowest_charge
 from alm.unit_linked.reserves.keys import ReserveBasis, ReserveKeys
 from alm.unit_linked.reserves.unhedged import UnhedgedPolicy, volatility_of
 
 Tails = dict[tuple[int, float, float], dict[str, Estimate]]
-"""The reserves, by duration, fund and level."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,7 +33,8 @@ class ReservesResult:
     """The basis of that price."""
     trials: Array
     """p⁺ on every path: the premium that would just have paid for that path's claims."""
-    _reserves: Tails
+    tails: Tails
+    """The reserves, by duration, fund and level."""
 
     @property
     def net_risk_premium(self) -> Estimate:
@@ -50,7 +51,7 @@ class ReservesResult:
         """The quantile and CTE of the claims' present value; `net` is after the risk premiums."""
         return pd.DataFrame(
             {"duration": duration, "fund": fund, "level": level} | columns(figures)
-            for (duration, fund, level), figures in self._reserves.items()
+            for (duration, fund, level), figures in self.tails.items()
         )
 
     def __repr__(self) -> str:
@@ -62,19 +63,13 @@ class ReservesResult:
 
 def simulate(
     keys: ReserveKeys, contract: Contract, basis: ReserveBasis, scenarios: Source
-) -> tuple[ReservesResult, Tails]:
-    """The result, and its reserves as estimates that can be compared with another run's."""
+) -> ReservesResult:
+    """The risk premium, and the reserves when it is charged."""
     projections = projections_for(keys, contract, basis, scenarios)
     issue = projections[0]
     issue.check()
-    estimator, moments, parts = (
-        Estimator(issue.stream.sampling),
-        np.zeros((issue.stream.steps, 3)),
-        [],
-    )
-    for block in issue.blocks():
-        parts.append(issue.trials(block.funds))
-        moments += block.moments
+    estimator = Estimator(issue.stream.sampling)
+    parts, moments = zip(*((issue.trials(x.funds), x.moments) for x in issue.blocks()), strict=True)
     trials = np.concatenate(parts)
     premium = estimator.mean(trials)
     charged = premium.value if keys.risk_premium is None else keys.risk_premium
@@ -101,14 +96,15 @@ def simulate(
                 "net_quantile": estimator.quantiles(net, [level])[0],
                 "net_cte": estimator.tail_mean(net, level),
             }
-    measured = volatility_of(moments, issue.stream.steps_per_year)
+    if (volatility := basis.volatility) is None:
+        volatility = volatility_of(sum(moments), issue.stream.steps_per_year)
     market = Basis(
         rate=math.log1p(basis.reserve_interest) if basis.rate is None else basis.rate,
-        volatility=measured if basis.volatility is None else basis.volatility,
+        volatility=volatility,
         transaction_cost=basis.transaction_cost,
     )
     option_price = _option_price(issue.contract, market)
-    return ReservesResult(figures, option_price, market, trials, reserves), reserves
+    return ReservesResult(figures, option_price, market, trials, reserves)
 
 
 def projections_for(
@@ -138,18 +134,12 @@ def projections_for(
 
 def _option_price(contract: Contract, basis: Basis) -> float:
     """The share p of each payment that, after the load, buys the puts; NaN if none is enough."""
-    from scipy.optimize import brentq
 
-    def surplus(premium: float) -> float:
+    def shortfall(premium: float) -> float:
         share = contract.guarantee_share * (1 + premium)
         value = price(contract.model_copy(update={"guarantee_share": share}), basis)
         income = premium * contract.investment * (1 - contract.load) * (1 - basis.transaction_cost)
-        return income - value.guarantee_charge
+        return value.guarantee_charge - income
 
-    # The surplus is concave in the premium, so the first change of sign brackets the lowest root.
-    low = 0.0
-    for high in (0.0, 0.05, 0.2, 0.5, 1.0, 3.0, 10.0, 1000.0):
-        if surplus(high) >= 0:
-            return float(brentq(surplus, low, high, xtol=1e-10)) if high else 0.0
-        low = high
-    return math.nan
+    # The shortfall is convex in the premium, so the first change of sign brackets the lowest root.
+    return lowest_charge(shortfall, (0.05, 0.2, 0.5, 1.0, 3.0, 10.0, 1000.0))

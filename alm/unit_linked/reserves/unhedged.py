@@ -51,7 +51,7 @@ def volatility_of(moments: Any, steps_per_year: int) -> float:
 
 
 class _ProjectedFunds(NamedTuple):
-    """The fund on each date of claim, (dates, paths), and the `log_moments` of its returns."""
+    """The fund on each date of claim, (dates, paths), and any `log_moments` that are needed."""
 
     funds: Array
     moments: Array
@@ -106,7 +106,8 @@ class UnhedgedPolicy:
             )
             states = projector.add_flows(full_block(net), np.arange(0), np.empty((0, 0, 0)))
             funds.append(states.fund[self._claiming, : gross.shape[1]])
-            moments += log_moments(gross)
+            if self._basis.volatility is None:
+                moments += log_moments(gross)
         return _ProjectedFunds(
             np.hstack(funds) - self.dates.payments.deposit[self._claiming, None], moments
         )
