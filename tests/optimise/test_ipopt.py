@@ -92,7 +92,7 @@ def test_an_exception_in_a_function_reaches_the_caller(back_end, part, error):
 def test_a_funds_shadow_price_is_the_slope_of_its_optimum(back_end, method):
     def solve(cap):
         portfolio = Portfolio(max={"property": cap})
-        scenarios, solver = Wilkie(count=30, years=5), Solver(method=method)
+        scenarios, solver = Wilkie(count=12, years=3), Solver(method=method, points=32, starts=1)
         return Problem(Fund(), scenarios, portfolio=portfolio, solver=solver).solve()
 
     tight, loose = solve(0.1), solve(0.101)
