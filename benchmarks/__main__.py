@@ -8,12 +8,14 @@ from importlib import import_module
 NAMES = (
     "with_profits",
     "balance_sheet",
+    "classes",
     "capital",
     "hedging",
     "guarantees",
     "pricing",
     "reading",
     "commands",
+    "release",
 )
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from itertools import cycle
+from itertools import count as counting
 
 import numpy as np
 from scipy.optimize import minimize
@@ -62,7 +62,7 @@ FUND = Fund(
 )
 WEIGHTS = np.array([0.05, 0.1, 0.3, 0.15, 0.15, 0.05, 0.12, 0.08])
 LIMIT = 1.5
-PATIENCE = 7
+PATIENCE = 25
 """SLSQP is stopped once it has taken so many times as long as our solve."""
 
 
@@ -97,12 +97,13 @@ def one_scr():
         "A full SCR against plain NumPy",
         seconds(ours, plain),
         f"{plain / ours:.1f}× faster",
-        "8× (stretch 20×)",
+        "10×",
     )
     task = task_of(
         Problem(FUND, MARKET.replace(count=2), capital=Capital(regime="solvency-ii-2016"))
     )
-    assessment, mixes = task.appraiser.assessment(task.model), cycle([WEIGHTS, WEIGHTS + 1e-9])
+    assessment = task.appraiser.assessment(task.model)
+    mixes = (WEIGHTS + 1e-9 * i for i in counting())  # none is valued twice
     ours, plain = race(
         lambda: assessment.assess(next(mixes)), lambda: plain_ratio(neutral, WEIGHTS), rounds=3
     )
@@ -110,7 +111,7 @@ def one_scr():
         "The same for each further mix, with the scenarios drawn",
         seconds(ours, plain),
         f"{plain / ours:.1f}× faster",
-        "8× (stretch 20×)",
+        "10×",
     )
     large, small = race(lambda: scr(100_000), scr, rounds=1)
     yield (
@@ -161,7 +162,7 @@ def solving():
         "The global solve at 150%, against one start of SLSQP on NumPy",
         seconds(fast, slow) + ("" if finished else ", when SLSQP was stopped"),
         f"{'' if finished else 'over '}{slow / fast:.1f}× faster",
-        "5×",
+        "20×",
     )
 
 

@@ -1,4 +1,4 @@
-"""Projects the fund through its scenarios with the exact equations. Every figure comes from here."""
+"""Projects the fund through its scenarios on NumPy arrays, with the exact equations."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence

@@ -219,7 +219,7 @@ class WithProfitsStudy(FundStudy):
         if sum(map(bool, mixes.values())) > 1:
             sheets = {result: outcome.figures}
             if today:
-                sheet = task.balance_sheet(today.weights)
+                sheet = task.todays_sheet
                 sheets[today] = {"": sheet.figures} | sheet.stressed
             rows = (_beside(name, x, result, sheets.get(x)) for name, x in mixes.items() if x)
             outcome.add("mixes", rows)

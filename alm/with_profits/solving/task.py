@@ -61,10 +61,13 @@ class Task:
     def balance_sheet(self, mix: Mapping[str, float] | Dynamic) -> BalanceSheet:
         """What the fund is worth with a mix."""
         assert self.appraiser is not None
-        chosen = self.project(mix)
-        if (key := chosen.decisions.tobytes()) not in self._sheets:
-            self._sheets[key] = balance_sheet(chosen, self.appraiser)
-        return self._sheets[key]
+        return balance_sheet(self.project(mix), self.appraiser)
+
+    @cached_property
+    def todays_sheet(self) -> BalanceSheet:
+        """That with `portfolio.current`."""
+        assert self.portfolio.current is not None
+        return self.balance_sheet(self.portfolio.current)
 
     def project(self, mix: Mapping[str, float] | Dynamic) -> Projection:
         """The model under a mix."""
@@ -154,10 +157,6 @@ class Task:
         Region.build(stream.assets, [], self.portfolio.dynamic)
         policies_of(self.fund, stream.steps)
         return stream
-
-    @cached_property
-    def _sheets(self) -> dict[bytes, BalanceSheet]:
-        return {}
 
     @cached_property
     def _linear(self) -> list[Limit]:
