@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from alm.estimates import Estimate, Estimator, columns, weight_columns
 from alm.notes import Note
 from alm.optimise.mixing import Blend, Mix, MixResult, blend_figures
 from alm.profits import as_present_values, discounted
-from alm.scenarios.stream import Stream
 from alm.spec import Array
 from alm.unit_linked import Hedging, HedgingResult, Optimal, Strategy
 from alm.unit_linked.hedging.simulation import prepare, settle
@@ -28,30 +27,21 @@ _TARGETS = (-1, -0.5, 0, 0.6, 1.25, 2.5, 4.5)
 """The frontier's targets, in root mean squared distances from breaking even."""
 
 
-Markets = Callable[[], Mapping[str, Stream]]
-
-
-def wrong_markets(hedging: Hedging, keys: WrongModel) -> Markets:
-    """The wrong markets, which are drawn once, when first asked for."""
-    return cache(lambda: keys.markets(prepare(hedging).stream))
-
-
 def blended(profits: pd.DataFrame, weights: Mapping[str, float]) -> Array:
     """A mix's profit on each path."""
-    return np.asarray(profits[list(weights)].to_numpy() @ list(weights.values()))
+    return np.asarray(sum(weight * profits[name].to_numpy() for name, weight in weights.items()))
 
 
 class Trials:
     """Some strategies' profits: on the paths that choose mixes, on those reported, and in wrong markets."""
 
-    def __init__(self, hedging: Hedging, training: Hedging | None, markets: Markets) -> None:
+    def __init__(self, hedging: Hedging, training: Hedging | None, wrong: WrongModel) -> None:
         from alm.unit_linked.hedging.simulator import Simulator
 
-        self.hedging, self.training = hedging, training
-        stream, self.setup = settle(hedging)
-        self._simulator, self._estimator = Simulator(self.setup), Estimator(stream.sampling)
-        self._markets = markets
-        self.result = self._simulator.hedge(stream, hedging.losses)
+        self.hedging, self.training, self._wrong = hedging, training, wrong
+        self._stream, self.setup = settle(hedging)
+        self._simulator, self._estimator = Simulator(self.setup), Estimator(self._stream.sampling)
+        self.result = self._simulator.hedge(self._stream, hedging.losses)
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
@@ -62,12 +52,13 @@ class Trials:
 
     @cached_property
     def _wrong_results(self) -> dict[str, HedgingResult]:
-        return {name: self._simulator.hedge(x, nets=False) for name, x in self._markets().items()}
+        markets = self._wrong.markets(self._stream)
+        return {name: self._simulator.hedge(x, nets=False) for name, x in markets.items()}
 
     def of(self, strategies: Sequence[Optimal]) -> "Trials":
         """Other strategies, on the same paths and in the same wrong markets."""
         training = self.training and replace(self.training, strategies=strategies)
-        return Trials(replace(self.hedging, strategies=strategies), training, self._markets)
+        return Trials(replace(self.hedging, strategies=strategies), training, self._wrong)
 
     def _in_todays_money(
         self,

@@ -156,7 +156,7 @@ class HedgingStudy(GuaranteeStudy):
             if fresh(self.source, 1) is None:
                 said = "The figures are from the paths that were held out of tuning."
                 outcome.notes.append(remark("held-out", "tuning.holdout", said))
-        trials = compare.Trials(hedging, training, compare.wrong_markets(hedging, self.wrong_model))
+        trials = compare.Trials(hedging, training, self.wrong_model)
         result = trials.result
         if not self.book:
             add_premiums(outcome, self._price().figures)
