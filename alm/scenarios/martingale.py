@@ -1,12 +1,10 @@
 """Whether scenarios are risk-neutral, and the curve that they imply."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from alm.errors import InputError
-from alm.estimates import Estimate, Estimator, with_interval
+from alm.estimates import Estimator, with_interval
 from alm.scenarios.set import ScenarioSet, paths_of
 from alm.scenarios.stream import stream_of
 from alm.spec import Array
@@ -52,26 +50,19 @@ def martingale_test(scenarios: ScenarioSet) -> dict[str, pd.DataFrame]:
     return {"martingale": pd.DataFrame(tests), "implied_curve": pd.DataFrame(curve)}
 
 
-def premiums(scenarios: ScenarioSet) -> Iterator[tuple[str, Estimate]]:
-    """The assets that earn clearly more or less than cash, with their mean yearly excess return.
+def not_risk_neutral(scenarios: ScenarioSet) -> str:
+    """Which assets earn clearly more or less than cash; or nothing, if none does.
 
     One test for each asset, on all years together, has more power than a test for each year.
     """
-    yearly = _yearly(scenarios)
+    yearly, found = _yearly(scenarios), []
     returns, risk_free, _ = paths_of(yearly)
     assert risk_free is not None
     for position, asset in enumerate(yearly.assets):
         excess = ((returns[:, position] - risk_free) / (1 + risk_free)).mean(axis=0)
         drift = Estimator(yearly.sampling).mean(excess)
         if abs(drift.value) > max(_LEAST_DRIFT, _STANDARD_ERRORS * drift.standard_error):
-            yield asset, drift
-
-
-def not_risk_neutral(scenarios: ScenarioSet) -> str:
-    """Why the scenarios are not risk-neutral, or nothing if they may be."""
-    found = [
-        f"{asset} {x.value:+.2%} ±{100 * x.standard_error:.2f}" for asset, x in premiums(scenarios)
-    ]
+            found.append(f"{asset} {drift.value:+.2%} ±{100 * drift.standard_error:.2f}")
     if not found:
         return ""
     return (

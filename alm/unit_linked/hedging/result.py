@@ -140,21 +140,18 @@ class HedgingResult:
         profits = self._results.profits
         low, high = np.quantile(profits[:, :100_000], [0.002, 0.998], axis=1)
         edges = np.histogram_bin_edges([low.min(), high.max() + 1e-6 * abs(high.max())], bins)
-        rows = []
-        for name, values in zip(self.names, profits, strict=True):
-            counts = np.histogram(values.clip(edges[0], edges[-1]), bins, (edges[0], edges[-1]))[0]
-            for left, right, share in zip(edges, edges[1:], counts / len(values), strict=False):
-                error = math.sqrt(share * (1 - share) / len(values))
-                rows.append(
-                    {
-                        "strategy": name,
-                        "low": left,
-                        "high": right,
-                        "share": share,
-                        "share_se": error,
-                    }
-                )
-        return pd.DataFrame(rows)
+        span = edges[0], edges[-1]
+        counts = [np.histogram(values.clip(*span), bins, span)[0] for values in profits]
+        shares = np.concatenate(counts) / profits.shape[1]
+        return pd.DataFrame(
+            {
+                "strategy": np.repeat(self.names, bins),
+                "low": np.tile(edges[:-1], len(profits)),
+                "high": np.tile(edges[1:], len(profits)),
+                "share": shares,
+                "share_se": np.sqrt(shares * (1 - shares) / profits.shape[1]),
+            }
+        )
 
     def netting(self) -> pd.DataFrame:
         """For a book: what hedging it as one saves over hedging each model point alone."""
