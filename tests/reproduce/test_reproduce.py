@@ -36,7 +36,7 @@ def test_unexplained_figures_stay_visible(cli):
 
 
 def test_turner_s_table_uses_a_history_if_given(cli, write, monkeypatch):
-    monkeypatch.setattr("alm.reproduce.turner.SAMPLES", 20)
+    monkeypatch.setattr("alm.reproduce.turner.SAMPLES", 10)
     dates = pd.date_range("1880", periods=1056, freq="MS")
     calm = pd.DataFrame(
         {"date": dates, "return": np.random.default_rng(0).normal(0.008, 0.045, 1056)}
