@@ -38,7 +38,7 @@ class _Lock:
 
 
 SYMBOLS = _Lock()
-"""Held while the tracer, CasADi, Pyomo or Ipopt is in use: none is thread safe, and a Dask worker has threads.
+"""Held while tracing, or using CasADi, Pyomo or Ipopt: none is thread safe, and Dask has threads.
 
 They call each other, so they share one lock: two could be taken in opposite orders.
 """
