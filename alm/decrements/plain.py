@@ -22,7 +22,8 @@ from alm.decrements.table import RateGrid, RateTable, SoaMetadata, assemble
 from alm.files.cells import Unit, bare
 from alm.files.choosing import roles_of, toml_key
 from alm.files.sexes import COLUMN_NAMES, Sex
-from alm.files.tables import InputTable, RateOptions, read_table
+from alm.files.table import InputTable
+from alm.files.tables import RateOptions, read_table
 
 _ISSUE = ("issue age", "age at issue", "age at entry", "entry age", "iss age", "select age")
 _ATTAINED = ("attained age", "age attained", "att age")

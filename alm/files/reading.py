@@ -23,65 +23,65 @@ Content = TypeVar("Content")
 
 
 @dataclass
-class Remarks:
-    """What one read has to tell the user."""
+class Read:
+    """What a reader returned, the SHA-256 of the files that it opened, and what it has to say."""
 
+    content: Any = None
+    hashes: dict[str, str] = field(default_factory=dict)
     readings: list[str] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
 
 
 @dataclass
 class RunCache:
-    """What each reader returned, with the SHA-256 of the files that it opened, and its remarks."""
+    """The finished reads, by reader and arguments."""
 
-    contents: dict[str, tuple[Any, dict[str, str]]] = field(default_factory=dict)
-    remarks: list[Remarks] = field(default_factory=list)
+    reads: dict[str, Read] = field(default_factory=dict)
 
 
-_cache: ContextVar[RunCache | None] = ContextVar("cache", default=None)
-_hashes: ContextVar[dict[str, str] | None] = ContextVar("hashes", default=None)
-_remarks: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
+_current: ContextVar[tuple[RunCache, Read] | None] = ContextVar("reading", default=None)
 
 
 def readings(cache: RunCache) -> list[str]:
     """A line for each table that was read, which says what it was taken as. None is repeated."""
-    return list(dict.fromkeys(line for each in cache.remarks for line in each.readings))
+    return list(dict.fromkeys(line for each in cache.reads.values() for line in each.readings))
 
 
 def warnings(cache: RunCache) -> list[Note]:
     """The doubts about the tables that did not stop the run. None is repeated."""
-    return list(dict.fromkeys(line for each in cache.remarks for line in each.warnings))
+    return list(dict.fromkeys(line for each in cache.reads.values() for line in each.warnings))
+
+
+def _under_way() -> Read:
+    """The innermost read. Outside a run, it is one that nobody keeps."""
+    return current[1] if (current := _current.get()) else Read()
 
 
 def report(line: str) -> None:
     """Say, from within a cached reader, what a table was read as."""
-    if (remarks := _remarks.get()) is not None:
-        remarks.readings.append(line)
+    _under_way().readings.append(line)
 
 
 def warn(line: str) -> None:
     """Voice a doubt, from within a cached reader."""
-    if (remarks := _remarks.get()) is not None:
-        note = line if isinstance(line, Note) else warning("doubtful-file", "", line)
-        remarks.warnings.append(note)
+    note = line if isinstance(line, Note) else warning("doubtful-file", "", line)
+    _under_way().warnings.append(note)
 
 
 @contextmanager
 def using(cache: RunCache) -> Iterator[dict[str, str]]:
     """Serve reads from `cache`. Gives the hash of each file that the enclosed code relies on."""
-    hashes: dict[str, str] = {}
-    outer_cache, outer_hashes = _cache.set(cache), _hashes.set(hashes)
+    outer = _current.set((cache, read := Read()))
     try:
-        yield hashes
+        yield read.hashes
     finally:
-        _cache.reset(outer_cache)
-        _hashes.reset(outer_hashes)
+        _current.reset(outer)
 
 
 @contextmanager
 def reading_once() -> Iterator[None]:
     """Read no file twice within this block, even outside a run."""
-    with using(RunCache()) if _cache.get() is None else nullcontext():
+    with nullcontext() if _current.get() else using(RunCache()):
         yield
 
 
@@ -89,25 +89,21 @@ def cached_per_run(reader: Callable[Arguments, Content]) -> Callable[Arguments, 
     """Make a reader keep its result for the length of a run. A read that fails leaves nothing."""
 
     @functools.wraps(reader)
-    def read(*args: Arguments.args, **keys: Arguments.kwargs) -> Content:
-        cache, hashes = _cache.get(), _hashes.get()
-        if cache is None or hashes is None:
+    def cached(*args: Arguments.args, **keys: Arguments.kwargs) -> Content:
+        if (current := _current.get()) is None:
             return reader(*args, **keys)
+        cache, outer = current
         key = repr((reader.__module__, reader.__name__, args, keys))
-        if key not in cache.contents:
-            remarks = Remarks()
-            outer = _remarks.set(remarks)
-            try:
-                with using(cache) as opened:
-                    cache.contents[key] = reader(*args, **keys), opened
-            finally:
-                _remarks.reset(outer)
-            cache.remarks.append(remarks)
-        content: Content = cache.contents[key][0]
-        hashes.update(cache.contents[key][1])
+        if key not in cache.reads:
+            with using(cache):
+                read = _under_way()
+                read.content = reader(*args, **keys)
+            cache.reads[key] = read
+        outer.hashes.update(cache.reads[key].hashes)
+        content: Content = cache.reads[key].content
         return content
 
-    return read
+    return cached
 
 
 def checked(path: str | Path, limit: int) -> Path:
@@ -122,8 +118,8 @@ def checked(path: str | Path, limit: int) -> Path:
         if size > limit:
             raise InputError(f"{path.name} is over the limit of {limit / 1e6:,.0f} MB.")
         with path.open("rb") as file:
-            if (hashes := _hashes.get()) is not None:
-                hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+            if _current.get():
+                _under_way().hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     return path

@@ -25,21 +25,12 @@ from alm.files.summaries import without_summary_rows
 from alm.files.table import Cells, InputTable, Origin, counted
 from alm.files.workbooks import Workbook
 
-__all__ = [
-    "InputTable",
-    "RateOptions",
-    "Table",
-    "TableOptions",
-    "open_sheet",
-    "read_table",
-    "table_from_rows",
-]
+__all__ = ["RateOptions", "TableOptions", "open_sheet", "read_table", "table_from_rows"]
 
 MAX_BYTES = 20_000_000_000
 _QUICK_BYTES = 200_000
 _HEAD_ROWS = 200
 
-Table = InputTable  # the name by which studies.kinds.mix imports it
 Sheet = Delimited | Workbook | Parquet
 
 

@@ -12,7 +12,8 @@ from alm.files.cells import key, looks_numeric
 from alm.files.choosing import counts_rows
 from alm.files.options import READING_KEYS
 from alm.files.reading import cached_per_run
-from alm.files.tables import Table, TableOptions, read_table
+from alm.files.table import InputTable
+from alm.files.tables import TableOptions, read_table
 from alm.optimise import Mix, MixResult
 from alm.optimise.mixing import covariance_factor, strategy_bounds
 from alm.spec import Array, FilePath, Money, Name, Number, unit
@@ -83,7 +84,7 @@ def _read_profits(path: str, options: TableOptions, names: tuple[str, ...]) -> d
     return found
 
 
-def _strategies(table: Table, options: TableOptions, names: tuple[str, ...]) -> dict[str, int]:
+def _strategies(table: InputTable, options: TableOptions, names: tuple[str, ...]) -> dict[str, int]:
     """Each strategy's column: those that the keys name, or else all but the paths' labels."""
     renamed = {ours: table.column(theirs) for theirs, ours in (options.columns or {}).items()}
     if len(renamed) < len(options.columns or ()):
@@ -104,7 +105,7 @@ def _strategies(table: Table, options: TableOptions, names: tuple[str, ...]) -> 
     return {table.names[column]: column for column in columns}
 
 
-def _numbers_paths(table: Table, column: int) -> bool:
+def _numbers_paths(table: InputTable, column: int) -> bool:
     """Whether a column only tells the paths apart. If its heading and numbers disagree, ask."""
     counting = counts_rows(table, column)
     if _NUMBERING.fullmatch(table.headings[column].said):
