@@ -2,7 +2,6 @@
 
 import importlib.util
 import math
-from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -142,23 +141,11 @@ def _read_xtbml(name: str, text: str) -> tuple[SoaMetadata, list[RateGrid]]:
     if root.tag != "XTbML" or root.find("Table") is None:
         raise InputError(f"{name} is XML, but not an XTbML table.")
 
-    def cells(parent: Any, place: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], float]]:
-        for child in parent:
-            try:
-                here = place if child.get("t") is None else (*place, int(child.get("t")))
-                rate = (
-                    float(child.text) if child.tag == "Y" and (child.text or "").strip() else None
-                )
-            except ValueError:
-                cell = f"{(child.text or '').strip()!r} at {(*place, child.get('t'))}"
-                raise InputError(f"{name}: cannot read the cell {cell}.") from None
-            yield from cells(child, here) if rate is None else [(here, rate)]
-
     grids = []
     for table in root.findall("Table"):
         _check_scaling(name, table.findtext("MetaData/ScalingFactor"))
         axes = table.findall("MetaData/AxisDef")
-        found = list(cells(table.findall("Values/*"), ()))
+        found = _cells(name, table.findall("Values/*"), ())
         if len(dict(found)) < len(found):
             raise InputError(f"{name} gives one cell twice.")
         names, lowest = (
@@ -171,3 +158,20 @@ def _read_xtbml(name: str, text: str) -> tuple[SoaMetadata, list[RateGrid]]:
     return SoaMetadata(
         *(root.findtext(f"ContentClassification/{t}", "").strip() for t in tags)
     ), grids
+
+
+def _cells(name: str, parent: Any, place: tuple[int, ...]) -> list[tuple[tuple[int, ...], float]]:
+    """The rates within an element of XTbML, each with its place on the axes."""
+    found = []
+    for child in parent:
+        label, text = child.get("t"), (child.text or "").strip()
+        try:
+            here = place if label is None else (*place, int(label))
+            if text and child.tag == "Y":
+                found.append((here, float(text)))
+                continue
+        except ValueError:
+            cell = f"{text!r} at {(*place, label)}"
+            raise InputError(f"{name}: cannot read the cell {cell}.") from None
+        found += _cells(name, child, here)
+    return found

@@ -7,6 +7,7 @@ from alm.report.figures import FORESEEN, FORESIGHT, HELD, Row
 from alm.report.panels import first_rows, places
 from alm.report.reader import Charts, Reader
 from alm.report.words import listed, lowered, missing, number
+from alm.studies.outcome import rows_of
 
 _MOST_SENTENCES = 12
 
@@ -21,7 +22,8 @@ def leading_figures(reader: Reader) -> list[str]:
 
 def solution_sentences(reader: Reader) -> Iterator[str]:
     """The value found, at each point of the sweep."""
-    rows = reader.rows("solution")
+    if not (rows := reader.rows("solution")):
+        return
     held = any(reader.rows(name, foreseen=True) for name in reader.tables if name != "changes")
     opening = "With the mix held, the" if held else "The"
     for row in rows[:_MOST_SENTENCES]:
@@ -46,7 +48,7 @@ def change_sentences(reader: Reader) -> Iterator[str]:
         return
     leading = leading_figures(reader)
     cases: dict[str, list[Row]] = {}
-    for row in reader.tables["changes"].to_dict("records"):
+    for row in rows_of(reader.tables["changes"]):
         if row["figure"] in leading and not missing(row["change"]):
             cases.setdefault(row["case"], []).append(row)
     largest = {name: _largest(rows, leading) for name, rows in cases.items()}

@@ -8,6 +8,7 @@ import pandas as pd
 from alm.report import drawing
 from alm.report.figures import FORESEEN, FORESIGHT, HELD, Figure
 from alm.report.reader import Reader
+from alm.studies.outcome import rows_of
 
 _MOST_LINES, _MOST_PANELS, _MOST_BARS = 16, 12, 48
 
@@ -99,7 +100,7 @@ def panels(
 def places(reader: Reader, rows: pd.DataFrame, *more: str) -> list[str]:
     """Each row's case in words, with its cells in some more columns."""
     keys = [*reader.labels_of(rows), *more]
-    return [reader.where({key: row[key] for key in keys}) for row in rows.to_dict("records")]
+    return [reader.where({key: row[key] for key in keys}) for row in rows_of(rows)]
 
 
 def along_sweep(reader: Reader, name: str, key: str) -> tuple[dict[str, pd.DataFrame], str]:

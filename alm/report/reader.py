@@ -12,7 +12,7 @@ from alm.report.figures import FORESEEN, FORESIGHT, Figure, Glossary, Row, Table
 from alm.report.plotly_data import Chart
 from alm.report.stresses import held_first
 from alm.report.words import listed, lowered, number, rounded
-from alm.studies.outcome import SOLVED
+from alm.studies.outcome import SOLVED, rows_of
 from alm.studies.record import Record
 from alm.studies.schema import describe_key
 
@@ -95,7 +95,7 @@ class Reader:
         self.swept = [key for key in self.labels if key != "case"]
         self.focus = self.kind.focus(record)
         self._solved = cache(self._without_failures)
-        self._records = cache(lambda name: self.solved(name).to_dict("records"))
+        self._records = cache(lambda name: rows_of(self.solved(name)))
 
     @cached_property
     def tables(self) -> Tables:

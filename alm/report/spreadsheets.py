@@ -18,7 +18,7 @@ from alm.report.page import assumptions
 from alm.report.reader import Reader
 from alm.report.views import decimal_places
 from alm.report.words import missing
-from alm.studies.outcome import columns_of
+from alm.studies.outcome import columns_of, rows_of
 
 _MOST_ROWS = 100_000
 
@@ -106,8 +106,7 @@ def _fill(
             style = styles(_number_format(figure.unit, np.fmax.reduce(abs(values.to_numpy()))))
         sheet.set_column(position, position, min(max(len(figure.column), longest) + 4, 60), style)
         if values.dtype.kind == "f" and figure.unit.like:
-            named = table[[figure.unit.like, figure.column]].to_dict("records")
-            for line, row in enumerate(named, 1):
+            for line, row in enumerate(rows_of(table[[figure.unit.like, figure.column]]), 1):
                 if math.isfinite(value := row[figure.column]):
                     form = _number_format(glossary.unit_in(figure, row), abs(value))
                     sheet.write_number(line, position, value, styles(form))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from alm.report.figures import COUNT, Figure, Glossary, Row, Table, Unit
 from alm.report.words import missing, number
+from alm.studies.outcome import rows_of
 
 
 @dataclass(eq=False)
@@ -47,7 +48,7 @@ def view(table: Table, rows: pd.DataFrame, glossary: Glossary, brief: bool) -> l
 
     If `brief`, it keeps only the columns that label its rows, and its main ones.
     """
-    records = rows.to_dict("records")
+    records = rows_of(rows)
     hidden = {"message", "figure"}
     if "message" in rows and not rows["message"].astype(bool).any():
         hidden.add("status")

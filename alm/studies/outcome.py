@@ -26,6 +26,12 @@ def columns_of(frame: pd.DataFrame) -> Columns:
     return dict(zip(frame.columns, map(_native, frame.to_numpy(object).T.tolist()), strict=True))
 
 
+def rows_of(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """The same values, row by row."""
+    names = list(frame)
+    return [dict(zip(names, _native(x), strict=True)) for x in frame.to_numpy(object).tolist()]
+
+
 @dataclass
 class Outcome:
     """One case's tables, and the figures by which it is compared with others."""

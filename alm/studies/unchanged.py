@@ -7,6 +7,8 @@ from alm.notes import NO_EFFECT, Note, remark
 from alm.studies.outcome import SOLVED, Outcome
 from alm.studies.plan import Case, Plan
 
+_SAME_CASE = remark("case-changes-nothing", "cases", "This case changes none of the figures.")
+
 
 def unchanged(plan: Plan, outcomes: Sequence[Outcome]) -> list[list[Note]]:
     """More notes for each case. Where a note names the key at fault already, there are none."""
@@ -18,18 +20,10 @@ def unchanged(plan: Plan, outcomes: Sequence[Outcome]) -> list[list[Note]]:
     ]
     found = []
     for case, own in zip(plan.cases, figures, strict=True):
-        same = case.base is not None and own is not None and own == figures[case.base]
-        if same and case.base is not None and _idle(case) == _idle(plan.cases[case.base]):
-            found.append(
-                [
-                    *swept,
-                    remark(
-                        "case-changes-nothing", "cases", "This case changes none of the figures."
-                    ),
-                ]
-            )
-        else:
-            found.append(swept)
+        base = case.base
+        same = base is not None and own is not None and own == figures[base]
+        noted = base is not None and _idle(case) != _idle(plan.cases[base])
+        found.append([*swept, _SAME_CASE] if same and not noted else swept)
     return found
 
 
