@@ -61,11 +61,14 @@ def small_studies(monkeypatch):
 
     def read_small(path):
         study = read(path)
-        for section, most in {"scenarios": 200, "valuation": 256, "validation": 500}.items():
+        counts = {"scenarios": 200, "tuning": 200, "valuation": 256, "validation": 500}
+        for section, most in counts.items():
             if study.get(section, {}).get("count", 0) > most:
                 study[section]["count"] = most
+        if any("tune" in strategy for strategy in study.get("strategies", ())):
+            study.setdefault("tuning", {"count": counts["tuning"]})
         if study.get("kind") == "with-profits":
-            study["solver"] = {"points": 32, "starts": 1} | study.get("solver", {})
+            study["solver"] = {"points": 16, "starts": 1} | study.get("solver", {})
         for key, values in study.get("sweep", {}).items():
             if isinstance(values, list) and len(values) > 3:
                 study["sweep"][key] = [values[0], values[len(values) // 2], values[-1]]

@@ -21,6 +21,12 @@ from tests.curves.test_reading import by_country, workbook
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALLER = {
+    "Wilkie(count=50)": "Wilkie(count=20, years=4)",
+    "Wilkie(count=300)": "Wilkie(count=100, years=4)",
+    "Wilkie(count=30)": "Wilkie(count=10, years=4)",
+    "Validation(replications=2)": "Validation(count=256, replications=2)",
+}
 
 
 def blocks(page, language):
@@ -61,6 +67,8 @@ def test_the_examples_run(page, cli, write, small_studies):
         if line.startswith("alm ") and not re.search("--scheduler|reproduce", line):  # tested apart
             assert cli(*shlex.split(line, comments=True)[1:]).exit_code == 0, line
     code = re.sub(r"count=\d[\d_]{3,}", "count=256", "\n".join(blocks(page, "python")))
+    for written, smaller in SMALLER.items():
+        code = code.replace(written, smaller)
     if "\nclass " in code:  # its rules would join their families for the rest of this process
         run = subprocess.run(
             [sys.executable, write("example.py", code)], capture_output=True, text=True

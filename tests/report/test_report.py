@@ -3,6 +3,7 @@ import json
 import os
 import re
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import openpyxl
@@ -21,7 +22,7 @@ AWKWARD = {
     "solver": {"points": 16, "starts": 1},
     "scenarios": {
         "model": "lognormal",
-        "assets": NAMES,
+        "assets": [*NAMES, "plain"],  # five, as in the other tests, which share their kernels
         "log_mean": 0.06,
         "volatility": 0.1,
         "risk_free": 0.03,
@@ -35,8 +36,8 @@ SMALLER = {
     "out-of-sample": {"validation.replications": 3},
     "fair-participation": {"valuation.count": 1000, "fund.guarantee": 0.01},
     "risk-limits": {"scenarios.count": 2000},
-    "two-methods": {"scenarios.count": 20},
-    "hedging-costs": {"scenarios.count": 2000, "tuning.count": 1000},
+    "two-methods": {"scenarios.count": 12, "scenarios.years": 5},
+    "hedging-costs": {"scenarios.count": 2000, "tuning.count": 1000, "contract.term": 3},
     "hedging-optimal": {
         "tuning.count": 1000,
         "contract.term": 2,
@@ -113,8 +114,8 @@ def test_every_example_runs_and_its_report_draws(cli, tmp_path, visit, example, 
     assert max(map(len, printed.stdout.splitlines()[:-1])) <= 80
     results = alm.load("out")
     assert "nan" not in results.summary().split() and "<table" in results._repr_html_()
-    glossary = openpyxl.load_workbook(tmp_path / "out/results.xlsx")["glossary"]
-    described = {(sheet, column): meaning for sheet, column, *_, meaning in glossary.values}
+    with closing(openpyxl.load_workbook(tmp_path / "out/results.xlsx", read_only=True)) as book:
+        described = {(name, column): said for name, column, *_, said in book["glossary"].values}
     assert not [(n, c) for n, table in results.items() for c in table if not described[n, c]]
     charts = results.charts()
     assert charts and set(charts) >= CHARTS.get(example, set())

@@ -200,7 +200,8 @@ COSTLY = BASIS | {"transaction_cost": 0.01}
 SHARES = {"asset": "shares", "term": 2}
 SOLD = SHARES | {"guarantee_fee": 0.01, "lapse": 0.1, "exits": "monthly", "expenses": {}}
 SOLD |= {"dynamic_lapse": {"threshold": 0.9}}
-CHECKED = {"count": 20, "replications": 2}
+OPTIMISED = {"portfolio": {}, "solver": {"points": 8, "starts": 1}}
+OPTIMISED |= {"validation": {"count": 20, "replications": 2}}
 
 
 def with_profits(**keys):
@@ -226,8 +227,8 @@ STUDIES = {
         portfolio={"dynamic": DYNAMIC},
     ),
     "surplus": with_profits(fund={"reserving": "solvency"}, objective={"wealth": "surplus"}),
-    "an optimum": with_profits(portfolio={}, validation=CHECKED),
-    "an optimum on a file": with_profits(scenarios=FILE, portfolio={}, validation=CHECKED),
+    "an optimum": with_profits(**OPTIMISED),
+    "an optimum on a file": with_profits(scenarios=FILE, **OPTIMISED),
     "a book, valued": with_profits(
         scenarios=MARKET,
         fund={"book": {"points": [{"liability": 1, "term": 3, "guarantee": 0}]}, "lapse": 0.1}

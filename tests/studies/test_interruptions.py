@@ -18,7 +18,7 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")
 STUDY = f"""kind = "with-profits"
 scenarios.file = "s.csv"
 fund.mortality = "q.csv"
-solver = {{ points = 32, starts = 1 }}
+solver = {{ points = 16, starts = 1 }}
 sweep."fund.guarantee" = {[g / 200 for g in range(16)]}
 cases.margin.fund.equity_ratio = 0.08
 """

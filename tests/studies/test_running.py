@@ -11,14 +11,21 @@ from alm.scenarios import Wilkie, write_scenarios
 from alm.studies import keys
 from alm.studies.files import examples
 from alm.studies.plan import Plan
-from alm.with_profits import Fund, Problem
+from alm.with_profits import Fund, Problem, Solver
 
 STUDY = {
     "kind": "with-profits",
     "scenarios": {"model": "wilkie", "count": 200},
     "fund": {"guarantee": 0.04},
+    "solver": {"points": 16, "starts": 1},
 }
 PRICING = {"kind": "pricing", "contract": {}, "basis": {"rate": 0.04, "volatility": 0.2}}
+
+
+def problem(**fund):
+    return Problem(
+        Fund(guarantee=0.04, **fund), Wilkie(count=200), solver=Solver(**STUDY["solver"])
+    )
 
 
 def same(first, second):
@@ -26,7 +33,7 @@ def same(first, second):
 
 
 def test_a_study_is_the_python_objects():
-    direct = Problem(Fund(guarantee=0.04), Wilkie(count=200)).solve().ce_annual.value
+    direct = problem().solve().ce_annual.value
     objects = STUDY | {"fund": Fund(), "scenarios": Wilkie(count=200).generate()}
     assert alm.run(STUDY)["optimum"]["ce_annual"][0] == direct
     assert alm.run(objects, {"fund.guarantee": 0.04})["optimum"]["ce_annual"][0] == direct
@@ -50,11 +57,9 @@ def test_cases_combine_with_a_sweep_and_their_changes_add_up():
     assert not changes.loc["ban", "old_mix_allowed"].any()
     row, base = (
         changes.loc["margin", 0.04],
-        Problem(Fund(guarantee=0.04), Wilkie(count=200)).solve(),
+        problem().solve(),
     )
-    kept = Problem(Fund(guarantee=0.04, equity_ratio=0.08), Wilkie(count=200)).evaluate(
-        base.weights
-    )
+    kept = problem(equity_ratio=0.08).evaluate(base.weights)
     assert row["old_mix"] == pytest.approx(kept.ce_annual.value - base.ce_annual.value)
     assert row["won_back"] > 0
     assert row["change_se"] < base.ce_annual.standard_error / 2
@@ -62,6 +67,7 @@ def test_cases_combine_with_a_sweep_and_their_changes_add_up():
 
 def test_paired_intervals_cover_the_truth_about_95_times_in_100():
     study = STUDY | {
+        "scenarios": STUDY["scenarios"] | {"years": 3},
         "portfolio": {"weights": {"shares": 1}},
         "cases": {"low": {"shocks.shift": -0.01}},
     }
@@ -178,7 +184,9 @@ def test_results_load_back_and_the_saved_study_reruns_from_anywhere(write, tmp_p
     write_scenarios(Wilkie(count=100).generate(), tmp_path / "in/s.parquet")
     text = """kind = "with-profits"
         scenarios.file = "s.parquet"
-        sweep."fund.bonus" = ["italian", {rule = "target-terminal", share = 0.4}]
+        solver = { points = 16, starts = 1 }
+        fund.lapse = 0.02
+        sweep."fund.bonus" = ["working-party", {rule = "target-terminal", share = 0.4}]
         cases.a = {fund.lapse = "q.csv", shocks.shift.shares = -0.01}"""
     results = alm.run(write("in/study.toml", text), out=tmp_path / "out")
     loaded = alm.load(tmp_path / "out")

@@ -5,17 +5,18 @@ import pytest
 
 import alm
 from alm.scenarios import Shocks, Wilkie
-from alm.with_profits import Fund, Problem
+from alm.with_profits import Fund, Problem, Solver
 
 FUND = {"guarantee": 0.02, "reserving": "solvency"}
 STUDY = {"kind": "with-profits", "scenarios": {"model": "wilkie", "count": 300}, "fund": FUND}
+STUDY |= {"solver": {"points": 16, "starts": 1}}
 CRASH = {"shocks.crash.property": 0.39}
 
 
 @pytest.fixture(scope="module")
 def held():
     scenarios = Wilkie(count=300).generate()
-    mix = Problem(Fund(**FUND), scenarios).solve().weights
+    mix = Problem(Fund(**FUND), scenarios, solver=Solver(**STUDY["solver"])).solve().weights
     return Problem(Fund(**FUND), Shocks(crash={"property": 0.39}).apply(scenarios)).evaluate(mix)
 
 
