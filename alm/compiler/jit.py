@@ -30,7 +30,8 @@ class _Cached(CPUDispatcher):  # type: ignore[misc]
     """What `numba.njit` makes of a function, with alm's cache in place of Numba's."""
 
     def __init__(self, function: Callable[..., Any], source: bytes, **options: Any) -> None:
-        super().__init__(function, targetoptions={"nopython": True} | _OPTIONS | options)
+        plain = {"nopython": True, "no_cfunc_wrapper": True}
+        super().__init__(function, targetoptions=plain | _OPTIONS | options)
         name = f"{function.__module__}.{function.__qualname__}"
         self._cache = MachineCode(f"{name} {_digest(source)}")
         show_compiling()

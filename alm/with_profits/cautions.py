@@ -74,9 +74,8 @@ def indifference(mix: Projection) -> dict[str, bool]:
     moved = np.tile(mix.decisions, (1 + len(others), 1))
     vertices = np.tile(np.eye(model.equations.assets)[others], len(portfolios))
     moved[1:, : portfolios.size] += _NUDGE * (vertices - portfolios.ravel())
-    final = model.final(list(moved.T[..., None]))  # a row of scenarios for each mix
-    utilities = model.equations.utility(final, mix.ending.scale).mean(axis=1)
-    own, *nudged = (model.annual(utility, mix.ending.scale)[0] for utility in utilities.tolist())
+    scale = mix.ending.scale
+    own, *nudged = (model.annual(x.utility, scale)[0] for x in model.means(moved, scale))
     names = (model.scenarios.assets[position] for position in others)
     return {name: abs(other - own) < _FLAT for name, other in zip(names, nudged, strict=True)}
 

@@ -84,13 +84,14 @@ class Equations(Spec):
         years = self._years(opening, earned.portfolio_return, market, calendar, ops)
         rule, cohorts, payouts = crediting.ready(terms.bonus, terms, ops), {}, []
         for number, year in years.items():
-            tag = f"_{number + 1}" if self.several_cohorts else ""
-            own, known = opening.cohorts[number], calendar.cohorts[number]
+            own, known, tag = opening.cohorts[number], calendar.cohorts[number], self._tag(number)
             credited = crediting.credit(rule, year, tag, ops)
             cohorts[number], paid = policies.exits(terms, own, known, year, credited, tag, ops)
             payouts.append(paid)
         payout, expenses = total(payouts), policies.expenses(terms, opening, calendar)
         left = opening.assets * (1 + earned.portfolio_return) - payout - expenses
+        if self.book or self.bonus_on_exit:  # which look at these many times over
+            payout, left = ops.account("paid_to_leavers", payout), ops.account("assets_left", left)
         closing = Position(left, opening.equity * interest, cohorts)
 
         reserving = crediting.ready(terms.reserving, terms, ops)
@@ -134,6 +135,10 @@ class Equations(Spec):
             pv_benefits=state.pv_benefits + benefits / cash,
         )
 
+    def _tag(self, cohort: int) -> str:
+        """What ends the names of a cohort's accounts."""
+        return f"_{cohort + 1}" if self.several_cohorts else ""
+
     def _years(
         self, opening: Position, earned: Value, market: Market, calendar: Calendar, ops: ModelOps
     ) -> dict[int, Year]:
@@ -145,7 +150,7 @@ class Equations(Spec):
                 portfolio_return=earned,
                 benchmark=market.benchmark,
                 last_benchmark=market.last_benchmark,
-                exit_rate=policies.exit_rate(terms, own, known, market.last_benchmark, ops),
+                exit_rate=policies.exit_rate(terms, own, known, market, self._tag(number), ops),
                 years_left=known.years_left,
                 guarantee=known.guarantee,
                 participation=terms.participation,

@@ -11,7 +11,7 @@ import numpy as np
 
 from alm.arithmetic import EXACT, ModelOps, Value
 from alm.errors import InputError, SolverError
-from alm.estimates import Estimate, Estimator, value_at_risk
+from alm.estimates import Estimate, Estimator, rank_at_risk, value_at_risk
 from alm.scenarios.paths import Paths
 from alm.scenarios.set import ScenarioSet, paths_of
 from alm.spec import Array
@@ -27,6 +27,7 @@ from alm.with_profits.stages.assets import COEFFICIENTS
 
 SAMPLE = 4096
 """So many scenarios are enough to tell one peak of the objective from another."""
+_CELLS = 16_384  # arrays of this size stay in the processor's cache
 
 
 class Ending(NamedTuple):
@@ -138,25 +139,41 @@ class Model:
 
     def final(self, decisions: Sequence[Value]) -> State:
         """The state at the horizon."""
-        with np.errstate(all="ignore"):  # `conclude` names the place
+        with np.errstate(all="ignore"):  # `_wealth` names the place
             return deque(self.states(decisions), maxlen=1)[0]
 
     def ending(self, decisions: Array, scale: float | None = None) -> Ending:
         """The outcomes of these decisions."""
         return self.conclude(self.final(list(decisions)), scale)
 
+    def means(self, points: Array, scale: float) -> Iterator[Outcomes]:
+        """The mean outcomes of each row of decisions. Several are projected at once."""
+        count, equations = len(self.scenarios), self.equations
+        rank = rank_at_risk(count, equations.cvar_level)
+        for some in np.array_split(points, min(-(-len(points) * count // _CELLS), len(points))):
+            final = self.final(list(some.T[..., None]))  # a row of scenarios for each point
+            self._wealth(final)
+            injections = np.broadcast_to(final.pv_injections, (len(some), count))
+            thresholds = np.partition(injections, rank)[:, [rank]]
+            outcomes = np.broadcast_arrays(*equations.outcomes(final, scale, thresholds, EXACT))
+            yield from map(Outcomes._make, np.mean(outcomes, axis=-1).T.tolist())
+
     def conclude(self, final: State, scale: float | None = None) -> Ending:
         """The outcomes of a final state. Wealth is scaled by its median unless told otherwise."""
-        with np.errstate(all="ignore"):
-            wealth = self.equations.wealth(final)
-        if not np.isfinite(wealth).all():
-            raise SolverError(
-                f"The accounts are not finite in scenario {np.isfinite(wealth).argmin() + 1}. "
-                "Does a rule divide by zero, or use a benchmark yield that is not there?"
-            )
+        wealth = self._wealth(final)
         scale = scale or max(float(np.median(wealth)), 0.1)
         threshold = value_at_risk(final.pv_injections, self.equations.cvar_level)
         return Ending(self.equations.outcomes(final, scale, threshold, EXACT), scale, threshold)
+
+    def _wealth(self, final: State) -> Array:
+        with np.errstate(all="ignore"):
+            wealth: Array = self.equations.wealth(final)
+        if not (finite := np.isfinite(np.atleast_2d(wealth)).all(axis=0)).all():
+            raise SolverError(
+                f"The accounts are not finite in scenario {finite.argmin() + 1}. "
+                "Does a rule divide by zero, or use a benchmark yield that is not there?"
+            )
+        return wealth
 
     def annual(self, utility: float, scale: float) -> tuple[float, float]:
         """The yearly certainty equivalent of an expected utility, and its slope."""

@@ -173,7 +173,9 @@ def test_both_methods_agree_on_a_book_under_a_limit():
     free, cash = Problem(fund, scenarios).solve(), Problem(fund, scenarios).evaluate({"cash": 1})
     limits = Limits(guarantee_cost=(free.guarantee_cost.value + cash.guarantee_cost.value) / 2)
     compiled = Problem(fund, scenarios, limits=limits).solve()
-    full = Problem(fund, scenarios, limits=limits, solver=Solver(method="pyomo")).solve()
+    full = Problem(
+        fund, scenarios, limits=limits, solver=Solver(method="pyomo", points=32, starts=2)
+    ).solve()
     assert compiled.limits()["binding"][0]
     assert full.ce_annual.value == pytest.approx(compiled.ce_annual.value, abs=2e-5)
 

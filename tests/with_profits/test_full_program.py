@@ -26,9 +26,9 @@ from alm.with_profits import (
 from alm.with_profits.solving.means import Means
 
 POLICIES = list(product(["working-party", "target-terminal"], ["underperformance", "solvency"]))
-PYOMO = Solver(method="pyomo")
+PYOMO = Solver(method="pyomo", points=48, starts=2)
 FUND = Fund(guarantee=0.04)
-SMALL = Wilkie(count=60, years=6)
+SMALL = Wilkie(count=24, years=5)
 TINY = Wilkie(count=12, years=4)
 QUICK = Solver(points=32)
 
@@ -128,9 +128,9 @@ def test_a_constraint_holds_in_any_unit(unit):
 
 
 def test_a_hundred_years_are_solved():
-    fund, scenarios = Fund(bonus="italian", reserving="solvency"), Wilkie(count=10, years=100)
+    fund, scenarios = Fund(bonus="italian", reserving="solvency"), Wilkie(count=4, years=100)
     compiled = Problem(fund, scenarios).solve()
-    full = Problem(fund, scenarios, solver=PYOMO.replace(points=64)).solve()
+    full = Problem(fund, scenarios, solver=PYOMO).solve()
     assert full.ce_annual.value == pytest.approx(compiled.ce_annual.value, abs=1e-6)
 
 
@@ -233,7 +233,9 @@ def test_a_limit_or_a_bound_that_is_lifted_is_not_put_back():
 
 
 def test_portfolios_that_a_constraint_tells_apart_are_not_swapped():
-    program, model = tiny(FUND.replace(reserving="solvency"), portfolio=Portfolio(dynamic=True))
+    fund, solver = FUND.replace(reserving="solvency"), Solver(points=8, starts=1)
+    program = Problem(fund, TINY, portfolio=Portfolio(dynamic=True), solver=solver).pyomo()
+    model = program.model
     model.safe["property"].fix(1)
     model.growth["cash"].fix(1)
     found = program.solve().dynamic

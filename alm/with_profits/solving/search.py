@@ -10,7 +10,6 @@ import numpy as np
 from alm import machine
 from alm.errors import InfeasibleError
 from alm.spec import Array
-from alm.with_profits.equations import Outcomes
 from alm.with_profits.limits import TOLERANCE, excess
 from alm.with_profits.projection import SAMPLE, Model, Projection
 from alm.with_profits.result import Answer, Result
@@ -115,7 +114,7 @@ class Search:
 
     def _screen_slowly(self, points: Array) -> Array:
         """Each point's `ce_annual` from the projection, less a penalty for passing a limit."""
-        found = (Outcomes(*map(np.mean, self.model.sample.ending(x, 1.0).outcomes)) for x in points)
+        found = self.model.sample.means(points, 1.0)
         return np.array(
             [self.model.annual(m.utility, 1.0)[0] - 10 * excess(m, self.risks) for m in found]
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from alm.arithmetic import ModelOps, Value, total
 from alm.regulation.life import MOST_EXITS
-from alm.with_profits.accounts import Calendar, Cohort, CohortYear, Position
+from alm.with_profits.accounts import Calendar, Cohort, CohortYear, Market, Position
 from alm.with_profits.fund import Terms
 from alm.with_profits.rules import Year
 from alm.with_profits.stages.crediting import Credited
@@ -31,14 +31,17 @@ def with_premiums(position: Position, calendar: Calendar) -> tuple[Position, Val
     return Position(position.assets + premiums, position.equity, cohorts), premiums
 
 
-def exit_rate(terms: Terms, own: Cohort, known: CohortYear, market: Value, ops: ModelOps) -> Value:
+def exit_rate(
+    terms: Terms, own: Cohort, known: CohortYear, market: Market, tag: str, ops: ModelOps
+) -> Value:
     """Λ. Dynamic lapses add min(most, slope·(B' - the rate credited last year - threshold)⁺)."""
     if (keys := terms.dynamic_lapse) is None:
         return known.exit_rate
     credited = (1 + known.guarantee) * (1 + ops.positive(own.bonus)) - 1
-    wanted = keys.slope * ops.positive(market - credited - keys.threshold)
+    wanted = keys.slope * ops.positive(market.last_benchmark - credited - keys.threshold)
     more = known.lapse_scale * (wanted - ops.positive(wanted - keys.most))
-    return ops.minimum(known.exit_rate + more, ops.maximum(known.exit_rate, MOST_EXITS))
+    capped = ops.minimum(known.exit_rate + more, ops.maximum(known.exit_rate, MOST_EXITS))
+    return ops.account(f"exit_rate{tag}", capped)
 
 
 def exits(

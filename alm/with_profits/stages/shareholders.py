@@ -53,10 +53,10 @@ def settle(
     m(A - L - γS), and A and E keep 1 - m.
     """
     liability, participation = before.liability, terms.participation
-    surplus = before.surplus(ops) if shared else 0.0
+    surplus = ops.account("surplus", before.surplus(ops)) if shared else 0.0
     on_exit = surplus * (terms.terminal_bonus_on_exit * payout / (payout + liability))
     on_exit = ops.account("released", on_exit)
-    kept = remaining.liability / liability
+    kept = ops.account("not_matured", remaining.liability / liability)
     matured, assets = 1 - kept, before.assets - on_exit
     terminal_bonus = participation * (on_exit + matured * (surplus - on_exit))
     return Settlement(
