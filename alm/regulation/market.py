@@ -67,12 +67,13 @@ def modified_duration(bond: Holding, curve: Curve) -> float:
     return bond.maturity / (1 + float(curve.zero_rate(bond.maturity)))
 
 
-def rated_fall(spread: Rules, rating: str, duration: float) -> float:
+def rated_fall(spread: Rules, rating: str, duration: float | Array) -> Array:
     """Article 176. A band includes its upper edge, and no duration counts as less than 1."""
-    duration = max(duration, 1.0)
-    band = max(int(np.searchsorted(spread.edges, duration)) - 1, 0)
-    fall = spread.start[rating][band] + spread.slope[rating][band] * (duration - spread.edges[band])
-    return float(spread.scale * fall)
+    years = np.maximum(duration, 1.0)
+    band = np.maximum(np.searchsorted(spread.edges, years) - 1, 0)
+    start, slope = np.take(spread.start[rating], band), np.take(spread.slope[rating], band)
+    fall: Array = spread.scale * (start + slope * (years - np.take(spread.edges, band)))
+    return fall
 
 
 def price_falls(rules: Rules, holdings: Sequence[Holding], curve: Curve) -> dict[str, Array]:
