@@ -20,10 +20,12 @@ LAPSE = ("lapse_up", "lapse_down", "mass_lapse")
 EQUITY = ("equity_listed", "equity_other")
 MARKET = ("interest", "equity", "property", "spread")
 LIFE = ("mortality", "longevity", "lapse", "expense", "catastrophe")
+GIVEN = ("default", "health")
+"""The modules that alm does not model, and whose capital the user may give."""
 LIFE_SHOCKS = ("mortality", "longevity", *LAPSE, "expense", "catastrophe")
 LEFT_OUT = (
-    "currency, concentration and counterparty risk, deferred tax, the tiering of own funds, "
-    "ring-fencing, transitional measures, the matching adjustment and the MCR's absolute floor"
+    "currency and concentration risk, the tiering of own funds, ring-fencing, transitional "
+    "measures, the matching adjustment and the MCR's absolute floor"
 )
 
 _ROUNDING = 1e-12  # a loss that is zero but for rounding keeps its slope
@@ -52,6 +54,18 @@ class Provisions(NamedTuple):
     """The risk margin for each unit of today's capital."""
 
 
+class Owners(NamedTuple):
+    """What own funds and their tax need."""
+
+    value: Value
+    """The value to shareholders, before the risk margin and tax."""
+    taxed: Value = 0.0
+    """The part of it that has been taxed already."""
+    tax_rate: float = 0.0
+    recoverable: Value = 0.0
+    """The tax that future profits could recover."""
+
+
 def worst(net: Mapping[str, Value]) -> Worst:
     """The shocks with the largest net losses (Articles 142 and 165). A tie goes to the first."""
 
@@ -72,7 +86,11 @@ def matrix(rules: Rules, risks: Sequence[str]) -> Array:
 
 def check_correlations(rules: Rules) -> None:
     """Refuse correlations under which capital could be the root of a negative number."""
-    for risks in (LIFE, *((interest, *MARKET[1:]) for interest in INTEREST)):
+    for risks in (
+        LIFE,
+        ("market", "life", *GIVEN),
+        *((interest, *MARKET[1:]) for interest in INTEREST),
+    ):
         found = matrix(rules, risks)
         if (found < 0).any() and np.linalg.eigvalsh(found)[0] < -1e-9:
             raise InputError(
@@ -80,7 +98,7 @@ def check_correlations(rules: Rules) -> None:
             )
 
 
-def _joined(rules: Rules, capital: Mapping[str, Value], ops: ModelOps) -> Value:
+def joined(rules: Rules, capital: Mapping[str, Value], ops: ModelOps) -> Value:
     """√(x'Cx)."""
     found, x = matrix(rules, list(capital)).tolist(), list(capital.values())
     square = sum(a * sum(c * b for c, b in zip(row, x) if c) for a, row in zip(x, found))  # noqa: B905
@@ -90,7 +108,7 @@ def _joined(rules: Rules, capital: Mapping[str, Value], ops: ModelOps) -> Value:
 def modules(
     rules: Rules, losses: Mapping[str, Value], counted: Worst, ops: ModelOps
 ) -> dict[str, Value]:
-    """The capital for each risk and module, and the basic SCR."""
+    """The capital for each risk and module, and the basic SCR. `losses` may hold the `GIVEN` too."""
 
     def capital(shock: str) -> Value:
         loss = losses.get(shock, 0.0)
@@ -101,21 +119,22 @@ def modules(
 
     listed, other = map(capital, EQUITY)
     if set(EQUITY) <= losses.keys():
-        equity = _joined(rules, {"listed": listed, "other": other}, ops)
+        equity = joined(rules, {"listed": listed, "other": other}, ops)
     else:  # the root of a square has no slope at zero
         equity = listed + other
     interest, rest = counting(INTEREST, counted.interest, capital), {"equity": equity}
     rest |= {risk: capital(risk) for risk in ("property", "spread")}
     market = counting(
-        INTEREST, counted.interest, lambda x: _joined(rules, {x: interest} | rest, ops)
+        INTEREST, counted.interest, lambda x: joined(rules, {x: interest} | rest, ops)
     )
     life = {risk: capital(risk) for risk in LIFE}
     life["lapse"] = counting(LAPSE, counted.lapse, capital)
-    both = {"market": market, "life": _joined(rules, life, ops)}
+    both = {"market": market, "life": joined(rules, life, ops)}
+    given = {name: losses[name] for name in GIVEN if name in losses}
     return (
         {"interest": interest, **rest, "market": both["market"]}
-        | {**life, "life": both["life"]}
-        | {"basic": _joined(rules, both, ops)}
+        | {**life, "life": both["life"], **given}
+        | {"basic": joined(rules, both | given, ops)}
     )
 
 
@@ -128,25 +147,44 @@ def requirement(
     gross: Mapping[str, Value],
     net: Mapping[str, Value],
     book: Provisions,
+    owners: Owners,
     ops: ModelOps,
 ) -> dict[str, Value]:
     """The figures that follow from the gross and the net `modules`."""
     absorbed = ops.positive(_lesser(gross["basic"] - net["basic"], book.discretionary, ops))
     operational = _operational(rules.operational, gross["basic"], book, ops)
-    scr = gross["basic"] - absorbed + operational
-    # Whoever took the policies over would hedge the markets, so its basic SCR is for life alone
-    # (Article 38).
-    reference = net["life"] + _operational(rules.operational, gross["life"], book, ops)
-    minimum = rules.minimum
+    # Whoever took the policies over would hedge the markets, so its basic SCR is for underwriting
+    # alone (Article 38).
+    underwriting = [
+        joined(rules, {x: side[x] for x in ("life", "health")}, ops)
+        if "health" in side
+        else side["life"]
+        for side in (gross, net)
+    ]
+    reference = underwriting[1] + _operational(rules.operational, underwriting[0], book, ops)
+    margin = book.margin_factor * reference
+    own_funds, loss = owners.value - margin, gross["basic"] - absorbed + operational
+    deferred, relief = _tax(owners, own_funds, loss, ops) if owners.tax_rate else (0.0, 0.0)
+    own_funds, scr, minimum = own_funds - deferred, loss - relief, rules.minimum
     linear = minimum.guaranteed * ops.maximum(book.guaranteed, 0.0)
     linear = linear - minimum.discretionary * ops.maximum(book.discretionary, 0.0)
     return {
         "adjustment": -absorbed,
+        "tax_adjustment": 0.0 - relief,
         "operational": operational,
         "scr": scr,
         "mcr": ops.minimum(ops.maximum(linear, minimum.least * scr), minimum.most * scr),
-        "risk_margin": book.margin_factor * reference,
+        "risk_margin": margin,
+        "deferred_tax": deferred,
+        "own_funds": own_funds,
+        "solvency_ratio": own_funds / ops.maximum(scr, _ROUNDING),
     }
+
+
+def _tax(owners: Owners, own_funds: Value, loss: Value, ops: ModelOps) -> tuple[Value, Value]:
+    """The deferred tax, and its loss-absorbing capacity (Article 207)."""
+    absorbing = ops.positive(owners.tax_rate * (own_funds - owners.taxed) + owners.recoverable)
+    return absorbing - owners.recoverable, _lesser(owners.tax_rate * loss, absorbing, ops)
 
 
 def _operational(rules: Rules, basic: Value, book: Provisions, ops: ModelOps) -> Value:

@@ -1,7 +1,8 @@
 """The standard formula's shocks to the yield curve."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -39,11 +40,23 @@ def shocked_rates(curve: Curve, shocks: Rules, direction: Direction, times: Arra
     if shocks.regime == "solvency-ii-2016":
         return moved
     # From 2027 the market's rates are shocked, then extrapolated afresh, and last of all floored.
-    rates = forward_rates(_extrapolated_afresh(curve, shocks, direction), 0 * times, times)
+    shift = shocks.scale * shocks.ultimate_rate_shift * (1 if direction == "up" else -1)
+    shape = _refitted(curve, partial(_moved, shocks, direction=direction), shift)
+    rates = forward_rates(shape, 0 * times, times)
     rates = np.where(times <= fit(_extrapolating(curve)).method.last_liquid, moved, rates)
     if direction == "up":
         return rates
     return np.asarray(np.maximum(rates, np.interp(times, shocks.floor_maturities, shocks.floor)))
+
+
+def adjustment_rates(curve: Curve, adjustment: float, times: Array) -> Array:
+    """What a volatility adjustment adds to the zero rates: itself up to the last liquid maturity, and
+    less beyond, where the rates are extrapolated afresh (Article 77d of the Directive)."""
+    if not adjustment:
+        return np.zeros_like(times)
+    shapes = (_refitted(curve, lambda _, rates, x=x: rates + x) for x in (adjustment, 0.0))
+    with_it, without = (forward_rates(shape, 0 * times, times) for shape in shapes)
+    return with_it - without
 
 
 def _extrapolating(curve: Curve) -> Curve:
@@ -53,14 +66,13 @@ def _extrapolating(curve: Curve) -> Curve:
     return curve
 
 
-def _extrapolated_afresh(curve: Curve, shocks: Rules, direction: Direction) -> Shape:
+def _refitted(curve: Curve, moved: Callable[..., Array], ultimate_shift: float = 0.0) -> Shape:
+    """The curve through the market's zero rates, once they are `moved` by maturity and rate."""
     fitted = fit(_extrapolating(curve))
     times = fitted.quotes.maturities
     market = getattr(fitted.shape, "market", fitted.shape)
-    rates = _moved(shocks, times, forward_rates(market, 0 * times, times), direction)
-    shift = shocks.scale * shocks.ultimate_rate_shift * (1 if direction == "up" else -1)
-    method = replace(fitted.method, ultimate_rate=fitted.method.ultimate_rate + shift)
-    return method.through(Quotes(times, rates))
+    method = replace(fitted.method, ultimate_rate=fitted.method.ultimate_rate + ultimate_shift)
+    return method.through(Quotes(times, moved(times, forward_rates(market, 0 * times, times))))
 
 
 def mismatch(curve: Curve, regime: RegimeName) -> Iterator[Note]:
@@ -75,5 +87,6 @@ def mismatch(curve: Curve, regime: RegimeName) -> Iterator[Note]:
         yield warning(
             "adjustment-shocked",
             "capital",
-            "This curve has a volatility adjustment, which is shocked here, but not in the regulation.",
+            "This curve has a volatility adjustment, which is shocked here, but not in the regulation. "
+            "Use the curve without it, and give capital.volatility_adjustment.",
         )

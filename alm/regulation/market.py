@@ -55,10 +55,12 @@ def interest_falls(holdings: Sequence[Holding], before: ZeroRates, after: ZeroRa
     return np.where([holding.type == "bond" for holding in holdings], 1 - kept, 0.0)
 
 
-def spread_falls(holdings: Sequence[Holding], curve: Curve, widening: float) -> Array:
-    """The share of its value that each asset loses when the yields of rated bonds rise."""
-    falls = interest_falls(holdings, curve.zero_rate, lambda t: curve.zero_rate(t) + widening)
-    return np.where([holding.rating is not None for holding in holdings], falls, 0.0)
+def spread_falls(
+    holdings: Sequence[Holding], curve: Curve, rated: float, government: float
+) -> Array:
+    """The share of its value that each asset loses when the yields of bonds rise by these spreads."""
+    rises = np.array([rated if holding.rating else government for holding in holdings])
+    return interest_falls(holdings, curve.zero_rate, lambda t: curve.zero_rate(t) + rises)
 
 
 def modified_duration(bond: Holding, curve: Curve) -> float:

@@ -41,10 +41,10 @@ class Asset(Spec):
     rating: Rating | None = None
     """A corporate bond's rating. Without one it is the government's."""
     premium: Rate = 0.0
-    """The continuous expected return above cash; for a rated bond, above the government's and net of
+    """The continuous expected return above cash; for a bond, above a risk-free bond's and net of
     defaults."""
     volatility: Volatility | None = None
-    """The volatility of the log of that excess return."""
+    """The volatility of the log of that excess return. A government's bond needs none."""
 
     @model_validator(mode="after")
     def _check_type(self) -> Self:
@@ -55,11 +55,8 @@ class Asset(Spec):
         risky = self.type in ("equity", "property") or self.rating is not None
         if risky and self.volatility is None:
             raise ValueError("give its volatility.")
-        if not risky and (self.premium or self.volatility is not None):
-            raise ValueError(
-                "cash and government bonds take their returns from the rates: see term_premium "
-                "and rate_volatility. For a corporate bond, give a rating."
-            )
+        if self.type == "cash" and (self.premium or self.volatility is not None):
+            raise ValueError("cash takes its return from the rates, and has no spread.")
         return self
 
 
@@ -86,7 +83,7 @@ class HullWhite(Generator):
     assets: Annotated[dict[Name, Asset], Field(min_length=1)]
     """The assets, by name."""
     correlations: tuple[tuple[str, str, Correlation], ...] = ()
-    """Pairs of "rates", shares, property and rated bonds, as in [["rates", "shares", 0.1]].
+    """Pairs of "rates" and the assets that have a volatility, as in [["rates", "shares", 0.1]].
     The rest are 0."""
 
     @model_validator(mode="after")
@@ -172,8 +169,8 @@ class HullWhite(Generator):
                     )
                 duration = float(rates.duration(asset.maturity - step))
                 means[row], loadings[row, 0] = -duration * tilt, -duration * sd
+            means[row] += asset.premium * step if real else 0.0
             if asset.volatility is not None:
-                means[row] += asset.premium * step if real else 0.0
                 loadings[row] += asset.volatility * math.sqrt(step) * factor[drivers.index(name)]
         means -= np.square(loadings).sum(axis=1) / 2
         kept, pull = math.exp(-rates.mean_reversion * step), float(rates.drift(step)) + tilt

@@ -21,7 +21,7 @@ from alm.with_profits.solving.keys import Solver
 from alm.with_profits.solving.problem import Problem
 from alm.with_profits.solving.validation import Validation, ValidationResult
 from alm.with_profits.valuation.balance_sheet import BalanceSheet
-from alm.with_profits.valuation.keys import Capital, Stress, Valuation
+from alm.with_profits.valuation.keys import Capital, Stress, Tax, Valuation
 
 __all__ = [
     "Accounts",
@@ -47,6 +47,7 @@ __all__ = [
     "Solver",
     "Stress",
     "TargetTerminal",
+    "Tax",
     "Underperformance",
     "Validation",
     "ValidationResult",

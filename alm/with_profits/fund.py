@@ -34,6 +34,8 @@ class Opening(Spec):
     """Last year's regular bonus rate. By default the one that matches the benchmark yield."""
     reduced_share: Positive | None = None
     """RA at the start. By default the liability."""
+    free_assets: Money = 0.0
+    """Shareholders' cash outside the fund. It adds to own funds, and bears no shock."""
     duration: Annotated[Whole, Field(ge=0, le=100), unit("years")] = 0
     """Years since issue: rates of death and lapse start from the next policy year."""
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import alm
+from alm.arithmetic import EXACT
 from alm.curves import Curve
 from alm.regulation import formula
 from alm.regulation.interest import shocked_rates
@@ -108,3 +109,29 @@ def test_interest_shocks_can_be_borrowed_and_scaled():
 def test_bad_figures_are_refused(keys, message):
     with pytest.raises(alm.InputError, match=message):
         Capital(regime=OLD, **keys)
+
+
+# Thousands of euros, from each insurer's solvency and financial condition report for 2025: market,
+# default, life and health capital; the basic SCR; operational risk; both adjustments; and the SCR.
+INSURERS = {
+    "Cardif Vita": (1676862, 5698, 617809, 16105, 1933106, 127471, 1379684, 163414, 517478),
+    "Credemvita": (309961, 12299, 462583, 0, 621814, 43315, 271381, 94499, 299248),
+    "Banco BPM Vita": (374191, 4504, 149397, 520, 437752, 73310, 123984, 82043, 305034),
+    "Credit Agricole Vita": (1467105, 3952, 1022431, 0, 1988141, 131691, 1026389, 127828, 965615),
+    "Zurich Investments Life": (456710, 25130, 320075, 0, 628104, 44969, 184054, 117365, 371654),
+    "Helvetia Vita": (107306, 3699, 86468, 0, 154928, 11723, 27924, 2599, 136129),
+}
+
+
+@pytest.mark.parametrize("name", INSURERS)
+def test_real_insurers_scrs_are_rebuilt_from_their_modules(name):
+    market, default, life, health, basic, operational, cuts, tax, scr = INSURERS[name]
+    own = rules()
+    losses = {"property": market, "expense": life, "default": default, "health": health}
+    gross = formula.modules(own, losses, formula.worst(losses), EXACT)
+    assert gross["basic"] == pytest.approx(basic, abs=2)
+    # The reports give the amounts that limit the adjustments, and not what lies behind them.
+    book = formula.Provisions(operational / 0.0045 - cuts, cuts, 0.0, 0.0, 0.0)
+    owners = formula.Owners(tax / 0.3, tax_rate=0.3)
+    found = formula.requirement(own, gross, gross | {"basic": 0.0}, book, owners, EXACT)
+    assert found["scr"] == pytest.approx(scr, abs=2)

@@ -154,7 +154,7 @@ def test_a_study_shows_the_fit_and_warns_of_a_poor_one():
         ({"correlations": [["bonds", "shares", 0.1]]}, "unknown source of risk 'bonds'"),
         ({"correlations": [["rates", "shares", 0.1], ["shares", "rates", 0.2]]}, "twice"),
         ({"assets": {"b": {"type": "bond"}}}, "has a maturity"),
-        ({"assets": {"b": {"type": "bond", "maturity": 5, "premium": 0.01}}}, "give a rating"),
+        ({"assets": {"b": {"type": "cash", "premium": 0.01}}}, "no spread"),
         ({"assets": {"b": {"type": "bond", "maturity": 0.5}}, "correlations": []}, "within a step"),
         ({"risk_free": 0.02}, "own cash"),
     ],

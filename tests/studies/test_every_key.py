@@ -103,6 +103,8 @@ TRIALS = {
     **{"guarantee": [0.05], "participation": [0.7], "equity_ratio": [0.08], "share": [0.3]},
     **{"market_weight": [0.3], "solvency_weight": [0.6]},
     **{"liability": [1.1], "equity": [0.07], "Opening.assets": [1.3], "Opening.bonus": [0.1]},
+    **dict.fromkeys(("free_assets", "default", "health", "recoverable"), (0.01,)),
+    **dict.fromkeys(("volatility_adjustment", "government_spreads"), (0.002,)),
     **{"reduced_share": [0.8], "duration": [1, 2]},
     **{"risk_aversion": [3], "wealth": ["surplus", "residual"], "tax": [0.3]},
     **{"min": [{"shares": 0.35}], "max": [{"shares": 0.05}], "rebalancing_cost": [0.01]},

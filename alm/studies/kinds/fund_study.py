@@ -93,6 +93,11 @@ class FundStudy(ScenarioStudy):
             ("fund.opening.bonus",),
         ),
         OnlyIf(
+            lambda x: x.is_valued,
+            "they are outside the fund, and show only with [valuation] or [capital]",
+            ("fund.opening.free_assets",),
+        ),
+        OnlyIf(
             lambda x: x.objective.wealth != "surplus",
             _NO_TERMINAL_BONUS,
             ("fund.terminal_bonus_on_exit",),

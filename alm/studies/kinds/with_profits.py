@@ -298,6 +298,10 @@ def _of_capital(keys: Capital, appraiser: Appraiser, portfolio: Portfolio) -> It
         )
     if not any(x.rating for x in holdings):
         yield from idle(keys, "capital", ["stresses.*.spreads"], "no bond has a rating")
+    if not any(x.type == "bond" and not x.rating for x in holdings):
+        yield from idle(
+            keys, "capital", ["stresses.*.government_spreads"], "no bond is a government's"
+        )
     yield disclaimer(
         "no-filing-tool",
         "capital",

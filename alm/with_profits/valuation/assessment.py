@@ -10,7 +10,7 @@ import numpy as np
 from alm.arithmetic import EXACT, ModelOps, Smooth, Value, with_slopes
 from alm.estimates import Estimate, combined
 from alm.regulation import formula
-from alm.regulation.formula import Provisions, Worst
+from alm.regulation.formula import Owners, Provisions, Worst
 from alm.regulation.market import interest_falls, spread_falls
 from alm.regulation.regime import Rules, rules_of
 from alm.spec import Array
@@ -28,7 +28,7 @@ from alm.with_profits.valuation.valuer import (
     estimated_benefits,
 )
 
-_NOTHING = 1e-12
+_ADJUSTMENTS = ("symmetric_adjustment", "volatility_adjustment")
 _NO_SLOPE = 1e-7
 
 
@@ -65,7 +65,8 @@ class Assessment:
     @cached_property
     def shocks(self) -> Shocks:
         """The formula's shocks to this fund."""
-        return Shocks(self.rules, self.basis, self.valuer, self.start)
+        adjustment = self.keys.volatility_adjustment
+        return Shocks(self.rules, self.basis, self.valuer, self.start, adjustment)
 
     @cached_property
     def sample(self) -> "Assessment":
@@ -157,10 +158,10 @@ class Assessment:
         curve = today.replace(credit_adjustment=today.credit_adjustment - stress.rates)
         kept = 1 - np.array([stress.fall.get(x, 0.0) for x in self.valuer.scenarios.stream.assets])
         kept *= 1 - interest_falls(holdings, today.zero_rate, curve.zero_rate)
-        kept *= 1 - spread_falls(holdings, curve, stress.spreads)
+        kept *= 1 - spread_falls(holdings, curve, stress.spreads, stress.government_spreads)
         state = self._after_falls(decisions, 1 - kept, EXACT)
-        if stress.symmetric_adjustment is not None:
-            keys = keys.replace(symmetric_adjustment=stress.symmetric_adjustment)
+        given = {name: getattr(stress, name) for name in _ADJUSTMENTS}
+        keys = keys.model_copy(update={name: x for name, x in given.items() if x is not None})
         return replace(self, keys=keys, start=Start(self.start.year, state, [curve]))
 
     def _revalue(self, needed: Revaluations, decisions: Array) -> Revalued:
@@ -191,7 +192,7 @@ class Assessment:
         decisions: Array,
     ) -> dict[str, Value]:
         """Every figure, from the `PARTS` of the valuation under each shock."""
-        assets = self.start.state.position.assets
+        assets, equity, _ = self.start.state.position
         falls = np.stack(np.broadcast_arrays(*(x.falls.T for x in needed.shocks.values())), axis=1)
         falls = np.expand_dims(falls, tuple(range(2, shareholders.ndim)))
         best_estimate = self._after_falls(decisions, falls, ops).position.assets - shareholders
@@ -199,12 +200,16 @@ class Assessment:
         net = shareholders[0] - shareholders
         sides = {"gross": net + discretionary[0] - discretionary, "net": net}
         losses = {side: dict(zip(needed.shocks, x, strict=True)) for side, x in sides.items()}
-        both = {side: formula.modules(self.rules, x, counted, ops) for side, x in losses.items()}
+        keys, unit = self.keys, self.valuer.policies.unit
+        given = {name: x / unit for name in formula.GIVEN if (x := getattr(keys, name))}
+        both = {
+            side: formula.modules(self.rules, x | given, counted, ops) for side, x in losses.items()
+        }
         book = self._provisions(needed, best_estimate[0], discretionary[0])
-        figures = formula.requirement(self.rules, both["gross"], both["net"], book, ops)
-        own_funds = shareholders[0] - figures["risk_margin"]
-        figures |= {"assets": assets, "best_estimate": best_estimate[0], "own_funds": own_funds}
-        figures["solvency_ratio"] = own_funds / ops.maximum(figures["scr"], _NOTHING)
+        free, tax = self.valuer.model.fund.opening.free_assets / unit, keys.tax
+        owners = Owners(shareholders[0] + free, equity + free, tax.rate, tax.recoverable / unit)
+        figures = formula.requirement(self.rules, both["gross"], both["net"], book, owners, ops)
+        figures |= {"assets": assets + free, "best_estimate": best_estimate[0]}
         for side, modules in both.items():
             figures |= {f"{side}.{risk}": x for risk, x in modules.items()}
             figures |= {
@@ -227,7 +232,6 @@ class Assessment:
         # taken off that, since what is left could be next to nothing or negative.
         to_come = flows.at_end[:, ::-1].cumsum(axis=1)[:, ::-1]
         to_come[:, 1:] /= flows.discounts[:, :-1]
-        factor = formula.risk_margin(
-            self.rules.risk_margin, to_come / to_come[:, :1], flows.discounts
-        )
+        discounts = flows.discounts * self.shocks.adjustment_growth
+        factor = formula.risk_margin(self.rules.risk_margin, to_come / to_come[:, :1], discounts)
         return Provisions(best_estimate - discretionary, discretionary, premiums, earlier, factor)

@@ -101,7 +101,11 @@ def _valued(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
 
     market, valuer, opening = appraiser.market, appraiser.valuer(mix.model), mix.model.opening()
     unit, estimator = valuer.policies.unit, Estimator(market.stream.sampling)
-    runs = valuer.runs(opening, [valuer.no_shock])
+    basis = appraiser.assessment(mix.model).shocks.unshocked if appraiser.capital else None
+    runs, free = (
+        valuer.runs(opening, [basis or valuer.no_shock]),
+        mix.model.fund.opening.free_assets,
+    )
     found, (flows,) = valuer.simulate(runs, mix.decisions), valuer.promised(runs)
     assets, count = Estimate(unit * opening.position.assets), market.stream.count
     value, guaranteed, bonuses = (estimator.mean(unit * x) for x in found.values[:3])
@@ -114,12 +118,12 @@ def _valued(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
     if discretionary.value != (assets - value - guaranteed).value:
         guaranteed = assets - value - discretionary
     figures = {
-        "assets": assets,
+        "assets": assets + Estimate(free),
         "best_estimate": assets - value,
         "guaranteed_benefits": guaranteed,
         "discretionary_benefits": discretionary,
         "time_value": assets - value - Estimate(unit * found.forward_outgo),
-        "shareholder_value": value,
+        "shareholder_value": value + Estimate(free),
         "leakage": estimator.mean(
             assets.value - unit * (found.values.shareholders + found.values.outgo)
         ),

@@ -7,28 +7,30 @@ import numpy as np
 import pandas as pd
 
 from alm.estimates import Estimate, columns, combined
-from alm.regulation.formula import EQUITY, INTEREST, LIFE, LIFE_SHOCKS, MARKET, matrix
+from alm.regulation.formula import EQUITY, GIVEN, INTEREST, LIFE, LIFE_SHOCKS, MARKET, matrix
 from alm.spec import Array
 
 if TYPE_CHECKING:
     from alm.with_profits.valuation.assessment import Assessed, Assessment
 
-HEADLINE = ("risk_margin", "own_funds", "scr", "mcr", "solvency_ratio")
+HEADLINE = ("risk_margin", "deferred_tax", "own_funds", "scr", "mcr", "solvency_ratio")
 POLICIES = "(the policies)"
 STRESSED = ("assets", "best_estimate", *HEADLINE)
 _SIDES = ("gross", "net")
 
 
 def by_risk(assessed: "Assessed") -> pd.DataFrame:
-    """Each risk's capital. The last three rows have no gross and net, and show one figure twice."""
+    """Each risk's capital. The rows after the basic SCR show one figure twice."""
     figures = assessed.figures
     rows = [
         {"risk": risk} | columns({side: figures[f"{side}.{risk}"] for side in _SIDES})
-        for risk in (*MARKET, "market", *LIFE, "life", "basic")
+        for risk in (*MARKET, "market", *LIFE, "life", *GIVEN, "basic")
+        if f"net.{risk}" in figures
     ]
     rows += [
         {"risk": risk} | columns(dict.fromkeys(_SIDES, figures[risk]))
-        for risk in ("adjustment", "operational", "scr")
+        for risk in ("adjustment", "operational", "tax_adjustment", "scr")
+        if risk != "tax_adjustment" or figures[risk].value
     ]
     return pd.DataFrame(rows)
 
@@ -88,7 +90,7 @@ def contributions(
     assessment: "Assessment", assessed: "Assessed", weights: Mapping[str, float], decisions: Array
 ) -> pd.DataFrame:
     """Each asset's contribution to market capital. With the policies', they add up to it."""
-    held = assessed.figures["assets"].value * np.array(list(weights.values()))
+    held = assessment.start.state.position.assets * np.array(list(weights.values()))
     gross, net = assessment.policies_loss(assessed, decisions)
     own = {"gross.policies": gross, "net.policies": net}
     assessed = assessed._replace(figures=assessed.figures | own)

@@ -46,8 +46,21 @@ class Stress(Spec):
     """What is added to every quote of the curve, which is then extrapolated afresh."""
     spreads: Move = 0.0
     """What is added to the yields of rated bonds."""
+    government_spreads: Move = 0.0
+    """What is added to the yields of the other bonds."""
+    volatility_adjustment: Move | None = None
+    """That adjustment afterwards. By default it stays, although wider spreads would raise it."""
     symmetric_adjustment: Change | None = None
     """The adjustment afterwards. By default it stays, although a fall in shares would lower it."""
+
+
+class Tax(Spec):
+    """Deferred tax, on what own funds have gained over the accounts."""
+
+    rate: Annotated[Number, decimal(0, 0.99), unit("share")] = 0.0
+    """The rate of tax on shareholders' profits."""
+    recoverable: Annotated[Money, OnlyIf(lambda x: x.rate, "{section}.rate is zero")] = 0.0
+    """The most tax that future profits could recover after a loss, beyond the deferred liability."""
 
 
 class Capital(Regime):
@@ -63,6 +76,14 @@ class Capital(Regime):
     """The premiums earned in the last twelve months. By default those that are due today."""
     earlier_premiums: Money | None = None
     """Those of the twelve months before. By default the same."""
+    volatility_adjustment: Move = 0.0
+    """What is added to the liquid rates on which the fund is valued. From 2027 it depends on the
+    insurer's durations, so give your own."""
+    tax: Tax = Tax()
+    default: Money = 0.0
+    """The capital for counterparty default, which alm does not model. No cut in bonuses lessens it."""
+    health: Money = 0.0
+    """That for health underwriting, likewise."""
     stresses: dict[Name, Stress] = Field(default_factory=dict)
     """Your own stresses, by name. The balance sheet and the capital are found afresh after each."""
 

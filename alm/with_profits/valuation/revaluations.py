@@ -1,13 +1,15 @@
 """The standard formula's shocks to one fund. Each is a full revaluation on the same scenarios."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from alm.curves.curve import Curve
 from alm.files.reading import reading_once
 from alm.regulation import formula
 from alm.regulation.formula import Worst
+from alm.regulation.interest import adjustment_rates
 from alm.regulation.life import Experience, life_shocks
 from alm.regulation.market import ZeroRates, interest_falls, price_falls, shocked_curves
 from alm.regulation.regime import Rules
@@ -49,6 +51,7 @@ class Shocks:
     basis: CapitalBasis
     valuer: Valuer
     start: Start
+    volatility_adjustment: float
     _by_mix: dict[bytes, Revaluations] = field(default_factory=dict, init=False)
     _by_policies: dict[bytes, Revaluations] = field(default_factory=dict, init=False)
 
@@ -71,13 +74,27 @@ class Shocks:
         """Each state on its own curve."""
         return self._on_curves([curve.zero_rate for curve in self.start.curves])
 
+    @cached_property
+    def adjustment_growth(self) -> Array:
+        """What takes the volatility adjustment out of discount factors, by state and year."""
+        times, curves = np.arange(1.0, self.valuer.policies.years + 1), self.start.curves
+        added = np.array([adjustment_rates(x, self.volatility_adjustment, times) for x in curves])
+        return np.asarray(
+            (1 + added / (1 + np.array([x.zero_rate(times) for x in curves]))) ** times
+        )
+
     def _on_curves(self, rates: list[ZeroRates]) -> Shock:
         (holdings, own, benchmark), years = self.basis, self.valuer.policies.years
-        pairs = zip(self.start.curves, rates, strict=True)
+        pairs = list(zip(self.start.curves, rates, strict=True))
+        valued = [partial(self._adjusted, *pair) for pair in pairs]
         return self.valuer.no_shock._replace(
             falls=np.array([interest_falls(holdings, old.zero_rate, new) for old, new in pairs]),
-            factors=np.array([curve_factors(own.zero_rate, x, years, benchmark) for x in rates]),
+            factors=np.array([curve_factors(own.zero_rate, x, years, benchmark) for x in valued]),
         )
+
+    def _adjusted(self, curve: Curve, shocked: ZeroRates, times: Array) -> Array:
+        """The rates that value the fund. No shock moves the adjustment, and it moves no price."""
+        return shocked(times) + adjustment_rates(curve, self.volatility_adjustment, times)
 
     @cached_property
     def _market(self) -> dict[str, Shock]:

@@ -8,7 +8,7 @@ BALANCE_SHEET = Table(
     "balance_sheet",
     "The market-consistent balance sheet",
     (
-        Figure("assets", "Assets", TODAY, "The assets at market value."),
+        Figure("assets", "Assets", TODAY, "The assets at market value, with any free assets."),
         Figure(
             "best_estimate",
             "Best estimate",

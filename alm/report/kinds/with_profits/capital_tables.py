@@ -7,12 +7,21 @@ _OF_SCR = Unit("% of the SCR", percent=True, places=1)
 
 RATIO = Figure("solvency_ratio", "Solvency ratio", _OF_SCR, "Own funds over the SCR.")
 _OWN_FUNDS = Figure(
-    "own_funds", "Own funds", TODAY, "The value to shareholders, less the risk margin."
+    "own_funds",
+    "Own funds",
+    TODAY,
+    "The value to shareholders, less the risk margin and deferred tax.",
 )
 _SCR = Figure("scr", "SCR", TODAY, "The solvency capital requirement, by the standard formula.")
 HEADLINE = (
     Figure(
         "risk_margin", "Risk margin", TODAY, "The cost of holding life and operational capital."
+    ),
+    Figure(
+        "deferred_tax",
+        "Deferred tax",
+        TODAY,
+        "The tax on what own funds have gained over the accounts. An asset is negative.",
     ),
     _OWN_FUNDS,
     _SCR,
@@ -32,8 +41,8 @@ def tables(sheet: Table, optimum: Table) -> tuple[Table, ...]:
     mix = "Today's mix, which is `portfolio.current`; this study's; or the best without the limit."
     gain = "Its excess return, less that of this study's mix."
     risk = (
-        "A risk or a module. The adjustment for cuts in bonuses, operational risk and the SCR have "
-        "one figure, which both columns show."
+        "A risk or a module. The adjustments for cuts in bonuses and for tax, operational risk and "
+        "the SCR have one figure, which both columns show."
     )
     by_risk = (
         Figure("risk", "Risk", TEXT, risk, labels_row=True),

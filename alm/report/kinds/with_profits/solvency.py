@@ -213,15 +213,15 @@ def _named(reader: Reader, rows: Any, column: str) -> list[str]:
 
 
 def _capital_steps(gross: dict[str, float]) -> list[tuple[str, float, bool]]:
-    risks = [
-        risk for each in _RISKS.values() for risk in each if gross[risk] > 1e-3 * gross["basic"]
-    ]
+    every = (*_RISKS["market"], *_RISKS["life"], "default", "health")
+    risks = [risk for risk in every if gross.get(risk, 0) > 1e-3 * gross["basic"]]
     return [
         *((risk, gross[risk], False) for risk in risks),
         ("diversification", gross["basic"] - sum(gross[risk] for risk in risks), False),
         ("basic SCR, gross", gross["basic"], True),
         ("cuts in bonuses", gross["adjustment"], False),
         ("operational", gross["operational"], False),
+        *([("tax", gross["tax_adjustment"], False)] if "tax_adjustment" in gross else []),
         ("SCR", gross["scr"], True),
     ]
 
