@@ -107,7 +107,8 @@ def read_points(options: BookKeys, keys: PointKeys) -> PointRows:
             if place.from_today:
                 how += ", less the duration" if name == "age" else " left, plus the duration"
         else:
-            values[name], how = _amounts(table, name, column)
+            scaled, how = amounts(table, name, column)
+            values[name] = scaled.tolist()
         if name in keys.optional:
             values[name] = [None if math.isnan(x) else x for x in values[name]]
             if blanks := values[name].count(None):
@@ -139,7 +140,7 @@ def _times(table: InputTable, places: Mapping[str, Place], whole_years: bool) ->
     return found
 
 
-def _amounts(table: InputTable, name: str, column: int) -> tuple[list[float], str]:
+def amounts(table: InputTable, name: str, column: int) -> tuple[Array, str]:
     """A column of money or of policies, and the scale that its headings give it, in words."""
     heading = table.headings[column]
     scale = scale_of(heading)
@@ -150,7 +151,7 @@ def _amounts(table: InputTable, name: str, column: int) -> tuple[list[float], st
             'amounts, or map this one to "unused".',
             column=column,
         )
-    return (table.numbers(column) * scale).tolist(), f" times {scale:,}" if scale > 1 else ""
+    return table.numbers(column) * scale, f" times {scale:,}" if scale > 1 else ""
 
 
 def _premiums_per_year(table: InputTable, column: int) -> int | None:

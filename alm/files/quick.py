@@ -6,6 +6,7 @@ reads row by row, so nothing here decides what a file means.
 
 import re
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import pyarrow as pa
@@ -25,7 +26,7 @@ def from_parquet(sheet: Parquet, block: TableExtent) -> Cells | None:
     columns = [column[start - 1 :] for column in sheet.columns]
     if not _is_plain(columns, block):
         return None
-    return Cells(columns, lambda i: columns[i].cast(pa.string()), lambda index: start + index)
+    return Cells(columns, lambda i: columns[i].cast(pa.string()), lambda: count(start))
 
 
 def from_text(
@@ -57,11 +58,7 @@ def from_text(
         types = [pa.string() if i == column else None for i in range(width)]
         return (sheet.columns(start, end, types, ".") or [columns[column].cast(pa.string())])[0]
 
-    def row_number(index: int) -> int:
-        numbers = (number for number, _ in sheet.rows() if number >= start)
-        return next(number for i, number in enumerate(numbers) if i == index)
-
-    return Cells(columns, written, row_number)
+    return Cells(columns, written, lambda: (n for n, _ in sheet.rows() if n >= start))
 
 
 def _ending(sheet: Delimited, block: TableExtent) -> tuple[int | None, TableExtent | None]:
@@ -76,7 +73,7 @@ def _ending(sheet: Delimited, block: TableExtent) -> tuple[int | None, TableExte
     if len(blocks) > 1 or ending.last != block.first[0]:
         return None, None
     upwards = (filled(cells) and not is_comment(cells) for cells, _ in last[position::-1])
-    ending.apart = next((count for count, full in enumerate(upwards) if not full), 0)
+    ending.apart = next((rows for rows, full in enumerate(upwards) if not full), 0)
     return (None if position == len(last) - 1 else last[position][1]), ending
 
 

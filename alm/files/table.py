@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -37,8 +38,12 @@ class Cells:
     columns: list[Any]
     written: Callable[[int], Any]
     """A column as the text that the file has, which may mean reading it again."""
-    row_number: Callable[[int], int]
-    """A row's number in the file. Only an error needs it."""
+    row_numbers: Callable[[], Iterable[int]]
+    """The rows' numbers in the file, which may mean reading it again."""
+
+    def row_number(self, index: int) -> int:
+        """One row's number in the file."""
+        return next(islice(self.row_numbers(), index, None))
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,11 @@ class InputTable:
     def take(self, rows: np.ndarray) -> Self:
         """The table of these rows, given by position."""
         return replace(self, kept=rows if self.kept is None else self.kept[rows])
+
+    def row_numbers(self) -> np.ndarray:
+        """Each row's number in the file."""
+        numbers = np.fromiter(self.cells.row_numbers(), int, len(self.cells.columns[0]))
+        return numbers if self.kept is None else numbers[self.kept]
 
     def _own(self, cells: Any) -> Any:
         return cells if self.kept is None else cells.take(pa.array(self.kept, pa.int64()))

@@ -184,7 +184,7 @@ def _gather(file: str, width: int, rows: Callable[[], Iterator[Row]], ragged: bo
         for chunk, (_, *column) in zip(chunks, padded, strict=False):
             chunk.append(pa.array(column, pa.string()))
     columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
-    return Cells(columns, columns.__getitem__, lambda i: next(islice(rows(), i, None))[0])
+    return Cells(columns, columns.__getitem__, lambda: (number for number, _ in rows()))
 
 
 def _table(origin: Origin, header: Header, cells: Cells, names: Names) -> InputTable:

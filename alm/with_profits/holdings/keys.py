@@ -16,7 +16,7 @@ MAX_LISTED = 10_000
 MAX_MATURITY = 200
 MAX_COUPON = 0.2
 
-_GRADES: dict[Rating, str] = {
+GRADES: dict[Rating, str] = {
     "AAA": "aaa",
     "AA": "aa[-+123]?",
     "A": "a[-+123]?",
@@ -32,7 +32,7 @@ _GRADES: dict[Rating, str] = {
 def rating_named(text: Any) -> Any:
     """The rating for an agency's grade, such as BBB+ or Baa2. Anything else is given back."""
     spelt = re.sub("[−–]", "-", str(text)).strip().casefold()
-    return next((ours for ours, grades in _GRADES.items() if re.fullmatch(grades, spelt)), text)
+    return next((ours for ours, grades in GRADES.items() if re.fullmatch(grades, spelt)), text)
 
 
 class Line(Spec):

@@ -23,7 +23,7 @@ TERMS = ("nominal", "coupon", "maturity")
 Types = Mapping[str, AssetType]
 """The study's assets, in their order."""
 
-_BLANK_CURES = {
+BLANK_CURES = {
     "nominal": "Give what it repays.",
     "coupon": "Give 0 for a zero-coupon bond, and today's rate for a floating one.",
     "maturity": "For a perpetual bond, give the date of its call.",
@@ -93,6 +93,7 @@ def listed(holdings: Holdings, types: Types) -> Lines:
         Lines(frame).refuse(dated, "maturity", f"it is a date, so give {SECTION}.date.")
     elif dated.any():
         frame.loc[dated, "maturity"] = years_left(list(frame["maturity"][dated]), holdings.date)
+    frame["has_maturity"] = [bool(x.maturity) for x in holdings.lines]
     lines = Lines(frame.astype(dict.fromkeys(TERMS, float)))
     return with_assets(
         lines.having(rating=[x.rating or "" for x in holdings.lines]), holdings, types
@@ -145,7 +146,7 @@ def check(lines: Lines) -> None:
         "To keep a gain or loss, give the line another asset.",
     )
     lines.doubt(
-        ~bond & (np.nan_to_num(lines["maturity"]) != 0),
+        ~bond & lines["has_maturity"],
         "asset",
         "the line has a maturity, but {asset!r} is not a bond, so only its values are used. If it "
         "is a bond, give it an asset of that type.",
@@ -154,7 +155,7 @@ def check(lines: Lines) -> None:
 
 
 def _check_bonds(bonds: Lines) -> None:
-    for name, cure in _BLANK_CURES.items():
+    for name, cure in BLANK_CURES.items():
         cause = f"{{asset!r}} is a bond, so the line needs a {name}. {cure}"
         bonds.refuse(np.isnan(bonds[name]), name, cause)
     bonds.refuse(bonds["nominal"] <= 0, "nominal", "it must be above 0. Give what the bond repays.")
@@ -173,5 +174,5 @@ def _check_bonds(bonds: Lines) -> None:
         bonds["maturity"] > MAX_MATURITY,
         "maturity",
         f"{{maturity:.0f}} years is over the limit of {MAX_MATURITY}. Give the years left or a whole "
-        f"date. {_BLANK_CURES['maturity']}",
+        f"date. {BLANK_CURES['maturity']}",
     )

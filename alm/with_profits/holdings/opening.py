@@ -20,6 +20,7 @@ from alm.scenarios.hull_white import Asset, Rating
 from alm.spec import Array
 from alm.with_profits.holdings.keys import Holdings, Line
 from alm.with_profits.holdings.lines import SECTION, Lines, Types, check, listed
+from alm.with_profits.holdings.reader import read_lines
 
 Assets = Mapping[str, Asset]
 
@@ -195,7 +196,7 @@ def _owners(lines: Lines, assets: Assets) -> Array:
 @cached_per_run
 def _lines(holdings: Holdings, types: Types) -> Lines:
     require_known(f"{SECTION}.ignore_ratings", "asset", holdings.ignore_ratings, types)
-    lines = listed(holdings, types)
+    lines = read_lines(holdings, types) if holdings.file else listed(holdings, types)
     check(lines)
     if not isinstance(holdings, Ladders):
         _check_prices(lines.bonds)
