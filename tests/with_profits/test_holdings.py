@@ -195,6 +195,7 @@ def test_codes_and_patterns_map_to_assets():
     ("line", "message"),
     [
         (bond(asset="{gilts}"), r"lines\[2\].asset: '{gilts}' is not one of .* assets = "),
+        (bond(asset="credit\0"), "is not one of the study's assets"),
         (bond(asset=""), "has no asset"),
         (bond(coupon=3), "for 3%, write 0.03"),
         (bond(coupon=None), r"lines\[2\].coupon: .* Give 0 for a zero-coupon bond"),

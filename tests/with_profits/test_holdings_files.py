@@ -153,6 +153,14 @@ def test_what_is_not_used_gets_a_warning(write, text, doubt):
     assert doubt in doubts
 
 
+@pytest.mark.parametrize(
+    "rows", ["shares,b,2,3\nshares,Totale,3,4\ncash,c,7,7\n", "cash,b,2,2\nshares,Summe,3,3\n"]
+)
+def test_a_total_that_passes_for_a_line_gets_a_warning(write, rows):
+    text = "asset,name,market_value,book_value\nshares,a,1,1\n" + rows
+    assert "row 4, column 'market_value': its values are the sums" in said(write(text))[2]
+
+
 def test_headings_that_suggest_a_mistake_get_a_warning(write):
     text = PLAIN.replace("rating", "S&P rating")
     assert "['S&P rating'], which is not read" in said(write(text))[2]

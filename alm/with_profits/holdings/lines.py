@@ -116,13 +116,13 @@ def with_assets(lines: Lines, holdings: Holdings, types: Types) -> Lines:
     written = lines.frame["asset"]
     lines.refuse(lines["asset"] == "", "asset", "the line has no asset. Give it one.")
     found = {text: asset_of(text) for text in written.unique()}
+    names = written.map(found)
     if strange := [text for text, name in found.items() if name is None]:
         pairs = ", ".join(f'{toml_key(text)} = "..."' for text in strange[:12])
         cure = f"Map it to one of {', '.join(types)}, as in assets = {{ {pairs} }}."
         cause = "{asset!r} is not one of the study's assets. "
         cause += cure.replace("{", "{{").replace("}", "}}")
-        lines.refuse(lines["asset"] == strange[0], "asset", cause)
-    names = written.map(found)
+        lines.refuse(names.isna().to_numpy(), "asset", cause)
     return lines.having(asset=names, type=names.map(dict(types)))
 
 

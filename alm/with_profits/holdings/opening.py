@@ -59,12 +59,13 @@ def opened(holdings: Holdings, assets: Assets, curve: Curve) -> Opened:
     flows, releases, promised = np.zeros((3, len(assets), len(years)))
     for chunk in _chunks(bonds):
         owner, due = _owners(chunk, assets), _promised(chunk, years)
-        promised += owner @ due
-        flows += owner @ _less_spread(due, chunk["spread"])
-        releases += owner @ _releases(chunk, years)
+        np.add.at(promised, owner, due)
+        np.add.at(flows, owner, _less_spread(due, chunk["spread"]))
+        np.add.at(releases, owner, _releases(chunk, years))
     held = np.where(lines["type"] == "cash", lines["market_value"], lines["book_value"])
-    values = pd.DataFrame({"market": lines["market_value"], "book": held}).groupby(lines["asset"])
-    market, book = values.sum().reindex(list(assets), fill_value=0.0).to_numpy().T.copy()
+    market, book = np.zeros((2, len(assets)))
+    np.add.at(market, _owners(lines, assets), lines["market_value"])
+    np.add.at(book, _owners(lines, assets), held)
     return Opened(market, book, flows, releases, promised)
 
 
@@ -82,7 +83,8 @@ def spread_losses(holdings: Holdings, assets: Assets, curve: Curve, spread_rules
         for rating in set(chunk["rating"]):
             own = chunk["rating"] == rating
             falls[own] = np.clip(rated_fall(spread_rules, rating, duration[own]), 0, 1)
-        losses += (_owners(chunk, assets) * falls) @ _less_spread(due, chunk["spread"])
+        lost = falls[:, None] * _less_spread(due, chunk["spread"])
+        np.add.at(losses, _owners(chunk, assets), lost)
     return losses
 
 
@@ -91,7 +93,7 @@ def rating_shares(holdings: Holdings, assets: Assets) -> dict[str, dict[Rating |
     """Each bond asset's ratings by market value. One that has no lines has its own rating."""
     bonds = _rated(_lines(holdings, _types(assets)).bonds, holdings, assets)
     shares = {name: {x.rating: 1.0} for name, x in assets.items() if x.type == "bond"}
-    for name, own in bonds.frame.groupby("asset"):
+    for name, own in bonds.frame.groupby("asset", observed=True):
         values = own.groupby("rating")["market_value"].sum()
         shares[str(name)] = {x or None: float(values[x] / values.sum()) for x in values.index}
     return shares
@@ -160,7 +162,7 @@ def _rate_and_duration(flows: Array, values: Array) -> tuple[Array, Array]:
     for _ in range(_MOST_STEPS):
         discounted = _less_spread(flows, rate)
         worth = discounted.sum(1)
-        duration = discounted @ np.arange(1.0, flows.shape[1] + 1) / worth
+        duration = (discounted * np.arange(1, flows.shape[1] + 1)).sum(1) / worth
         step = np.log(worth / values) / duration
         rate += step
         if abs(step).max() < 1e-13:
@@ -188,9 +190,9 @@ def _chunks(lines: Lines) -> Iterator[Lines]:
     return (lines.take(slice(i, i + _CHUNK)) for i in range(0, len(lines.frame), _CHUNK))
 
 
-def _owners(lines: Lines, assets: Assets) -> Array:
-    """1 where a line belongs to an asset, (assets, lines)."""
-    return np.array([lines["asset"] == name for name in assets], dtype=float)
+def _owners(lines: Lines, assets: Assets) -> np.ndarray:
+    """The place of each line's asset."""
+    return np.asarray(pd.Index(list(assets)).get_indexer(pd.Index(lines["asset"])))
 
 
 @cached_per_run
@@ -200,31 +202,35 @@ def _lines(holdings: Holdings, types: Types) -> Lines:
     check(lines)
     if not isinstance(holdings, Ladders):
         _check_prices(lines.bonds)
-    return lines
+    return lines.having(**{x: pd.Categorical(lines[x]) for x in ("asset", "type", "rating")})
+
+
+def _priced(holdings: Holdings, types: Types, curve: Curve) -> Lines:
+    return _lines(holdings, types).bonds.having(spread=_spreads(holdings, types, curve))
 
 
 @cached_per_run
-def _priced(holdings: Holdings, types: Types, curve: Curve) -> Lines:
-    """The bonds, each with the `spread` s that gives its market value."""
+def _spreads(holdings: Holdings, types: Types, curve: Curve) -> Array:
+    """For each bond, the s that gives its market value."""
     bonds = _lines(holdings, types).bonds
     years = _years(bonds)
     prices = curve.discount_factor(years)
-    spreads = [
+    found = [
         _rate_and_duration(_promised(chunk, years) * prices, chunk["market_value"])[0]
         for chunk in _chunks(bonds)
     ]
-    bonds = bonds.having(spread=np.concatenate([[], *spreads]))
+    spreads = np.concatenate([[], *found])
     if not isinstance(holdings, Ladders):
-        _check_spreads(bonds.having(spread=bonds["spread"] + _idle_interest(bonds, curve)))
-    return bonds
+        _check_spreads(bonds.having(spread=spreads + _idle_interest(bonds, curve)))
+    return spreads
 
 
 def _rated(bonds: Lines, holdings: Holdings, assets: Assets) -> Lines:
     """The bonds with the `rating` that counts, which is blank for those that bear no capital."""
-    usual = bonds.frame["asset"].map({name: x.rating or "" for name, x in assets.items()})
-    own = (bonds.frame["rating"] != "") & ~bonds.frame["asset"].isin(holdings.ignore_ratings)
+    usual = np.array([x.rating or "" for x in assets.values()])[_owners(bonds, assets)]
+    own = (bonds["rating"] != "") & ~np.isin(bonds["asset"], holdings.ignore_ratings)
     bonds.doubt(
-        (own & (usual == "")).to_numpy(),
+        own & (usual == ""),
         "rating",
         "the line is rated, so it bears spread capital, although {asset!r} has no rating. For "
         'member states\' bonds, which bear none, set ignore_ratings = ["{asset}"].',

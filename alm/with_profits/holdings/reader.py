@@ -58,6 +58,7 @@ def read_lines(holdings: Holdings, types: Types) -> Lines:
     )
     headings = {name: table.names[column] for name, column in found.items()}
     lines = with_assets(Lines(frame, table.file, headings), holdings, types)
+    _doubt_totals(lines)
     is_bond = lines["type"] == "bond"
     if is_bond.any():
         _require(table, found, TERMS, ", which bonds need")
@@ -118,6 +119,19 @@ def _without_empty_lines(table: InputTable, found: dict[str, int]) -> InputTable
     table.remarks.append(left_off)
     table.doubt(f"{left_off}.")
     return table.take(np.flatnonzero(~empty))
+
+
+def _doubt_totals(lines: Lines) -> None:
+    """A total that has an asset, and a label that is not known as a total's, would count twice."""
+    values = lines.frame[list(_VALUES)]
+    for groups in (values.groupby(lines["asset"]), values.groupby(np.zeros(len(values)))):
+        halves = np.isclose(2 * values, groups.transform("sum"), rtol=1e-4).all(1)
+        lines.doubt(
+            halves & (groups["market_value"].transform("size").to_numpy() > 2),
+            "market_value",
+            "its values are the sums of other lines', but it is read as a holding. If it is a total, "
+            "remove it.",
+        )
 
 
 def _is_filled(table: InputTable, column: int, *blanks: str) -> np.ndarray:
