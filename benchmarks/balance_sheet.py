@@ -12,7 +12,7 @@ from alm.files.reading import reading_once
 from alm.scenarios import HullWhite
 from alm.scenarios.set import paths_of
 from alm.with_profits import Book, Fund, Problem, Valuation
-from alm.with_profits.run_off import horizon
+from alm.with_profits.in_force import horizon
 from alm.with_profits.solving.problem import task_of
 from benchmarks.baselines import book_by_policy, hull_white
 from benchmarks.timing import once, peak_memory, race, seconds
@@ -54,7 +54,7 @@ def policies(count, premiums=True):
 
 def read(path):
     """Read a book, group it and run it off."""
-    return horizon(Fund(book=Book(file=path), **TERMS))
+    return horizon(Fund(book=Book(file=path), **TERMS), MARKET)
 
 
 def sizes():

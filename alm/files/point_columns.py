@@ -59,12 +59,18 @@ class PointKeys:
     optional: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Keys whose absence needs no remark. They are looked for if they are wanted, if the first of them
     has a column, or if `columns` names one."""
+    owner: str = "contract"
+    """Whose value a blank among them takes."""
     wants_optional: bool = False
     periods: tuple[str, ...] = ()
     """Those of them that are in years, unless their headings say months."""
     terms: str = "$^"
     """Headings like this suggest a term of the contract, so that it is worth a warning not to read them."""
+    unread: str = ""
+    """Why they are not read, if it is not that every point has the contract's."""
     needs_term: bool = True
+    open_ended: bool = False
+    """Whether a point may have no term."""
     whole_years: bool = True
     """Whether a term must be whole years."""
 
@@ -120,10 +126,11 @@ def places_of(table: InputTable, columns: Mapping[str, str], keys: PointKeys) ->
 def _note_unread(table: InputTable, spare: list[int], keys: PointKeys) -> None:
     spelt = {i: " ".join(words(table.headings[i].own)) for i in spare}
     if unread := [i for i in spare if re.search(keys.terms, spelt[i])]:
-        table.doubt(
-            f"it has {table.choices(unread)}, which is not read: every point has the contract's. In "
-            f'columns, a heading can be mapped to {", ".join(keys.optional)} or "{_UNUSED}".'
+        why = keys.unread or (
+            "every point has the contract's. In columns, a heading can be mapped to "
+            f'{", ".join(keys.optional)} or "{_UNUSED}".'
         )
+        table.doubt(f"it has {table.choices(unread)}, which is not read: {why}")
 
 
 def _key_of(role: str) -> str:
@@ -189,8 +196,9 @@ def _check_missing(
 ) -> None:
     """Ask for `columns` where a default could hide a column that the file has."""
     likely = _likely(table, missing, spare, _HINTS | dict(keys.hints))
-    if "term" in missing or set(likely.values()) - {"sex"}:
-        lacking = [name for name in missing if name == "term" or name in likely.values()]
+    needed = {*likely.values(), *(() if keys.open_ended else ("term",))}
+    if needed.intersection(missing) - {"sex"}:
+        lacking = [name for name in missing if name in needed]
         pairs = [
             f'{toml_key(table.choices([i])[0])} = "{_role_of(table, name, i)}"'
             for i, name in likely.items()

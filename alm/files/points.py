@@ -89,7 +89,7 @@ def read_points(options: BookKeys, keys: PointKeys) -> PointRows:
     values: dict[str, list[Any]] = {}
     meanings, sex_fault = [], None
     per_year = _premiums_per_year(table, places["premium"].column) if "premium" in places else None
-    times = _times(table, places, keys.whole_years)
+    times = _times(table, places, keys)
     for name, place in places.items():
         column, how = place.column, ""
         if name == "sex":
@@ -106,18 +106,21 @@ def read_points(options: BookKeys, keys: PointKeys) -> PointRows:
             how = " in months" if place.in_months else "" if name == "age" else " in years"
             if place.from_today:
                 how += ", less the duration" if name == "age" else " left, plus the duration"
+            if blanks := int(np.isnan(times[name]).sum()):
+                how += f" (none for {counted(blanks, 'blank')})"
         else:
             scaled, how = amounts(table, name, column)
             values[name] = scaled.tolist()
         if name in keys.optional:
             values[name] = [None if math.isnan(x) else x for x in values[name]]
             if blanks := values[name].count(None):
-                how += f" (the contract's for {counted(blanks, 'blank')})"
+                how += f" (the {keys.owner}'s for {counted(blanks, 'blank')})"
         if name == "premium":
             how += {1: " for a year", 12: " for a month", None: " at each date"}[per_year]
         meanings.append(f"{table.label(column)} as {name}{how}")
-    missing = [name for name in keys.every if name not in (*places, "sex", "term")]
-    said_of = {"count": "1", **keys.defaults}
+    missing = [name for name in keys.every if name not in (*places, "sex")]
+    missing = [name for name in missing if name != "term" or keys.open_ended]
+    said_of = {"count": "1", "term": "none", **keys.defaults}
     defaults = [f"{name} is {said_of.get(name, '0')}" for name in missing]
     lacking = [f"with no column for them, {', '.join(defaults)}"] if missing else []
     table.report(", ".join(meanings), *lacking)
@@ -125,17 +128,19 @@ def read_points(options: BookKeys, keys: PointKeys) -> PointRows:
     return PointRows(table, values, (rows + 1).tolist(), sex_fault, per_year)
 
 
-def _times(table: InputTable, places: Mapping[str, Place], whole_years: bool) -> dict[str, Array]:
+def _times(table: InputTable, places: Mapping[str, Place], keys: PointKeys) -> dict[str, Array]:
     """The duration, term and age that the file has, in years and from issue."""
     found: dict[str, Array] = {}
     for name in filter(places.__contains__, _TIMES):
         place, elapsed = places[name], found.get("duration", np.zeros(len(table)))
-        years = table.numbers(place.column) / (12 if place.in_months else 1)
+        years = table.numbers(place.column, blanks=keys.open_ended and name == "term") / (
+            12 if place.in_months else 1
+        )
         if place.from_today:
             years = (years + elapsed).round(6) if name == "term" else years - np.floor(elapsed)
-        if name == "term" and whole_years and (place.in_months or place.from_today):
+        if name == "term" and keys.whole_years and (place.in_months or place.from_today):
             added = ", with the duration added" if place.from_today else ""
-            table.refuse(years % 1 != 0, place.column, f"is not whole years{added}.")
+            table.refuse(years % 1 > 0, place.column, f"is not whole years{added}.")
         found[name] = years
     return found
 

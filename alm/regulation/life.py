@@ -26,8 +26,11 @@ class Experience:
         """The rate of death plus lapse, with the years to come on the first axis."""
         dying = self.deaths * deaths
         dying[0] += self.first_year_deaths
-        lapsing = np.maximum(self.lapses * lapses, lapses - self.most_lapse_fall)
-        return np.minimum(dying + lapsing, np.maximum(deaths + lapses, MOST_EXITS))
+        return np.minimum(dying + self.lapsing(lapses), np.maximum(deaths + lapses, MOST_EXITS))
+
+    def lapsing(self, lapses: Array) -> Array:
+        """The rate of lapse alone."""
+        return np.clip(self.lapses * lapses, lapses - self.most_lapse_fall, 1)
 
 
 def life_shocks(life: Rules) -> dict[str, Experience]:

@@ -19,7 +19,7 @@ from alm.scenarios.paths import Paths
 from alm.scenarios.short_rate import ShortRate
 from alm.scenarios.stream import stream_of
 from alm.scenarios.swaptions import HIGHEST_REVERSION, NormalVolatility, SwaptionsKey, fit_swaptions
-from alm.spec import Array, Name, Number, Rate, Spec, Volatility, decimal, unit
+from alm.spec import Array, Name, Number, Rate, Share, Spec, Volatility, decimal, unit
 
 RATES = "rates"
 """The name of the interest factor, among the correlations."""
@@ -45,6 +45,11 @@ class Asset(Spec):
     defaults."""
     volatility: Volatility | None = None
     """The volatility of the log of that excess return. A government's bond needs none."""
+    income: Annotated[Number, decimal(0, 0.2), unit("a year")] = 0.0
+    """For shares and property in accounts at book value: the dividends or rents, as a share of the
+    market value at the year's start. They are part of the return."""
+    turnover: Share = 0.0
+    """Likewise: the share of their unrealised gain or loss that is realised each year."""
 
     @model_validator(mode="after")
     def _check_type(self) -> Self:
@@ -55,6 +60,8 @@ class Asset(Spec):
         risky = self.type in ("equity", "property") or self.rating is not None
         if risky and self.volatility is None:
             raise ValueError("give its volatility.")
+        if self.type in ("cash", "bond") and (self.income or self.turnover):
+            raise ValueError("only shares and property have an income and a turnover.")
         if self.type == "cash" and (self.premium or self.volatility is not None):
             raise ValueError("cash takes its return from the rates, and has no spread.")
         return self
@@ -211,6 +218,12 @@ def short_rate(model: HullWhite) -> ShortRate:
     if model.swaptions is None:
         return ShortRate(shape, given[0] or 0.0, given[1] or 0.0)
     return ShortRate(shape, *fit_swaptions(model.curve, model.swaptions, *given))
+
+
+def rate_loadings(model: HullWhite) -> dict[str, float]:
+    """Each asset's volatility times its correlation with rates, if it has a volatility."""
+    own = zip(model._drivers[1:], model._factor()[1:, 0].tolist(), strict=True)  # noqa: SLF001
+    return {name: (model.assets[name].volatility or 0.0) * x for name, x in own}
 
 
 def curves_along(model: HullWhite, horizon: int, year: int) -> list[Curve]:

@@ -51,6 +51,12 @@ def without_shocks(source: Source) -> Source:
     return source.source if isinstance(source, _Shocked) else source
 
 
+def moves_rates(source: Source) -> bool:
+    """Whether it has shocks that shift the risk-free rate or the benchmark yield."""
+    shift = source.shocks.shift if isinstance(source, _Shocked) else None
+    return isinstance(shift, dict) and any(shift.get(name) for name in RATES)
+
+
 def _all_are(given: float | dict[str, float], level: float) -> bool:
     return all(x == level for x in (given.values() if isinstance(given, dict) else [given]))
 

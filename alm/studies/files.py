@@ -36,6 +36,7 @@ JOBS = {
     "The best asset mix for a with-profits fund": (
         *("with-profits", "italian-policy", "in-force", "risk-limits", "dynamic-mix"),
         *("out-of-sample", "two-methods", "balance-sheet", "solvency-ii"),
+        *("italian-fund", "french-fund"),
     ),
     "Pricing, hedging and reserving for equity-linked guarantees": (
         *("pricing", "withdrawal-fee", "hedging-single", "hedging-monthly", "hedging-frontier"),

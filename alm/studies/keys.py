@@ -25,6 +25,7 @@ _FILE_KEYS = {
     ("scenarios", "files"): _PICKS - {"columns"},
     ("history", "file"): _PICKS - {"column"},
     ("book", "file"): _PICKS | {"sex_codes"},
+    ("holdings", "file"): _PICKS,
     ("mix", "profits"): _PICKS,
 }
 _DECREMENTS = ("lapse", "mortality", "male", "female")

@@ -19,7 +19,7 @@ def base_position(capital: Capital, curve: Curve | None, figures: Figures) -> di
     return {
         "capital": capital.model_dump(mode="json"),
         "curve": curve and curve.model_dump(mode="json"),
-        "figures": {name: list(vars(figures[name]).values()) for name in SHOWN},
+        "figures": {name: list(vars(figures[name]).values()) for name in SHOWN if name in figures},
     }
 
 
@@ -53,6 +53,6 @@ def regime_steps(
     for step, figures in (*stages, ("re-optimising", final)):
         change, last = figures["solvency_ratio"] - last, figures["solvency_ratio"]
         if abs(change.value) > _NO_CHANGE or not step.startswith("other"):
-            shown = {name: figures[name] for name in SHOWN}
+            shown = {name: figures[name] for name in SHOWN if name in figures}
             rows.append({"step": step} | columns(shown | {"ratio_change": change}))
     return rows

@@ -2,6 +2,7 @@
 
 from alm.with_profits.book import Book, ModelPoint
 from alm.with_profits.fund import DynamicLapse, Expenses, Fund, Opening
+from alm.with_profits.holdings.keys import Holdings, Line
 from alm.with_profits.limits import Group, Limits
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Portfolio
@@ -11,6 +12,7 @@ from alm.with_profits.rules import (
     BonusRule,
     Italian,
     ReservingRule,
+    Smoothed,
     Solvency,
     TargetTerminal,
     Underperformance,
@@ -34,8 +36,10 @@ __all__ = [
     "Expenses",
     "Fund",
     "Group",
+    "Holdings",
     "Italian",
     "Limits",
+    "Line",
     "ModelPoint",
     "Objective",
     "Opening",
@@ -43,6 +47,7 @@ __all__ = [
     "Problem",
     "ReservingRule",
     "Result",
+    "Smoothed",
     "Solvency",
     "Solver",
     "Stress",

@@ -1,6 +1,6 @@
 """The fund's accounts, and what a year brings to them.
 
-A cohort is the policies that have one guarantee: the manual's "class". The paper's fund is one
+A cohort is the policies that are credited alike: the manual's "class". The paper's fund is one
 cohort, with no premiums and no maturities before the horizon.
 """
 
@@ -58,12 +58,50 @@ class Position(NamedTuple):
         return ops.positive(self.assets - self.equity - self.liability)
 
 
+class Holding(NamedTuple):
+    """One asset's two values."""
+
+    market: Value
+    book: Value
+
+
+class Flow(NamedTuple):
+    """What one bond asset has coming in one year."""
+
+    cash: Value
+    """F."""
+    release: Value
+    """R, the book value that it releases."""
+
+
+class Ledger(NamedTuple):
+    """What accounts at book value add. The rest of A is cash, and E is then the book equity."""
+
+    holdings: tuple[Holding, ...]
+    par_coupons: tuple[Value, ...]
+    """The coupon at which each bond asset can be bought at par."""
+    flows: Mapping[int, tuple[Flow, ...]]
+    """By slot, which stands for a calendar year, and then by bond asset."""
+    profit_reserve: Value
+    """Q, the profit that is policyholders' but has not been credited."""
+    gains_reserve: Value
+    """G, the realised gains that have not yet entered the book yield."""
+    equity_share: Value
+    """E/L at the start, to which shareholders restore it each year."""
+
+    @property
+    def unrealised_gains(self) -> Value:
+        """Market less book value, over all assets."""
+        return sum(x.market - x.book for x in self.holdings)
+
+
 class State(NamedTuple):
-    """Everything that one year hands to the next. A fund can restart from the first two fields."""
+    """Everything that one year hands to the next. A fund can restart from the first three fields."""
 
     position: Position
     held: tuple[Value, ...]
     """The weights that the year's returns leave, if trading costs anything."""
+    ledger: Ledger | None = None
     cash: Value = 1.0
     """The value of one unit invested at the risk-free rate."""
     pv_injections: Value = 0.0
@@ -91,6 +129,36 @@ class State(NamedTuple):
         return self.pv_outgo + self.pv_trading_costs - self.pv_premiums
 
 
+class BondYear(NamedTuple):
+    """What a year does to one bond asset in one slot."""
+
+    held: Value
+    """The share of last year's F that is still there."""
+    booked: Value
+    """That of R."""
+    coupon: Value
+    """What each unit of coupon that is bought adds to F: e^(-sk), up to the asset's maturity."""
+    principal: Value
+    """What each unit of principal adds to F."""
+    release: Value
+    """What it adds to R."""
+    next_coupon: Value
+    next_principal: Value
+    """Those two for a bond that is bought at the year's end."""
+    growth: Value
+    """The lognormal factor on F: defaults, spread risk, and in the real world the premium."""
+
+
+class Tenor(NamedTuple):
+    """One slot's year."""
+
+    due: Value
+    """1 if its flows are paid at the year's end, and else 0."""
+    price: Value
+    """P at the year's end."""
+    bonds: tuple[BondYear, ...]
+
+
 class Market(NamedTuple):
     """What the markets do in one year."""
 
@@ -98,14 +166,27 @@ class Market(NamedTuple):
     risk_free: Value
     last_benchmark: Value
     benchmark: Value
+    tenors: Mapping[int, Tenor] = {}
+    """For accounts at book value: each slot that may hold flows."""
+    distributions: Sequence[Sequence[Value]] = ()
+    """Likewise: each asset's rate of income, and its turnover."""
 
 
 class CohortYear(NamedTuple):
     """What is known in advance of one cohort's year. Amounts are for each unit of opening liability."""
 
     guarantee: Value
+    participation: Value
+    retained: Value
+    """Its own γ and m, which only accounts at book value heed."""
     exit_rate: Value
     """Λ, the share of its liability that leaves by death or lapse."""
+    lapse_rate: Value
+    """The part of that which lapses."""
+    charges: Value
+    """The surrender charges on those lapses, as a share of its liability."""
+    surrender_charge: Value
+    """The mean charge, which any dynamic lapses pay."""
     years_left: Value
     """The mean years to maturity, counting this one and weighted by liability."""
     expenses: Value
@@ -123,6 +204,8 @@ class CohortYear(NamedTuple):
     """Under a shock: the multiple of the dynamic lapses."""
     leaving_at_once: Value
     """Under a shock: the share of its liability that leaves before the first year."""
+    charged_at_once: Value
+    """The surrender charges on that, as a share of its liability."""
 
 
 class Calendar(NamedTuple):
@@ -133,5 +216,6 @@ class Calendar(NamedTuple):
     equity_left: Value
     """The share of the opening equity that no maturity has released, at the guaranteed rates."""
     trading_cost: Value
+    is_last: Value
     cohorts: Mapping[int, CohortYear]
     """Those that are in force."""

@@ -6,11 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from alm.estimates import Estimate
-from alm.notes import Note, remark, warning
+from alm.notes import Note, no_effect, remark, warning
 from alm.with_profits.accounts import CohortYear
+from alm.with_profits.book import grouped
 from alm.with_profits.fund import Fund
+from alm.with_profits.in_force import is_open_ended, kinds_of
 from alm.with_profits.portfolio import COEFFICIENT_RANGES, free_keys
 from alm.with_profits.projection import Projection
+from alm.with_profits.rules import TargetTerminal
+from alm.with_profits.run_off import Policies
 from alm.with_profits.stages.assets import COEFFICIENTS
 
 _MATTERS = 0.0005
@@ -117,9 +121,46 @@ def bounded_coefficients(mix: Projection) -> Iterator[Note]:
             )
 
 
+def classes(fund: Fund, policies: Policies) -> Iterator[Note]:
+    """Where putting policies into one class changes what they get."""
+    cohort, years_left, *_ = policies.kinds
+    if isinstance(fund.bonus, TargetTerminal) and len(
+        {*zip(cohort, years_left, strict=True)}
+    ) > len({*cohort}):
+        yield remark(
+            "mean-term-bonus",
+            "fund.bonus",
+            "The target-terminal rule declares one bonus for each guarantee, by its policies' mean years "
+            "left. If your fund declares one for each maturity, give each a guarantee "
+            "that differs slightly.",
+        )
+    if fund.book and fund.book.round_guarantees:
+        kinds = kinds_of(fund)
+        moved = 100 * (kinds["rounded"] - kinds["guarantee"]).abs().max()
+        yield remark(
+            "rounded",
+            "fund.book.round_guarantees",
+            f"{kinds['guarantee'].nunique():,} guarantees are rounded into {len(policies.guarantees)} "
+            f"classes. None moves by more than {moved:.3f} points, and their mean stays. The balance "
+            "sheet gives what that costs.",
+        )
+    for name in ("participation", "retained") if fund.book and not fund.at_book_value else ():
+        if fund.book and any(getattr(x, name) is not None for x in fund.book.points):
+            yield no_effect(f"fund.book.points.{name}", 'it is for fund.accounts = "book"')
+    if is_open_ended(fund):
+        kinds = kinds_of(fund)
+        if (cut := kinds["term"] - kinds["duration"] > policies.years).any():
+            yield warning(
+                "terms-cut",
+                "scenarios.years",
+                f"scenarios.years ends the fund after {policies.years} years, which is before the "
+                f"term of {kinds['liability'][cut].sum() / policies.unit:.1%} of the liability.",
+            )
+
+
 def opening(fund: Fund, liability: float) -> Iterator[Note]:
     """An opening position, or a guarantee, that looks like a slip. `liability` is in money."""
-    assets = fund.opening.assets
+    assets = None if fund.at_book_value else fund.opening.assets
     equity = fund.opening.equity or fund.equity_ratio * liability
     if assets and assets > 3 * liability:
         yield warning(
@@ -135,7 +176,11 @@ def opening(fund: Fund, liability: float) -> Iterator[Note]:
             f"The opening assets less the liability come to {assets - liability:,.6g}, which is "
             f"below the equity of {equity:,.6g}. No terminal bonus is paid until that is made good.",
         )
-    if fund.book and (highest := fund.book.totals()["guarantee"].max()) > _HIGH_GUARANTEE:
+    if (
+        fund.book
+        and (highest := grouped(fund.book, fund.at_book_value)[0]["guarantee"].max())
+        > _HIGH_GUARANTEE
+    ):
         yield warning(
             "per-cent",
             "fund.book",

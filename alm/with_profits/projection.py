@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,18 +16,25 @@ from alm.scenarios.paths import Paths
 from alm.scenarios.set import ScenarioSet, paths_of
 from alm.spec import Array
 from alm.with_profits.accounts import Calendar, Cohort, CohortYear, Market, Position, State
+from alm.with_profits.bond_market import with_bonds
+from alm.with_profits.book_accounts import BookAccounts
 from alm.with_profits.equations import Equations, Outcomes
-from alm.with_profits.fund import Fund, Terms
+from alm.with_profits.fund import Fund, Terms, TracedTerms
+from alm.with_profits.in_force import policies_of
 from alm.with_profits.limits import Limits
 from alm.with_profits.objective import Objective, annual_excess_return, settled
 from alm.with_profits.portfolio import Dynamic, Portfolio
 from alm.with_profits.rules import market_bonus
-from alm.with_profits.run_off import Policies, policies_of
+from alm.with_profits.run_off import Policies
 from alm.with_profits.stages.assets import COEFFICIENTS
 
 SAMPLE = 4096
 """So many scenarios are enough to tell one peak of the objective from another."""
 _CELLS = 16_384  # arrays of this size stay in the processor's cache
+NO_EXCESS_RETURN = (
+    "with fund.accounts = \"book\", shareholders take each year's result, so the paper's excess "
+    "return on equity has no meaning."
+)
 
 
 class Ending(NamedTuple):
@@ -47,6 +54,8 @@ class Model:
     fund: Fund
     policies: Policies
     portfolio: Portfolio
+    books: BookAccounts | None = None
+    """If the accounts are at book value."""
 
     @classmethod
     def build(
@@ -56,23 +65,26 @@ class Model:
         objective: Objective,
         portfolio: Portfolio,
         limits: Limits,
+        books: BookAccounts | None = None,
     ) -> "Model":
         """Put the parts together."""
         check_rates(fund, paths_of(scenarios))
         policies = policies_of(fund, scenarios.steps)
+        terms = {name: getattr(fund, name) for name in Terms.model_fields}
         equations = Equations(
-            terms=Terms(**{name: getattr(fund, name) for name in Terms.model_fields}),
+            terms=TracedTerms(charges=bool(policies.kinds.surrender_charges.any()), **terms),
             objective=settled(objective, fund),
             assets=len(scenarios.assets),
             dynamic=portfolio.dynamic is not None,
-            costly=portfolio.rebalancing_cost > 0,
+            costly=portfolio.rebalancing_cost > 0 and books is None,
             logarithmic=objective.risk_aversion == 1,
             cvar_level=limits.cvar_level,
             book=fund.book is not None,
             several_cohorts=len(policies.guarantees) > 1,
             bonus_on_exit=fund.terminal_bonus_on_exit > 0,
+            types=books.market.types if books else (),
         )
-        return cls(equations, scenarios, fund, policies, portfolio)
+        return cls(equations, scenarios, fund, policies, portfolio, books)
 
     @cached_property
     def calendars(self) -> list[Calendar]:
@@ -80,8 +92,11 @@ class Model:
         found, cost, left = [], self.portfolio.rebalancing_cost, self.policies.equity_left.tolist()
         for t, rows in enumerate(self.policies.run_off.tolist()):
             cohorts = {i: x for i, x in enumerate(map(CohortYear._make, rows)) if x.in_force}
-            trading_cost = cost if t or self.portfolio.current else 0.0
-            found.append(Calendar(sum(left[t:]) / sum(left), left[t], trading_cost, cohorts))
+            trading_cost = cost if t or self.portfolio.current or self.books else 0.0
+            is_last = float(t == len(left) - 1)
+            found.append(
+                Calendar(sum(left[t:]) / sum(left), left[t], trading_cost, is_last, cohorts)
+            )
         return found
 
     @cached_property
@@ -105,10 +120,14 @@ class Model:
         equity = opening.equity / unit if opening.equity else fund.equity_ratio
         cohorts, reduced = {}, (opening.reduced_share or unit) / unit
         for number, share in enumerate(self.policies.shares.tolist()):
-            bonus = opening.bonus or 0.0
-            if opening.bonus is None and (fund.bonus.needs_benchmark or fund.dynamic_lapse):
-                bonus = market_bonus(benchmark, float(self.policies.guarantees[number]), EXACT)
+            bonus, guarantee = opening.bonus or 0.0, float(self.policies.guarantees[number])
+            if opening.credited is not None:
+                bonus = (opening.credited - guarantee) / (1 + guarantee)
+            elif opening.bonus is None and (fund.bonus.needs_benchmark or fund.dynamic_lapse):
+                bonus = market_bonus(benchmark, guarantee, EXACT)
             cohorts[number] = Cohort(share, bonus, share * reduced)
+        if books := self.books:
+            return State(Position(books.assets, books.equity, cohorts), (), books.ledger)
         assets = opening.assets / unit if opening.assets else 1 + equity
         current = self.portfolio.current or {}
         held = (current.get(name, 0.0) for name in self.scenarios.assets if self.equations.costly)
@@ -118,11 +137,16 @@ class Model:
         """What happens in a year, counting from 0."""
         paths, benchmark = paths_of(self.scenarios), self.benchmark
         assert paths.risk_free is not None
-        return Market(
+        market = Market(
             list(paths.returns[year, :, scenario]),
             paths.risk_free[year, scenario],
             benchmark[year, scenario],
             benchmark[year + 1, scenario],
+        )
+        if self.books is None:
+            return market
+        return with_bonds(
+            market, self.equations.types, self.books.market.schedule(year + 1), {}, EXACT
         )
 
     def states(
@@ -194,6 +218,16 @@ class Projection:
         """The state at the horizon, by scenario."""
         return self.model.final(list(self.decisions))
 
+    @property
+    def yearly_outgo(self) -> Iterator[Array]:
+        """Each year's benefits and expenses less its premiums, by scenario."""
+        model = replace(self.model, equations=self.model.equations.replace(valuing=True))
+        years = pairwise(model.states(list(self.decisions)))
+        for (before, after), calendar in zip(years, model.calendars, strict=True):
+            paid = (after.pv_outgo - before.pv_outgo) * after.cash
+            paid = paid + calendar.is_last * model.equations.benefit(after)
+            yield paid - (after.pv_premiums - before.pv_premiums) * before.cash
+
     def after(self, years: int) -> State:
         """The state after some years, by scenario."""
         if years == self.model.policies.years:
@@ -213,6 +247,10 @@ class Projection:
     @cached_property
     def ce_annual(self) -> Estimate:
         """The yearly excess return on equity, as a certainty equivalent."""
+        if self.model.books:
+            raise InputError(
+                f"ce_annual: {NO_EXCESS_RETURN} Use the balance sheet's shareholder_value."
+            )
         utility = self.estimator.mean(self.ending.outcomes.utility)
         return utility.through(*self.model.annual(utility.value, self.ending.scale))
 

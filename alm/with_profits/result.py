@@ -24,7 +24,17 @@ from alm.with_profits.projection import Model, Projection
 from alm.with_profits.rules import RUIN, BonusRule
 
 _ABOVE_CASH = "ce_annual is an excess return on equity: a year, above cash."
-_SUMMARISED = ("assets", "liability", "equity", "solvency", "bonus", "injection", "growth_share")
+_SUMMARISED = (
+    *("assets", "liability", "equity", "solvency", "bonus", "injection", "growth_share"),
+    *(
+        "book_yield",
+        "credited_rate",
+        "unrealised_gains",
+        "profit_reserve",
+        "gains_reserve",
+        "result",
+    ),
+)
 
 
 class _Recording(ModelOps):
@@ -129,8 +139,8 @@ class Result:
         def deficits(state: State) -> Value:
             return state.pv_deficits + state.position.deficit(EXACT) / state.cash
 
-        figures = {
-            "ce_annual": self.ce_annual,
+        figures = {} if self._model.books else {"ce_annual": self.ce_annual}
+        figures |= {
             "guarantee_cost": self.guarantee_cost,
             "injection_chance": estimator.mean(any_injection),
             "injection_size": estimator.mean_where(injected, any_injection),
@@ -138,15 +148,18 @@ class Result:
             "payout": estimator.mean(outcomes.payout),
             "payout_q05": estimator.quantiles(outcomes.payout, [0.05])[0],
             "policyholder_return": estimator.mean(growth ** (1 / policies.mean_term) - 1),
-            "deficit_chance": estimator.mean(deficits(material) * material.cash > 1e-12),
-            "deficit_value": estimator.mean(deficits(final)),
-            "cash_return": cash_return(self._model.scenarios, policies.equity_left),
         }
+        if not self._model.books:  # where shareholders make good every loss as it arises
+            figures["deficit_chance"] = estimator.mean(deficits(material) * material.cash > 1e-12)
+            figures["deficit_value"] = estimator.mean(deficits(final))
+        figures["cash_return"] = cash_return(self._model.scenarios, policies.equity_left)
         return figures if ratio is None else figures | {"solvency_ratio": ratio}
 
     @cached_property
     def ruined(self) -> int:
         """In how many scenarios the assets, the reduced share or shareholders' wealth ran out."""
+        if self._model.books:
+            return 0
         ruined = np.zeros(len(self._model.scenarios), dtype=bool)
         keeps_share = type(self._model.fund.bonus).reduced_share is not BonusRule.reduced_share
         states = self._model.states(list(self._projection.decisions))
@@ -171,14 +184,21 @@ class Result:
                 "reduced_share": total(each.reduced_share for each in position.cohorts.values()),
                 "solvency": position.assets / liability,
             }
+            if state.ledger:
+                values |= {
+                    "unrealised_gains": state.ledger.unrealised_gains,
+                    "profit_reserve": state.ledger.profit_reserve,
+                    "gains_reserve": state.ledger.gains_reserve,
+                }
             yield {name: np.broadcast_to(value, count) for name, value in values.items()}
 
     def paths(self, account: str) -> Array:
         """One account in every scenario, (scenarios, years + 1). Flows are NaN at the start.
 
         The accounts are assets, liability, equity, solvency (A/L), bonus (as credited; in a book, its
-        mean by liability),
-        reduced_share, injection, portfolio_return and, under a dynamic strategy, growth_share.
+        mean by liability), reduced_share, injection, portfolio_return and, under a dynamic strategy,
+        growth_share. At book value there are also book_yield, credited_rate, unrealised_gains,
+        profit_reserve, gains_reserve, and shareholders' result and transfer.
         """
         nothing, found = np.full(len(self._model.scenarios), np.nan), []
         for year in self._years():
@@ -319,8 +339,9 @@ class Result:
             )
         notes += cautions.flatness(self._indifference)
         notes += cautions.bounded_coefficients(self._projection)
-        notes += cautions.deficits(self._projection, self.figures)
-        notes += cautions.leavers(self._projection)
+        if not self._model.books:
+            notes += cautions.deficits(self._projection, self.figures)
+            notes += cautions.leavers(self._projection)
         return notes + list(doubts(self._expectations))
 
     @cached_property
@@ -352,7 +373,8 @@ class Result:
     def __repr__(self) -> str:
         figures = self.summary().to_string(na_rep="")
         assets = self._brief_assets().to_string(index=False)
-        return f"Result ({self.status})\n{figures}\n{_ABOVE_CASH}\n{assets}"
+        meaning = "" if self._model.books else f"{_ABOVE_CASH}\n"
+        return f"Result ({self.status})\n{figures}\n{meaning}{assets}"
 
     def _brief_assets(self) -> pd.DataFrame:
         return self.assets()[["asset", "weight", "expected_return", "volatility"]]
@@ -362,4 +384,5 @@ class Result:
             self.summary().to_html(na_rep=""),
             self._brief_assets().to_html(index=False),
         )
-        return f"{figures}<p>{_ABOVE_CASH}</p>{assets}"
+        meaning = "" if self._model.books else f"<p>{_ABOVE_CASH}</p>"
+        return f"{figures}{meaning}{assets}"

@@ -8,7 +8,7 @@ from abc import abstractmethod
 from typing import Annotated, ClassVar, NamedTuple
 
 from alm.arithmetic import Ops, Value
-from alm.spec import Choice, Number, Share, decimal, unit
+from alm.spec import Choice, Number, Rate, Share, decimal, unit
 
 RUIN = 0.01
 """Ratios that a rule divides by, or takes a power of, are held at this floor."""
@@ -50,6 +50,12 @@ class Year(NamedTuple):
     """γ, policyholders' share of the surplus."""
     equity_ratio: Value
     """ρ, the capital required for each unit of liability."""
+    book_yield: Value = None
+    """y. This and the next two are None unless the accounts are at book value."""
+    due: Value = None
+    """u = min(γy, y - m), the rate that policyholders are due on L + Q."""
+    profit_reserve: Value = None
+    """Q at the end of year t - 1."""
 
 
 class BonusRule(Choice):
@@ -138,7 +144,8 @@ class TargetTerminal(BonusRule):
 class Italian(BonusRule):
     """Credit each year's share of the return above the guarantee (Consiglio, Cocco and Zenios).
 
-    The liability grows by 1 + g + (γR - g)⁺, and those who leave get this year's bonus.
+    The liability grows by 1 + g + (γR - g)⁺, and those who leave get this year's bonus. At book
+    value, u takes the place of γR.
     """
 
     needs_benchmark: ClassVar[bool] = False
@@ -147,10 +154,35 @@ class Italian(BonusRule):
     rule: str = "italian"
 
     def regular_bonus(self, year: Year, ops: Ops) -> Value:
-        return (year.participation * year.portfolio_return - year.guarantee) / (1 + year.guarantee)
+        due = year.participation * year.portfolio_return if year.due is None else year.due
+        return (due - year.guarantee) / (1 + year.guarantee)
 
     def exit_bonus(self, year: Year, bonus: Value) -> Value:
         return bonus
+
+
+class Smoothed(BonusRule):
+    """Aim at a steady rate, and let the profit reserve take the difference. For accounts at book value.
+
+    c = memory·c' + (1 - memory)(B' - spread), kept between X/L - most and X/L, where X = Q + u(L + Q)
+    """
+
+    ignores: ClassVar[tuple[str, ...]] = ("equity_ratio", "reduced_share")
+
+    rule: str = "smoothed"
+    memory: Share = 0.5
+    """The weight of last year's rate."""
+    spread: Rate = 0.005
+    """How far below the benchmark yield the rule aims."""
+    most: Share = 0.08
+    """The most that the profit reserve may hold, as a share of the liability."""
+
+    def regular_bonus(self, year: Year, ops: Ops) -> Value:
+        last = (1 + year.guarantee) * (1 + year.last.bonus) - 1
+        aim = self.memory * last + (1 - self.memory) * (year.last_benchmark - self.spread)
+        available = year.due + (1 + year.due) * year.profit_reserve / year.last.liability
+        held_back = ops.positive(available - aim) - ops.positive(available - aim - self.most)
+        return (available - held_back - year.guarantee) / (1 + year.guarantee)
 
 
 class ReservingRule(Choice):

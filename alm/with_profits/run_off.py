@@ -1,6 +1,6 @@
 """What is known of the policies in advance: each cohort's premiums, exits and maturities by year.
 
-Policies with one guarantee are credited alike, so they make one cohort, with one set of accounts.
+Policies with one guarantee and one share of the profits make one cohort, with one set of accounts.
 Running a cohort off once at its guaranteed rate gives the shares of it that leave and mature.
 """
 
@@ -9,19 +9,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from alm.decrements.decrement import exits
-from alm.errors import InputError
-from alm.files.reading import cached_per_run, reading_once
 from alm.regulation.life import Experience
-from alm.scenarios.stream import Horizon
 from alm.spec import Array
 from alm.with_profits.accounts import CohortYear
-from alm.with_profits.book import grouped
-from alm.with_profits.fund import Expenses, Fund, exit_rates
+from alm.with_profits.fund import Expenses
 
-MAX_COHORTS = 40
 NEGLIGIBLE = 1e-3
 EXPECTED = Experience()
 
@@ -34,6 +27,7 @@ class Kinds(NamedTuple):
     deaths: Array
     """The rate in each year to come."""
     lapses: Array
+    surrender_charges: Array
 
 
 class Flows(NamedTuple):
@@ -43,6 +37,12 @@ class Flows(NamedTuple):
     """The liability at the year's start, with its premiums."""
     leaving: Array
     """That times the rate of exit."""
+    lapsing: Array
+    """That times the rate of lapse."""
+    charged: Array
+    """That times the rate of lapse and the surrender charge."""
+    chargeable: Array
+    """That times the surrender charge alone."""
     outstanding: Array
     """That times the years to maturity."""
     closing: Array
@@ -57,8 +57,8 @@ class Policies:
     """The policies in force. Amounts are for each `unit`, which is the opening liability in money."""
 
     unit: float
-    guarantees: Array
-    """Each cohort's."""
+    classes: Array
+    """Each cohort's guarantee, participation and retained minimum, as three rows."""
     kinds: Kinds
     kind: np.ndarray
     """Each model point's."""
@@ -67,6 +67,11 @@ class Policies:
     expenses: Expenses
     overhead_years: int | None = None
     """For how long the overhead is paid. By default for the `material_years`."""
+
+    @property
+    def guarantees(self) -> Array:
+        """Each cohort's."""
+        return np.asarray(self.classes[0])
 
     @property
     def years(self) -> int:
@@ -102,7 +107,7 @@ class Policies:
     @cached_property
     def run_off(self) -> Array:
         """(years, cohorts, fields of a `CohortYear`)."""
-        return self._table(self.expected, EXPECTED, 0.0, 0.0)
+        return self._table(self.expected, EXPECTED, 0.0, np.zeros(len(self.growth)))
 
     def shocked(self, experience: Experience, chosen: np.ndarray) -> Array:
         """The run-off when the `chosen` share of each model point has another experience."""
@@ -111,16 +116,15 @@ class Policies:
         if chosen.min() < 1:
             flows = Flows(*np.add(own, self._flows(self.amounts - amounts, EXPECTED)))
         part = ratio(own.opening, flows.opening)
-        leaving = ratio(self._by_cohort(self._by_kind(amounts)[0]), self.shares)
-        return self._table(flows, experience, part, leaving)
+        return self._table(flows, experience, part, self._by_kind(amounts)[0])
 
     def after(self, years: int) -> "Policies":
         """Those that are expected to be in force after some years, in the same unit."""
         if not years:
             return self
-        cohort, years_left, deaths, lapses = self.kinds
+        cohort, years_left, *rates = self.kinds
         liability, premium, count = self.amounts
-        for going_on in self.going_on(EXPECTED.exits(deaths, lapses))[:years, self.kind]:
+        for going_on in self.going_on(EXPECTED.exits(*rates[:2]))[:years, self.kind]:
             liability = (liability + premium) * self.growth[self.kind] * going_on
             premium, count = premium * going_on, count * going_on
         prices = (1 + self.expenses.inflation) ** years
@@ -129,7 +133,7 @@ class Policies:
         }
         return replace(
             self,
-            kinds=Kinds(cohort, years_left - years, deaths[years:], lapses[years:]),
+            kinds=Kinds(cohort, years_left - years, *(x[years:] for x in rates)),
             amounts=np.array([liability, premium, count]),
             expenses=self.expenses.model_copy(update=inflated),
             overhead_years=self._overhead_years - years,
@@ -180,9 +184,13 @@ class Policies:
         for t in range(1, self.years):
             opening[t] += opening[t - 1] * carried[t - 1]
         closing = opening * self.growth * (1 - rates)
+        lapsing = opening * experience.lapsing(self.kinds.lapses)
         return Flows(
             opening=totals(opening),
             leaving=totals(opening * rates),
+            lapsing=totals(lapsing),
+            charged=totals(lapsing * self.kinds.surrender_charges),
+            chargeable=totals(opening * self.kinds.surrender_charges),
             outstanding=totals(opening * self.to_run),
             closing=totals(closing),
             maturing=totals(closing * self.due),
@@ -191,15 +199,21 @@ class Policies:
         )
 
     def _table(
-        self, flows: Flows, experience: Experience, part: Array | float, opening_part: Array | float
+        self, flows: Flows, experience: Experience, part: Array | float, shocked: Array
     ) -> Array:
-        """A `part` of each year's liability has the experience, and `opening_part` of today's."""
+        """A `part` of each year's liability has the experience: today, `shocked` of each kind."""
         paying = np.arange(self.years)[:, None] < self._overhead_years
         overhead = paying * self.cost(self.expenses.overhead, experience) / self.unit
         going_on = np.roll(flows.opening > 0, -1, axis=0)  # if so, rounding must leave it something
+        leaving = experience.leaving_at_once * ratio(shocked, self.shares[self.kinds.cohort])
         columns = CohortYear(
-            guarantee=self.guarantees,
+            guarantee=self.classes[0],
+            participation=self.classes[1],
+            retained=self.classes[2],
             exit_rate=ratio(flows.leaving, flows.opening),
+            lapse_rate=ratio(flows.lapsing, flows.opening),
+            charges=ratio(flows.charged, flows.opening),
+            surrender_charge=ratio(flows.chargeable, flows.opening),
             years_left=np.maximum(ratio(flows.outstanding, flows.opening), 1),
             expenses=flows.expenses,
             overhead=overhead * ratio(flows.opening, flows.opening.sum(axis=1, keepdims=True)),
@@ -208,7 +222,8 @@ class Policies:
             in_force=flows.opening > 0,
             expense_scale=1 + (experience.expenses - 1) * part,
             lapse_scale=1 + (experience.lapses - 1) * part,
-            leaving_at_once=experience.leaving_at_once * opening_part,
+            leaving_at_once=self._by_cohort(leaving),
+            charged_at_once=self._by_cohort(leaving * self.kinds.surrender_charges[0]),
         )
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
@@ -216,79 +231,3 @@ class Policies:
 def ratio(part: Array, whole: Array) -> Array:
     """A share, which is 0 where there is nothing."""
     return part / np.maximum(whole, 1e-300)
-
-
-def horizon(fund: Fund) -> int | None:
-    """The years to a book's last maturity. One cohort matures when its scenarios end."""
-    if not fund.book:
-        return None
-    policies = policies_of(fund, 0)
-    years = Horizon(policies.years)
-    years.material = policies.material_years  # so that a negligible policy changes no Sobol point
-    return years
-
-
-def policies_of(fund: Fund, years: int) -> Policies:
-    """Those of a book; or one policy, which matures after `years`."""
-    if fund.book:
-        # Only these keys matter, so cases that differ in others share the work.
-        keys = ("book", "guarantee", "age", "sex", "mortality", "lapse", "expenses")
-        return _of_book(Fund.model_construct(**{name: getattr(fund, name) for name in keys}))
-    unit, first = fund.opening.liability, np.zeros(1, dtype=int)
-    kinds = Kinds(first, first + years, *(x[:, None] for x in exit_rates(fund, years)))
-    amounts = np.array([[1.0], [0.0], [1 / unit]])
-    guarantees = np.array([fund.guarantee])
-    return Policies(unit, guarantees, kinds, first, amounts, fund.expenses or Expenses())
-
-
-@cached_per_run
-def _of_book(fund: Fund) -> Policies:
-    assert fund.book is not None
-    kinds, kind, amounts = grouped(fund.book)
-    kinds = kinds.fillna({"guarantee": fund.guarantee}).sort_values("guarantee", kind="stable")
-    kind, kinds = np.argsort(kinds.index)[kind], kinds.reset_index(drop=True)
-    rates = _exit_rates(fund, kinds)
-    guarantees, cohort = np.unique(kinds["guarantee"], return_inverse=True)
-    if len(guarantees) > MAX_COHORTS:
-        raise InputError(
-            f"fund.book: it has {len(guarantees):,} different guarantees, and the limit is "
-            f"{MAX_COHORTS}. Round them, say to quarters of a point."
-        )
-    if not (unit := float(amounts[0].sum())):
-        raise InputError(
-            "fund.book: no policy has a liability yet, and results are for each unit of it."
-        )
-    policies = Policies(
-        unit,
-        guarantees,
-        Kinds(cohort, (kinds["term"] - kinds["duration"]).to_numpy(int), *rates),
-        kind,
-        amounts / unit,
-        fund.expenses or Expenses(),
-    )
-    flows = policies.expected
-    if (gone := flows.closing.sum(axis=1) <= 1e-9 * flows.opening.sum(axis=1)).any():
-        raise InputError(
-            f"fund: deaths and lapses leave no policy after year {gone.argmax() + 1}, before the last "
-            "maturity. Shorten the terms. Rates are decimals: 1% is 0.01."
-        )
-    return policies
-
-
-def _exit_rates(fund: Fund, kinds: pd.DataFrame) -> Array:
-    """The rates of death and of lapse, (2, years, kinds of policy). Each age and sex is looked up once."""
-    years = int((kinds["term"] - kinds["duration"]).max())
-    rates, ahead = np.zeros((2, years, len(kinds))), np.arange(years)[:, None]
-    with reading_once():
-        for (age, sex), same in kinds.groupby(["age", "sex"], dropna=False, sort=False):
-            first, last = int(same["duration"].min()), int(same["term"].max())
-            age, sex = fund.age if pd.isna(age) else int(age), fund.sex if pd.isna(sex) else sex
-            known = sex if sex in ("male", "female") else None
-            try:
-                yearly = np.array(exits(fund.mortality, fund.lapse, last, age, first, known))
-            except InputError as error:
-                fault = f" {sex}" if sex != known and "sex" in str(error) else ""
-                raise InputError(f"fund.{error}{fault}") from None
-            places = same["duration"].to_numpy(int) - first + ahead
-            rates[:, :, same.index] = yearly[:, places.clip(max=yearly.shape[1] - 1)]
-    return rates

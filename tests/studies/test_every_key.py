@@ -41,6 +41,9 @@ EXEMPT = {
         ),
         "Which of a regime's figures bite depends on the fund. A case that changes nothing says so.",
     ),
+    "DynamicLapse.most_fall": "It bites only if the fund beats the market: test_book_value.py.",
+    "Line": "These are the data of the holdings, which test_book_value.py varies.",
+    "Holdings": "These say how the holdings are read, which test_holdings.py varies.",
     "Holding": "These describe an asset, and test_formula.py varies them.",
     "Curve.calibration": "It only supplies other keys.",
     "History": READING,
@@ -105,6 +108,10 @@ TRIALS = {
     **{"liability": [1.1], "equity": [0.07], "Opening.assets": [1.3], "Opening.bonus": [0.1]},
     **dict.fromkeys(("free_assets", "default", "health", "recoverable"), (0.01,)),
     **dict.fromkeys(("volatility_adjustment", "government_spreads"), (0.002,)),
+    **dict.fromkeys(("profit_reserve", "gains_reserve", "book_yield", "credited"), (0.01,)),
+    **dict.fromkeys(("retained", "surrender_charge", "income", "turnover"), (0.02,)),
+    **{"accounts": ["book", "market"], "gains_years": [3], "round_guarantees": [0.01]},
+    **{"memory": [0.9], "Smoothed.spread": [0.03], "fall_threshold": [-0.05], "fall_slope": [0.1]},
     **{"reduced_share": [0.8], "duration": [1, 2]},
     **{"risk_aversion": [3], "wealth": ["surplus", "residual"], "tax": [0.3]},
     **{"min": [{"shares": 0.35}], "max": [{"shares": 0.05}], "rebalancing_cost": [0.01]},
@@ -237,6 +244,14 @@ STUDIES = {
         | {"expenses": {}, "dynamic_lapse": {"threshold": -0.02}, "opening": {"assets": 1.2}},
         valuation={"count": 20},
     ),
+    "at book value": with_profits(
+        scenarios=MARKET | {"years": 3},
+        fund={"accounts": "book", "book": {"points": [{"liability": 1}]}, "lapse": 0.1}
+        | {"bonus": "smoothed", "guarantee": 0, "dynamic_lapse": {"most_fall": 0.05}}
+        | {"holdings": {"lines": [{"asset": "shares", "market_value": 1.3, "book_value": 1.2}]}}
+        | {"opening": {"credited": 0.05, "profit_reserve": 0.03}},
+        valuation={"count": 20},
+    ),
     "a risk-neutral market": with_profits(
         scenarios=MARKET | {"measure": "risk-neutral", "swaptions": [SWAPTION], "curve": 0.02},
         valuation={"scenarios": MARKET | {"measure": "risk-neutral", "count": 400}},
@@ -319,6 +334,7 @@ ONLY = {
     "capital": ("capital",),
     "a deficiency": ("basis", "reserves"),
     "a hedged reserve": ("basis", "reserves", "strategies", "wrong_model"),
+    "at book value": ("fund", "objective", "portfolio"),
     "a book, valued": ("scenarios", "fund", "valuation"),
     "a risk-neutral market": ("scenarios", "valuation"),
 }

@@ -54,7 +54,7 @@ def assessed(problem, start=None):
 def test_valuing_from_year_3_of_a_path_equals_a_new_study_that_opens_in_that_state(book):
     fund = FUND.replace(book={"points": [*book, SHORT]})
     problem = Problem(fund, MARKET, portfolio=Portfolio(rebalancing_cost=0.002), **KEYS)
-    (_, state, curves), found = assessed(problem, lambda mix: start_along(mix, MARKET, 3))
+    (_, state, curves, _), found = assessed(problem, lambda mix: start_along(mix, MARKET, 3))
     (cohort,) = state.position.cohorts.values()  # the other has matured
     assert np.ptp(cohort.bonus) > 1e-3
     for path, restarted in enumerate(found):

@@ -5,7 +5,7 @@ from alm.scenarios import Generator
 from alm.scenarios.stream import fresh
 from alm.studies.kinds.fund_study import FundStudy
 from alm.with_profits import Valuation
-from alm.with_profits.run_off import policies_of
+from alm.with_profits.in_force import policies_of
 
 # Seconds for one cohort in one year of one scenario. They need only be right to a factor of a few.
 _PROJECTION, _SEARCH, _PYOMO = 2e-7, 2e-6, 5e-3

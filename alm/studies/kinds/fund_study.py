@@ -23,9 +23,10 @@ from alm.with_profits import (
     cautions,
 )
 from alm.with_profits.fund import exit_rates, rules_read
-from alm.with_profits.portfolio import free_keys
-from alm.with_profits.rules import BonusRule
-from alm.with_profits.run_off import Policies, horizon, policies_of
+from alm.with_profits.in_force import horizon, is_open_ended, policies_of
+from alm.with_profits.portfolio import free_keys, may_hold
+from alm.with_profits.rules import BonusRule, Italian
+from alm.with_profits.run_off import Policies
 
 _NO_TERMINAL_BONUS = 'objective.wealth = "surplus" pays no terminal bonus'
 
@@ -73,7 +74,7 @@ class FundStudy(ScenarioStudy):
     fund: Annotated[
         Fund,
         OnlyIf(
-            lambda x: not x.fund.book,
+            lambda x: not x.fund.book or is_open_ended(x.fund),
             "the horizon is the last maturity in fund.book",
             ("scenarios.years",),
         ),
@@ -89,8 +90,13 @@ class FundStudy(ScenarioStudy):
         ),
         OnlyIf(
             _opening_bonus_applies,
-            'only fund.bonus = "working-party" looks back at it',
-            ("fund.opening.bonus",),
+            "this fund.bonus does not look back at it, and no exit depends on it",
+            ("fund.opening.bonus", "fund.opening.credited"),
+        ),
+        OnlyIf(
+            lambda x: _policies(x).kinds.lapses.any() or x.fund.dynamic_lapse or x.capital,
+            "nobody lapses until fund.lapse is set",
+            ("fund.surrender_charge",),
         ),
         OnlyIf(
             lambda x: x.is_valued,
@@ -115,11 +121,26 @@ class FundStudy(ScenarioStudy):
             f"these rules do not use it, and {_NO_TERMINAL_BONUS}",
             ("fund.participation",),
         ),
+        OnlyIf(
+            lambda x: not x.fund.at_book_value,
+            "accounts at book value have no excess return",
+            ("objective.risk_aversion", "objective.tax"),
+        ),
+        OnlyIf(
+            lambda x: not x.fund.at_book_value or x.objective.wealth == "residual",
+            "at book value, shareholders get all that policyholders do not",
+            ("objective.wealth",),
+        ),
     ] = Objective()
     portfolio: Annotated[
         Portfolio,
         OnlyIf(
-            lambda x: x.portfolio.rebalancing_cost or x.capital,
+            lambda x: not (x.fund.at_book_value and x.fund.holdings),
+            "fund.holdings give today's mix",
+            ("portfolio.current",),
+        ),
+        OnlyIf(
+            lambda x: x.portfolio.rebalancing_cost or x.capital or x.fund.at_book_value,
             "trading is free until portfolio.rebalancing_cost is set",
             ("portfolio.current",),
         ),
@@ -129,7 +150,7 @@ class FundStudy(ScenarioStudy):
         Solver,
         OnlyIf(
             lambda x: x.optimises or x.validation,
-            "portfolio.weights or portfolio.dynamic gives the whole mix",
+            "the study's mix is given, and is not searched for",
             tuple(f"solver.{name}" for name in Solver.model_fields),
         ),
     ] = Solver()
@@ -152,26 +173,34 @@ class FundStudy(ScenarioStudy):
     capital: Capital | None = None
     """Add its Solvency II capital too."""
 
+    @property
+    def heeds_income(self) -> bool:
+        return self.fund.at_book_value
+
     def stream(self) -> Stream:
-        return stream_of(self.source, horizon(self.fund))
+        return stream_of(self.source, horizon(self.fund, self.source))
 
     @property
     def optimises(self) -> bool:
         """Whether the keys leave anything of the mix to choose."""
         dynamic = self.portfolio.dynamic
-        return bool(free_keys(dynamic)) if dynamic else not self.portfolio.weights
+        if dynamic:
+            return bool(free_keys(dynamic))
+        return not (self.portfolio.weights or self.fund.at_book_value)
 
     @property
     def is_valued(self) -> bool:
         """Whether the mix gets a balance sheet."""
-        return bool(self.valuation or self.capital)
+        return bool(self.valuation or self.capital or self.fund.at_book_value)
 
     def cautions(self) -> Iterator[str]:
         yield from super().cautions()
-        yield from cautions.opening(self.fund, _policies(self).unit)
+        yield from cautions.opening(self.fund, (policies := _policies(self)).unit)
+        yield from cautions.classes(self.fund, policies)
+        yield from self._of_accounts()
         if not self.fund.bonus.needs_benchmark and not self.fund.dynamic_lapse:
             yield from self.idle_rates(("benchmark",), "this fund.bonus does not follow a yield")
-        if self.is_valued and self.objective.wealth == "surplus":
+        if self.is_valued and self.objective.wealth == "surplus" and not self.fund.at_book_value:
             yield remark(
                 "no-terminal-bonus",
                 "objective.wealth",
@@ -199,13 +228,43 @@ class FundStudy(ScenarioStudy):
                 "scenarios.measure out: [valuation] draws risk-neutral ones of its own.",
             )
 
+    def _of_accounts(self) -> Iterator[Note]:
+        portfolio, described = self.portfolio, getattr(self.scenarios, "assets", None)
+        if self.fund.at_book_value:
+            bounded = portfolio.min or portfolio.max or self.limits != Limits()
+            if bounded and not (portfolio.weights or portfolio.dynamic):
+                yield remark(
+                    "mix-not-chosen",
+                    "fund.accounts",
+                    "At book value the study values today's holdings, and only tests them against "
+                    "the limits. To value another mix, give portfolio.weights.",
+                )
+        elif isinstance(self.fund.bonus, Italian) and isinstance(described, dict):
+            bonds = [name for name, x in described.items() if x.type == "bond"]
+            if may_hold(portfolio, bonds):
+                yield warning(
+                    "market-accounts",
+                    "fund.accounts",
+                    "With market accounts, the Italian rule credits each year's market gain on the "
+                    "bonds and shareholders bear each loss, which makes cash look best. A real gestione "
+                    'separata credits the yield at book value: for that, set fund.accounts = "book".',
+                )
+
     def contrasts(self, first: Self) -> Iterator[Note]:
         curves = [getattr(study.scenarios, "curve", None) for study in (self, first)]
         rates = [curve.zero_rate([1, 5, 10]) for curve in curves if curve]  # not its extrapolation
         moves = len(rates) == 2 and abs(rates[0] - rates[1]).max() > 1e-4
         assets = self.fund.opening.assets
         valued_apart = self.valuation and self.valuation.scenarios is not None
-        if moves and not valued_apart and assets and assets == first.fund.opening.assets:
+        holdings = self.fund.at_book_value and self.fund.holdings
+        if moves and holdings and holdings == first.fund.holdings:
+            yield warning(
+                "assets-not-revalued",
+                "fund.holdings",
+                "The curve changes but the holdings' market values do not, so their spreads take the "
+                "opposite move. For a move in rates, use capital.stresses.",
+            )
+        elif moves and not valued_apart and assets and assets == first.fund.opening.assets:
             yield warning(
                 "assets-not-revalued",
                 "fund.opening.assets",

@@ -48,6 +48,11 @@ class ScenarioStudy(Study):
             ("scenarios.benchmark_maturity",),
         ),
         OnlyIf(
+            lambda x: x.heeds_income,
+            'only a with-profits fund with fund.accounts = "book" tells income from gains',
+            ("scenarios.assets.*.income", "scenarios.assets.*.turnover"),
+        ),
+        OnlyIf(
             _reinvest_applies,
             "it needs a scenarios.history with dividends, in steps shorter than the study's",
             ("scenarios.reinvest",),
@@ -61,6 +66,11 @@ class ScenarioStudy(Study):
     def source(self) -> Source:
         """The scenarios, with their shocks."""
         return shocked(self.scenarios, self.shocks)
+
+    @property
+    def heeds_income(self) -> bool:
+        """Whether an asset's income and turnover matter."""
+        return False
 
     def stream(self) -> Stream:
         """The scenarios as this kind of study asks for them."""

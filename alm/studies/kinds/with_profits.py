@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from alm.applicability import idle
 from alm.curves.curve import Curve
-from alm.errors import InfeasibleError
+from alm.errors import InfeasibleError, InputError
 from alm.estimates import Estimate, columns, weight_columns, with_interval
 from alm.files.reading import cached_per_run
 from alm.notes import Note, disclaimer, warning
@@ -34,6 +34,7 @@ from alm.with_profits import (
 )
 from alm.with_profits.objective import settled
 from alm.with_profits.portfolio import may_hold
+from alm.with_profits.projection import NO_EXCESS_RETURN
 from alm.with_profits.solving.task import Task
 from alm.with_profits.solving.validation import Samples, draw_samples, validate
 from alm.with_profits.stages.assets import COEFFICIENTS
@@ -87,6 +88,10 @@ class WithProfitsStudy(FundStudy):
         return Task(self.fund, self.source, *parts, appraiser)
 
     def check(self) -> None:
+        if self.validation and self.fund.at_book_value:
+            raise InputError(
+                f"validation: {NO_EXCESS_RETURN} So no mix is chosen that could be tested."
+            )
         check_counts(self)
         self.task().check()
 
@@ -189,7 +194,9 @@ class WithProfitsStudy(FundStudy):
             outcome.add("dynamic", [_strategy(result.dynamic, gain)])
         if checked and samples:
             self._add_validation(outcome, checked, len(samples.testing.yearly))
-        outcome.add("accounts", result.accounts())
+        outcome.add("accounts", accounts := result.accounts())
+        if task.books:
+            outcome.add("first_years", _first_years(accounts, task.books.unit))
         return outcome, result
 
     def _add_valuation(self, outcome: Outcome, task: Task, result: Result) -> None:
@@ -198,19 +205,20 @@ class WithProfitsStudy(FundStudy):
         sheet = task.balance_sheet(result.dynamic or result.weights)
         outcome.figures = {"": sheet.figures | outcome.figures[""]} | sheet.stressed
         outcome.add("balance_sheet", sheet.summary())
-        outcome.add("run_off", sheet.run_off())
-        if self.capital:
-            outcome.add("capital", sheet.capital())
-            outcome.add("losses", sheet.losses())
-            outcome.add("contributions", sheet.contributions())
-            outcome.add("stresses", sheet.stresses())
-            outcome.add("stress_capital", sheet.stress_capital())
+        tables = sheet.tables()
+        if "trades" in tables and not tables["trades"]["bought"].any():
+            del tables["trades"]
+        for name, table in tables.items():
+            if name == "stress_capital":
+                outcome.add("stresses", sheet.stresses())
+            outcome.add(name, table)
         outcome.notes += sheet.notes
 
     def _add_comparisons(self, outcome: Outcome, task: Task, result: Result, keep: Any) -> None:
         """The mix beside today's and the unlimited one; and the way here from the base's regime."""
         assert self.capital is not None
-        today = self.portfolio.current and Result(task.evaluate(self.portfolio.current))
+        current = None if task.books and task.current == result.weights else task.current
+        today = current and Result(task.evaluate(current))
         mixes = {
             "today": today,
             "best" if self.optimises else "given": result,
@@ -247,7 +255,7 @@ class WithProfitsStudy(FundStudy):
         assert task.appraiser is not None
         mix = task.project(_mix(choice))
         assessed = task.appraiser.assessment(mix.model).assess(mix.decisions)
-        return assessed.figures | {"ce_annual": mix.ce_annual}
+        return assessed.figures | ({} if task.books else {"ce_annual": mix.ce_annual})
 
     def _add_validation(self, outcome: Outcome, checked: ValidationResult, count: int) -> None:
         figures = {"ce_in_sample": checked.fitted.ce_annual} | checked.fresh.figures
@@ -270,8 +278,13 @@ class WithProfitsStudy(FundStudy):
 
     def cautions(self) -> Iterator[str]:
         yield from super().cautions()
-        if self.capital and (appraiser := self.task().appraiser):
-            yield from _of_capital(self.capital, appraiser, self.portfolio)
+        if self.capital and (task := self.task()).appraiser:
+            held = (
+                Portfolio(weights=self.portfolio.weights or task.current, current=task.current)
+                if task.books
+                else self.portfolio
+            )
+            yield from _of_capital(self.capital, task.appraiser, held)
 
 
 def _of_capital(keys: Capital, appraiser: Appraiser, portfolio: Portfolio) -> Iterator[Note]:
@@ -316,13 +329,26 @@ def _figures(result: Result) -> dict[str, Estimate]:
 
 
 def _beside(name: str, mix: Result, own: Result, sheet: Figures | None) -> dict[str, Any]:
-    figures = {column: mix.figures[column] for column in ("solvency_ratio", "ce_annual")}
-    figures["return_change"] = mix.ce_annual - own.ce_annual
+    figures = {"solvency_ratio": mix.figures["solvency_ratio"]}
+    if "ce_annual" in mix.figures:
+        figures |= {"ce_annual": mix.ce_annual, "return_change": mix.ce_annual - own.ce_annual}
     if sheet:
         figures["shareholder_value"] = sheet[""]["shareholder_value"]
         if ratios := [row["solvency_ratio"] for stress, row in sheet.items() if stress]:
             figures["lowest_stressed_ratio"] = min(ratios, key=lambda ratio: ratio.value)
     return {"mix": name} | columns(figures) | weight_columns(mix.weights)
+
+
+def _first_years(accounts: pd.DataFrame, unit: float) -> Iterator[dict[str, float]]:
+    """The means of a ledger's accounts, with the amounts in money."""
+    rates, amounts = (
+        ("book_yield", "credited_rate"),
+        ("unrealised_gains", "profit_reserve", "gains_reserve", "result"),
+    )
+    for year in range(1, min(accounts["year"].max(), 10) + 1):
+        own = accounts[accounts["year"] == year].set_index("account").round(12) + 0.0
+        means = {x: Estimate(own["mean"][x], own["mean_se"][x]) for x in (*rates, *amounts)}
+        yield {"year": year} | columns(means | {x: means[x].times(unit) for x in amounts})
 
 
 class _Frontier:

@@ -1,14 +1,15 @@
 """Where the loop finds things: scenarios, states and calendars as flat arrays."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from alm.arithmetic import Value
 from alm.compiler.trace import aligned
 from alm.scenarios.paths import Paths
 from alm.spec import Array
-from alm.with_profits.accounts import Calendar, Cohort, State
+from alm.with_profits.accounts import Calendar, Cohort, Flow, State
 
 LANES = 64
 """So many scenarios make a tile, and go through all the years together."""
@@ -43,6 +44,8 @@ class Runs(NamedTuple):
     """The decisions and the CVaR threshold, the scale of wealth, the smoothing, and the blend."""
     rows: np.ndarray
     """For each run, its row of each of those."""
+    schedules: Array = np.zeros((1, 1))
+    """At book value, `BondMarket.table`. The curves and the falls then go on with each slot's."""
 
 
 def tiles(paths: Paths) -> Array:
@@ -74,11 +77,30 @@ def tiles(paths: Paths) -> Array:
     return found
 
 
-def opening_rows(state: State, cohorts: int) -> Array:
-    """A row for each state, if the accounts are arrays: A, E, the weights held, and the cohorts."""
-    assets, equity, in_force = state.position
+def opening_rows(state: State, cohorts: int, slots: int = 0) -> Array:
+    """A row for each state, if the accounts are arrays: A, E, the weights held, and the cohorts.
+
+    With a ledger, its amounts come before the cohorts, and its flows by slot after them.
+    """
+    (assets, equity, in_force), ledger = state.position, state.ledger
     own = (x for number in range(cohorts) for x in in_force.get(number, Cohort(0, 0, 0)))
-    return np.column_stack(np.broadcast_arrays(assets, equity, *state.held, *own)).astype(float)
+    booked = flat(ledger._replace(flows={})) if ledger else ()
+    nothing = [Flow(0, 0)] * len(ledger.par_coupons) if ledger else ()
+    flows = (
+        x for slot in range(slots) if ledger for x in flat(tuple(ledger.flows.get(slot, nothing)))
+    )
+    return np.column_stack(
+        np.broadcast_arrays(assets, equity, *state.held, *booked, *own, *flows)
+    ).astype(float)
+
+
+def flat(node: Any) -> list[Value]:
+    """The values in a state, in order."""
+    if isinstance(node, tuple | dict):
+        return [
+            x for part in (node.values() if isinstance(node, dict) else node) for x in flat(part)
+        ]
+    return [] if node is None else [node]
 
 
 def calendar_rows(calendars: Sequence[Calendar], run_offs: Array) -> Array:

@@ -36,7 +36,9 @@ class Kernel:
 
     equations: Equations
     policies: Policies
-    _loops: dict[Request, tuple[Any, list[int]]] = field(default_factory=dict, init=False)
+    _loops: dict[tuple[Request, int], tuple[Any, list[int]]] = field(
+        default_factory=dict, init=False
+    )
 
     def compiled(self, request: Request) -> Compiled:
         """The loop for a request."""
@@ -44,19 +46,21 @@ class Kernel:
         found: Compiled = trace.kernel(compile_loop, self.equations, LANES, [request, exits])
         return found
 
-    def _loop(self, request: Request) -> tuple[Any, list[int]]:
+    def _loop(self, request: Request, runs: Runs) -> tuple[Any, list[int]]:
         """That loop, and the room that it needs for a state, for its slopes and for scratch."""
-        if request not in self._loops:
-            (kernel, places), cohorts = self.compiled(request), len(self.policies.guarantees)
-            rows = (rows_needed(places.get(x, ()), cohorts) for x in ("new", "earlier", "scratch"))
-            self._loops[request] = kernel, [LANES * x for x in rows]
-        return self._loops[request]
+        elements = max(len(self.policies.guarantees), int(runs.schedules[0, 0]))
+        if (key := (request, elements)) not in self._loops:
+            kernel, places = self.compiled(request)
+            rows = (rows_needed(places.get(x, ()), elements) for x in ("new", "earlier", "scratch"))
+            self._loops[key] = kernel, [LANES * x for x in rows]
+        return self._loops[key]
 
     def run(self, request: Request, tiles: Array, runs: Runs, slots: int = 1) -> Sums:
         """Every run on every tile. How the work is cut up owes nothing to the number of threads."""
-        self._loop(request)
+        self._loop(request, runs)
         count, years = len(runs.rows), runs.calendars.shape[1]
-        work = len(tiles) * LANES * count * years * len(self.policies.guarantees)
+        elements = len(self.policies.guarantees) + int(runs.schedules[0, 0])
+        work = len(tiles) * LANES * count * years * elements
         pieces = min(max(work * (3 if request.blended else 1) // _LEAST_PIECE, 1), _PIECES)
         if pieces == 1:
             return self.run_here(request, tiles, runs, slots)
@@ -71,7 +75,7 @@ class Kernel:
 
     def run_here(self, request: Request, tiles: Array, runs: Runs, slots: int) -> Sums:
         """The same on this thread."""
-        kernel, (state, slopes, spare) = self._loop(request)
+        kernel, (state, slopes, spare) = self._loop(request, runs)
         count, years = len(runs.rows), runs.calendars.shape[1]
         figures, reverse = len(request.figures), bool(request.blended)
         yearly_rows = len(request.yearly) + len(self.policies.guarantees) * len(request.in_policies)
@@ -81,6 +85,8 @@ class Kernel:
         yearly = trace.aligned(count, slots, years, yearly_rows, LANES)
         sums[:] = yearly[:] = 0
         tape = trace.aligned(years + 1 if reverse else 2, state)
+        if runs.schedules[0, 0]:  # a slot that comes to life multiplies what it finds by zero
+            tape[:] = 0
         adjoints = trace.aligned(2, slopes)
         scratch = trace.aligned(spare)
         kernel(tiles, *runs, self._parameters, tape, adjoints, scratch, sums, yearly)

@@ -16,9 +16,20 @@ from alm.compiler.symbols import (
     moved_by,
 )
 from alm.compiler.trace import Loop
-from alm.with_profits.accounts import Calendar, Cohort, CohortYear, Market, Position, State
+from alm.with_profits.accounts import (
+    Calendar,
+    Cohort,
+    CohortYear,
+    Flow,
+    Holding,
+    Ledger,
+    Market,
+    Position,
+    State,
+)
+from alm.with_profits.bond_market import AssetTerms, Schedule, instant, slot_width, with_bonds
 from alm.with_profits.equations import Equations
-from alm.with_profits.kernel.layout import Request
+from alm.with_profits.kernel.layout import Request, flat
 from alm.with_profits.rules import market_bonus
 
 _SLOW = {"sqrt", "exp", "log", "power"}
@@ -28,7 +39,7 @@ _SLOW = {"sqrt", "exp", "log", "power"}
 # and the derivatives with respect to the state take turns in `adjoints`.
 _TEMPLATE = """
 def kernel(
-    tiles, openings, calendars, curves, all_falls, points, index, parameters,
+    tiles, openings, calendars, curves, all_falls, points, index, schedules, parameters,
     tape, adjoints, scratch, all_sums, all_yearly,
 ):
     years, slots = calendars.shape[1], all_sums.shape[1]
@@ -39,6 +50,7 @@ def kernel(
             own_curves, falls = curves[index[r, 2]], all_falls[index[r, 3]]
             point, sums = points[index[r, 4]], all_sums[r, t % slots]
             own_yearly, calendar, new = all_yearly[r, t % slots], own_calendars[0], tape[0]
+            {ledger}
             {opening}
             for year in range(years):
                 {this_year}
@@ -50,12 +62,15 @@ def kernel(
             {reverse}
 """
 _THIS_YEAR = """market = tile[1 + year * {stride} :]
-                calendar, curve, yearly = own_calendars[year], own_curves[year], own_yearly[year]"""
+                calendar, curve, yearly = own_calendars[year], own_curves[year], own_yearly[year]
+                {schedule}"""
+_LEDGER = "schedule, held = schedules[0], opening[{first} + {each} * int(calendar[{size}]) :]"
 _REVERSE = """for year in range(years - 1, -1, -1):
                 {this_year}
                 state, ahead, later, earlier = tape[year], state, earlier, adjoints[year % 2]
                 {year}
-            later = earlier
+            later, calendar = earlier, own_calendars[0]
+            {schedule}
             {opening}"""
 
 
@@ -72,37 +87,28 @@ def compile_loop(equations: Equations, loop: Loop, request: Request, exits: bool
     return Compiled(loop.compiled(source), loop.places())
 
 
-def _flat(node: Any) -> list[Value]:
-    """The values in a state, in order."""
-    if isinstance(node, tuple | dict):
-        return [
-            x for part in (node.values() if isinstance(node, dict) else node) for x in _flat(part)
-        ]
-    return [node]
-
-
 def _like(node: Any, values: Iterator[Value]) -> Any:
-    """The reverse of `_flat`."""
+    """The reverse of `flat`."""
     if isinstance(node, dict):
         return {key: _like(part, values) for key, part in node.items()}
     if not isinstance(node, tuple):
-        return next(values)
+        return None if node is None else next(values)
     return getattr(node, "_make", tuple)([_like(part, values) for part in node])
 
 
 def _rebased(market: Market, curve: Sequence[Value]) -> Market:
     """A year of a scenario, on another curve."""
     growth, before, after = curve
-    return Market(
-        [x * growth + (growth - 1) for x in market.returns],
-        market.risk_free * growth + (growth - 1),
-        market.last_benchmark * before + (before - 1),
-        market.benchmark * after + (after - 1),
+    return market._replace(
+        returns=[x * growth + (growth - 1) for x in market.returns],
+        risk_free=market.risk_free * growth + (growth - 1),
+        last_benchmark=market.last_benchmark * before + (before - 1),
+        benchmark=market.benchmark * after + (after - 1),
     )
 
 
 class _Tracer:
-    """One cohort's symbols stand for every cohort's."""
+    """One cohort's symbols stand for every cohort's, and one slot's for every slot's."""
 
     def __init__(self, equations: Equations, loop: Loop, request: Request, exits: bool) -> None:
         self.equations, self.loop, self.request = equations, loop, request
@@ -117,14 +123,21 @@ class _Tracer:
             loop.lane("market", row) for row in range(equations.assets + 3)
         )
         self.market = Market(returns, cash, last, benchmark)
+        self.bonds = equations.types.count("bond")
+        self.slots = Axis() if self.bonds else None
+        if equations.types:
+            ratios = {0: self._by_slot("curve", 3, 1)[0]} if request.shocked else {}
+            self.market = with_bonds(
+                self.market, equations.types, self._schedule(), ratios, self.ops
+            )
         if request.shocked:
             self.market = _rebased(self.market, self._shared("curve", 3))
 
     def source(self) -> str:
         """The template, with its loops."""
         opening, before, after = self._states()
-        starts = dict(zip(_flat(before), _flat(opening), strict=True))
-        ends = dict(zip(_flat(before), _flat(after), strict=True))
+        starts = dict(zip(flat(before), flat(opening), strict=True))
+        ends = dict(zip(flat(before), flat(after), strict=True))
         figures = self._figures(before)
         yearly = [attrgetter(name)(after) for name in self.request.yearly]
         carried = _needed([*figures.values(), *yearly], ends)
@@ -133,7 +146,10 @@ class _Tracer:
         self.loop.loads |= {x: tape[x]._replace(array="state") for x in carried}
         stored = {tape[x]: ends[x] for x in carried} | {tape[x]: x for x in kept}
         horizon = self._added("sums", (self.real * x for x in figures.values()))
-        this_year, reverse = _THIS_YEAR.format(stride=self.equations.assets + 2), ""
+        schedule = "schedule = schedules[{}]" if before.ledger else ""
+        stride, reverse = self.equations.assets + 2, ""
+        this_year = _THIS_YEAR.format(stride=stride, schedule=schedule.format("year + 1"))
+        sizes = {"each": len(Cohort._fields), "size": len(Calendar._fields) - 1}
         if self.request.blended:
             moved = self._moved(carried, starts, ends)
             later = {x: self.loop.read(cell) for x, cell in cells("later", moved).items()}
@@ -147,15 +163,19 @@ class _Tracer:
             year = self._slopes([(ends[x], later[x]) for x in moved], moved)
             reverse = _REVERSE.format(
                 this_year=this_year,
+                schedule=schedule.format(0),
                 year=self.loop.call(year, given, late=True),
                 opening=self.loop.call(self._slopes([(starts[x], later[x]) for x in moved], [])),
             )
         return _TEMPLATE.format(
+            ledger=_LEDGER.format(first=self._shared_opening, **sizes) if before.ledger else "",
             opening=self.loop.call({tape[x]: starts[x] for x in carried}),
             this_year=this_year,
             turn="" if reverse else " % 2",
             forward=self.loop.call(stored | self._added("yearly", (self.real * x for x in yearly))),
-            clear="adjoints.fill(0.0)" if reverse and self.axis else "",  # for cohorts that ran off
+            clear="adjoints.fill(0.0)"
+            if reverse and (self.axis or self.slots)
+            else "",  # for those not live
             horizon=self.loop.call(horizon),
             reverse=reverse,
         )
@@ -167,6 +187,37 @@ class _Tracer:
         places = (Cell(array, first + i, False, self.axis, count) for i in range(count))
         return [self.loop.read(cell) for cell in places]
 
+    def _by_slot(self, array: str, first: int, count: int) -> list[Value]:
+        places = (Cell(array, first + i, False, self.slots, count) for i in range(count))
+        return [self.loop.read(cell) for cell in places]
+
+    def _schedule(self) -> Schedule:
+        size, *assets = self._shared(
+            "schedule", 1 + self.equations.assets * len(AssetTerms._fields)
+        )
+        if self.slots is None:
+            return Schedule(assets, {})
+        own, loads = (
+            self._by_slot("schedule", 1 + len(assets), slot_width(self.bonds)),
+            self.loop.loads,
+        )
+        loads[self.slots.size], loads[self.slots.live] = loads[size], loads[own[0]]
+        return Schedule(assets, {0: own})
+
+    def _ledger(self, flows: Sequence[Value]) -> Ledger:
+        """One whose amounts are still to be filled in."""
+        holdings = (Holding(0.0, 0.0),) * self.equations.assets
+        own = {0: tuple(map(Flow, flows[::2], flows[1::2]))} if flows else {}
+        return Ledger(holdings, (0.0,) * self.bonds, own, 0.0, 0.0, 0.0)
+
+    @property
+    def _shared_opening(self) -> int:
+        """How many numbers come before the cohorts' in `opening_rows`."""
+        equations = self.equations
+        return 2 + (
+            len(flat(self._ledger([]))) if equations.types else equations.assets * equations.costly
+        )
+
     def _calendar(self, exits: bool) -> Calendar:
         *shared, size = self._shared("calendar", first := len(Calendar._fields))
         known = CohortYear(*self._own("calendar", first, len(CohortYear._fields)))
@@ -176,7 +227,7 @@ class _Tracer:
         return Calendar._make([*shared, {0: known if exits else known._replace(exit_rate=0.0)}])
 
     def _opening(self) -> State:
-        equations, count = self.equations, 2 + self.equations.assets * self.equations.costly
+        equations, count = self.equations, self._shared_opening
         assets, equity, *held = self._shared("opening", count)
         own, exact = Cohort(*self._own("opening", count, len(Cohort._fields))), Symbolic()
         matching = market_bonus(
@@ -186,23 +237,34 @@ class _Tracer:
             bonus=exact.where(own.bonus == own.bonus, own.bonus, matching), guaranteed=own.liability
         )
         state = State(Position(assets, equity, {0: own}), tuple(held))
+        if equations.types:
+            flows = self._ledger(self._by_slot("held", 0, 2 * self.bonds)).flows
+            state = State(
+                state.position, (), _like(self._ledger([]), iter(held))._replace(flows=flows)
+            )
         if not self.request.shocked:
             return state
         falls = self._shared("falls", equations.assets)
-        state = equations.after_asset_shock(state, self.decisions, falls, self.calendar, self.ops)
+        shocks = {0: self._by_slot("falls", equations.assets, 1 + 2 * self.bonds)}
+        schedule = self._schedule() if equations.types else Schedule((), {})
+        shock = instant(falls, equations.types, schedule, shocks)
+        state = equations.after_asset_shock(state, self.decisions, shock, self.calendar, self.ops)
         return equations.after_mass_lapse(state, self.calendar, self.ops)
 
     def _states(self) -> tuple[State, State, State]:
         """The state at the start, before a year and after it. What no year changes is not carried."""
         opening = self._opening()
-        before = _like(opening, (Symbol() for _ in _flat(opening)))
+        before = _like(opening, (Symbol() for _ in flat(opening)))
         own = Cohort(*(Symbol(axis=self.axis) for _ in Cohort._fields))
         before = before._replace(position=before.position._replace(cohorts={0: own}))
+        if before.ledger:
+            flows = self._ledger([Symbol(axis=self.slots) for _ in range(2 * self.bonds)]).flows
+            before = before._replace(ledger=before.ledger._replace(flows=flows))
 
         def step(state: State) -> State:
             return self.equations.step(state, self.decisions, self.market, self.calendar, self.ops)
 
-        rows = zip(_flat(opening), _flat(before), _flat(step(before)), strict=True)
+        rows = zip(flat(opening), flat(before), flat(step(before)), strict=True)
         fixed = (
             x if new is old and not getattr(x, "operands", ()) else old for x, old, new in rows
         )

@@ -13,13 +13,15 @@ from alm.optimise.bounds import by_position
 from alm.progress import counting
 from alm.scenarios.set import ScenarioSet
 from alm.scenarios.stream import Source, Stream, stream_of
+from alm.with_profits.book_accounts import BookAccounts, book_accounts, market_model
 from alm.with_profits.fund import Fund
+from alm.with_profits.holdings.opening import rating_shares
+from alm.with_profits.in_force import check_classes, horizon, policies_of
 from alm.with_profits.limits import SOLVENCY_RATIO, Limit, Limits, linear_limits, risk_limits
 from alm.with_profits.objective import Objective
 from alm.with_profits.portfolio import Dynamic, Portfolio, free_keys
-from alm.with_profits.projection import Model, Projection, check_rates
+from alm.with_profits.projection import NO_EXCESS_RETURN, Model, Projection, check_rates
 from alm.with_profits.result import Answer
-from alm.with_profits.run_off import horizon, policies_of
 from alm.with_profits.solving.keys import Solver
 from alm.with_profits.solving.region import OutOfReachError, Region, conflict
 from alm.with_profits.solving.search import Search
@@ -48,6 +50,8 @@ class Task:
 
     def check(self) -> None:
         """Raise what input errors can be found without drawing all the scenarios."""
+        if self.books and self.appraiser and self.appraiser.capital:  # for its doubts about ratings
+            rating_shares(self.books.holdings, self.books.market.model.assets)
         check_rates(self.fund, self._stream.block(0))
         if self.appraiser:
             self.appraiser.check()
@@ -65,9 +69,9 @@ class Task:
 
     @cached_property
     def todays_sheet(self) -> BalanceSheet:
-        """That with `portfolio.current`."""
-        assert self.portfolio.current is not None
-        return self.balance_sheet(self.portfolio.current)
+        """That with today's mix."""
+        assert self.current is not None
+        return self.balance_sheet(self.current)
 
     def project(self, mix: Mapping[str, float] | Dynamic) -> Projection:
         """The model under a mix."""
@@ -86,11 +90,15 @@ class Task:
     @counting("Searching: trial mixes")
     @reading_once()
     def solve(self) -> Answer:
-        """The best mix, or the only one that the portfolio allows."""
+        """The best mix, or the only one that the portfolio allows. At book value, that is today's."""
         if self.portfolio.weights:
             return self.evaluate(self.portfolio.weights)
         if self.portfolio.dynamic and not free_keys(self.portfolio.dynamic):
             return self.evaluate(self.portfolio.dynamic)
+        if self.books and self.portfolio.dynamic:
+            raise InputError(f"portfolio.dynamic: {NO_EXCESS_RETURN} So give every key.")
+        if self.books:
+            return self.evaluate(self.books.mix)
         try:
             return self._with_ratio(self._optimum())
         except InfeasibleError as error:
@@ -123,7 +131,23 @@ class Task:
     @cached_property
     def model(self) -> Model:
         """The equations on those scenarios."""
-        return Model.build(self.fund, self.yearly, self.objective, self.portfolio, self.limits)
+        return Model.build(
+            self.fund, self.yearly, self.objective, self.portfolio, self.limits, self.books
+        )
+
+    @cached_property
+    def books(self) -> BookAccounts | None:
+        """The opening accounts, if they are at book value."""
+        if not self.fund.at_book_value:
+            return None
+        assert self.appraiser is not None
+        policies = policies_of(self.fund, self._stream.steps)
+        return book_accounts(self.fund, self.appraiser.source, self.portfolio, policies)
+
+    @property
+    def current(self) -> Mapping[str, float] | None:
+        """Today's mix, if it is known."""
+        return self.books.mix if self.books else self.portfolio.current
 
     @cached_property
     def fixed(self) -> "Task":
@@ -144,7 +168,9 @@ class Task:
     @cached_property
     def _stream(self) -> Stream:
         """The scenarios in yearly steps, once the keys are known to suit them."""
-        stream = stream_of(self.scenarios, horizon(self.fund)).cut(None, 1)
+        if self.fund.at_book_value and self.appraiser:
+            market_model(self.appraiser.source)
+        stream = stream_of(self.scenarios, horizon(self.fund, self.scenarios)).cut(None, 1)
         stream.require_memory(copies=2.5)
         if self.solver.method == "pyomo":
             self._check_pyomo(stream)
@@ -155,7 +181,7 @@ class Task:
             by_position(given, stream.assets, f"portfolio.{name}", "asset")
         linear_limits(stream.assets, self.portfolio, self.limits)
         Region.build(stream.assets, [], self.portfolio.dynamic)
-        policies_of(self.fund, stream.steps)
+        check_classes(self.fund, policies_of(self.fund, stream.steps))
         return stream
 
     @cached_property
@@ -196,6 +222,11 @@ class Task:
         )
 
     def _check_pyomo(self, stream: Stream) -> None:
+        if self.fund.at_book_value:
+            raise InputError(
+                "fund.accounts: the full program cannot take accounts at book value. "
+                'Use solver.method = "compiled".'
+            )
         if self.limits.solvency_ratio:
             raise InputError(
                 f"{SOLVENCY_RATIO}: the full program cannot take this limit. It would need a copy "

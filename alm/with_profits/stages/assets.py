@@ -1,4 +1,4 @@
-"""The first stage: the fund trades to its mix, and earns the markets' returns."""
+"""The first stage, at market value: the fund trades to its mix, and earns the markets' returns."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,11 +12,13 @@ COEFFICIENTS = ("intercept", "solvency_slope", "time_slope")
 class Earned(NamedTuple):
     """What the assets did in a year."""
 
+    assets: Value
+    """A at its end, before anything is paid out."""
     portfolio_return: Value
     """R, after trading costs."""
     trading_costs: Value
-    """What those took off the return."""
-    held: tuple[Value, ...]
+    """What those took off A."""
+    held: tuple[Value, ...] = ()
 
 
 def dynamic_weights(
@@ -33,6 +35,7 @@ def dynamic_weights(
 
 
 def earn(
+    assets: Value,
     weights: Sequence[Value],
     held: Sequence[Value],
     returns: Sequence[Value],
@@ -42,19 +45,21 @@ def earn(
     """R = Σ x·r (equation 1), less the cost of trading from any weights that are `held`."""
     gross = sum(x * r for x, r in zip(weights, returns, strict=True))
     if not held:
-        return Earned(ops.account("portfolio_return", gross), 0.0, ())
+        gross = ops.account("portfolio_return", gross)
+        return Earned(assets * (1 + gross), gross, 0.0)
     gross = ops.account("gross_return", gross)
     traded = sum(ops.absolute(x - old) for x, old in zip(weights, held, strict=True))
     drifted = tuple(x * (1 + r) / (1 + gross) for x, r in zip(weights, returns, strict=True))
     costs = trading_cost * traded * (1 + gross)
-    return Earned(ops.account("portfolio_return", gross - costs), costs, drifted)
+    net = ops.account("portfolio_return", gross - costs)
+    return Earned(assets * (1 + net), net, assets * costs, drifted)
 
 
 def apply_asset_shock(
-    position: Position, weights: Sequence[Value], falls: Sequence[Value]
+    position: Position, weights: Sequence[Value], returns: Sequence[Value]
 ) -> Position:
-    """The accounts once each asset has lost a share of its value. RA falls too, and E stays."""
-    kept = 1 - sum(x * fall for x, fall in zip(weights, falls, strict=True))
+    """The accounts once each asset has moved at once. RA falls too, and E stays."""
+    kept = 1 + sum(x * r for x, r in zip(weights, returns, strict=True))
     cohorts = {
         number: x._replace(reduced_share=kept * x.reduced_share)
         for number, x in position.cohorts.items()

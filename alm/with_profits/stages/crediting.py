@@ -40,7 +40,11 @@ def rule_inputs(own: Cohort, fund: Position, liability: Value | None) -> Account
 
 
 def credit(rule: BonusRule, year: Year, tag: str, ops: ModelOps) -> Credited:
-    """RB, the bonus of those who leave, and RA. `tag` ends the names of the cohort's accounts."""
+    """RB, the bonus of those who leave, and RA. At book value, they get this year's.
+
+    `tag` ends the names of the cohort's accounts.
+    """
     bonus = ops.account(f"bonus{tag}", rule.regular_bonus(year, ops))
     reduced_share = ops.account(f"reduced_share{tag}", rule.reduced_share(year, ops))
-    return Credited(bonus, rule.exit_bonus(year, bonus), reduced_share)
+    on_exit = rule.exit_bonus(year, bonus) if year.book_yield is None else bonus
+    return Credited(bonus, on_exit, reduced_share)

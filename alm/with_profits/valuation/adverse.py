@@ -27,6 +27,10 @@ class Slopes(NamedTuple):
     expenses: Array
     lapse_scale: Array
     leaving_at_once: Array
+    lapse_rate: Array
+    charges: Array
+    surrender_charge: Array
+    charged_at_once: Array
 
 
 def adverse_life_shocks(
@@ -68,6 +72,10 @@ def _worth(policies: Policies, slopes: Slopes, experience: Experience) -> Array:
     yearly = pull(slopes.exit_rate, flows.opening, rates, means.exit_rate)
     yearly += pull(slopes.years_left, flows.opening, policies.to_run, means.years_left)
     yearly += pull(slopes.lapse_scale, flows.opening, experience.lapses, means.lapse_scale)
+    lapsing, charge = experience.lapsing(policies.kinds.lapses), policies.kinds.surrender_charges
+    yearly += pull(slopes.lapse_rate, flows.opening, lapsing, means.lapse_rate)
+    yearly += pull(slopes.charges, flows.opening, lapsing * charge, means.charges)
+    yearly += pull(slopes.surrender_charge, flows.opening, charge, means.surrender_charge)
     maturing = pull(slopes.maturing, flows.closing, policies.due, means.maturing)
     yearly += policies.growth * (1 - rates) * maturing
     premiums = slopes.premiums[:, cohort]
@@ -80,7 +88,6 @@ def _worth(policies: Policies, slopes: Slopes, experience: Experience) -> Array:
         premium = liability + premiums[t] + going_on[t] * premium
         policy = expenses[t] + going_on[t] * policy
     worth = (1 - experience.leaving_at_once) * np.array([liability, premium, policy])
-    worth[0] += (
-        experience.leaving_at_once * ratio(slopes.leaving_at_once[0], policies.shares)[cohort]
-    )
+    at_once = slopes.leaving_at_once[0, cohort] + charge[0] * slopes.charged_at_once[0, cohort]
+    worth[0] += experience.leaving_at_once * ratio(at_once, policies.shares[cohort])
     return worth

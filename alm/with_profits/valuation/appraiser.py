@@ -4,10 +4,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from alm.errors import InputError
 from alm.scenarios.stream import Source, fresh, stream_of
+from alm.with_profits.book_accounts import NEEDS
 from alm.with_profits.fund import Fund
+from alm.with_profits.in_force import horizon
 from alm.with_profits.projection import Model
-from alm.with_profits.run_off import horizon
 from alm.with_profits.valuation.basis import CapitalBasis, basis_for
 from alm.with_profits.valuation.keys import Capital, Valuation
 from alm.with_profits.valuation.scenarios import ValuationScenarios, scenarios_for
@@ -15,6 +17,7 @@ from alm.with_profits.valuation.start import Start
 
 if TYPE_CHECKING:
     from alm.with_profits.valuation.assessment import Assessment
+    from alm.with_profits.valuation.moves import Moves
     from alm.with_profits.valuation.valuer import Valuer
 
 
@@ -32,14 +35,20 @@ class Appraiser:
     @cached_property
     def market(self) -> ValuationScenarios:
         """The risk-neutral scenarios."""
-        own = stream_of(self.source, years := horizon(self.fund)).cut(None, 1)
+        if self.fund.at_book_value and self.valuation.scenarios is not None:
+            raise InputError(
+                f"valuation.scenarios: {NEEDS} the price of every maturity, so it is valued on the "
+                "study's own Hull-White model."
+            )
+        own = stream_of(self.source, years := horizon(self.fund, self.source)).cut(None, 1)
         return scenarios_for(self.valuation, self.source, self.fund, own.assets, years or own.steps)
 
     @cached_property
     def basis(self) -> CapitalBasis:
-        """The assets' types and the curve, for capital."""
-        assert self.capital is not None
-        return basis_for(self.capital, self.source, self.market)
+        """The assets' types and the curve. No regime is needed to know those of a Hull-White model."""
+        return basis_for(
+            self.capital or Capital(regime="solvency-ii-2016"), self.source, self.market
+        )
 
     def check(self) -> None:
         """Raise what input errors can be found without valuing anything."""
@@ -52,6 +61,16 @@ class Appraiser:
         from alm.with_profits.valuation.valuer import Valuer
 
         return self._valuers.setdefault(model.equations.dynamic, Valuer(model, self.market))
+
+    def moves(self, model: Model) -> "Moves":
+        """What moves in the markets do to the fund today."""
+        from alm.with_profits.valuation.moves import Moves
+
+        if self.capital:
+            return self.assessment(model).shocks.moves
+        return Moves(
+            self.basis, self.valuer(model), Start(0, model.opening(), [self.basis.curve]), 0.0
+        )
 
     def assessment(self, model: Model) -> "Assessment":
         """The standard formula for the fund today."""

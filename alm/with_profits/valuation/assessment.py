@@ -11,14 +11,14 @@ from alm.arithmetic import EXACT, ModelOps, Smooth, Value, with_slopes
 from alm.estimates import Estimate, combined
 from alm.regulation import formula
 from alm.regulation.formula import Owners, Provisions, Worst
-from alm.regulation.market import interest_falls, spread_falls
 from alm.regulation.regime import Rules, rules_of
 from alm.spec import Array
-from alm.with_profits.accounts import State
 from alm.with_profits.valuation.basis import CapitalBasis
 from alm.with_profits.valuation.keys import Capital, Stress
+from alm.with_profits.valuation.moves import Moves
 from alm.with_profits.valuation.revaluations import BASE, Revaluations, Shocks
 from alm.with_profits.valuation.scenarios import Promised
+from alm.with_profits.valuation.spread_risk import losses_once_traded
 from alm.with_profits.valuation.start import Start
 from alm.with_profits.valuation.valuer import (
     PARTS,
@@ -65,8 +65,8 @@ class Assessment:
     @cached_property
     def shocks(self) -> Shocks:
         """The formula's shocks to this fund."""
-        adjustment = self.keys.volatility_adjustment
-        return Shocks(self.rules, self.basis, self.valuer, self.start, adjustment)
+        moves = Moves(self.basis, self.valuer, self.start, self.keys.volatility_adjustment)
+        return Shocks(self.rules, moves)
 
     @cached_property
     def sample(self) -> "Assessment":
@@ -99,11 +99,9 @@ class Assessment:
 
     def policies_loss(self, assessed: Assessed, decisions: Array) -> tuple[Estimate, Estimate]:
         """The gross and net loss under the interest shock that counts, if no asset's price moved."""
-        valuer, unshocked = self.valuer, self.shocks.unshocked
-        shock = assessed.revaluations.shocks[assessed.worst.interest]._replace(
-            falls=unshocked.falls
-        )
-        runs = valuer.runs(self.start.state, [unshocked, shock])
+        valuer, moves = self.valuer, self.shocks.moves
+        shock = moves.to_curves(self.shocks.curves[assessed.worst.interest], prices_move=False)
+        runs = valuer.runs(self.start.state, [moves.unshocked, shock])
         found = valuer.revalue(runs, valuer.promised(runs), decisions)
         assets = Estimate(float(np.squeeze(self.start.state.position.assets)))
         before, after = ([valuer.estimate(found, part, run) for part in PARTS] for run in (0, 1))
@@ -154,25 +152,18 @@ class Assessment:
 
     def after(self, stress: Stress, decisions: Array) -> "Assessment":
         """The fund once a stress has struck this mix."""
-        (today,), holdings, keys = self.start.curves, self.basis.holdings, self.keys
-        curve = today.replace(credit_adjustment=today.credit_adjustment - stress.rates)
-        kept = 1 - np.array([stress.fall.get(x, 0.0) for x in self.valuer.scenarios.stream.assets])
-        kept *= 1 - interest_falls(holdings, today.zero_rate, curve.zero_rate)
-        kept *= 1 - spread_falls(holdings, curve, stress.spreads, stress.government_spreads)
-        state = self._after_falls(decisions, 1 - kept, EXACT)
+        moves, keys = self.shocks.moves, self.keys
+        (state, curve), lost = moves.stressed(stress, decisions), None
+        if state.ledger and (spread := self.shocks.market.get("spread")):
+            lost = losses_once_traded(spread, moves, decisions)
         given = {name: getattr(stress, name) for name in _ADJUSTMENTS}
         keys = keys.model_copy(update={name: x for name, x in given.items() if x is not None})
-        return replace(self, keys=keys, start=Start(self.start.year, state, [curve]))
+        return replace(self, keys=keys, start=Start(self.start.year, state, [curve], lost))
 
     def _revalue(self, needed: Revaluations, decisions: Array) -> Revalued:
         if (key := (needed, decisions.tobytes())) not in self._revalued:
             self._revalued[key] = self.valuer.revalue(needed.runs, needed.promised, decisions)
         return self._revalued[key]
-
-    def _after_falls(self, decisions: Array, falls: Array, ops: ModelOps) -> State:
-        model, (year, state, _) = self.valuer.model, self.start
-        calendar = model.calendars[year]
-        return model.equations.after_asset_shock(state, list(decisions), list(falls), calendar, ops)
 
     def _with_slopes(
         self, needed: Revaluations, counted: Worst, found: Revalued, decisions: Array, ops: ModelOps
@@ -195,7 +186,8 @@ class Assessment:
         assets, equity, _ = self.start.state.position
         falls = np.stack(np.broadcast_arrays(*(x.falls.T for x in needed.shocks.values())), axis=1)
         falls = np.expand_dims(falls, tuple(range(2, shareholders.ndim)))
-        best_estimate = self._after_falls(decisions, falls, ops).position.assets - shareholders
+        shocked = self.shocks.moves.after(falls, decisions, ops)
+        best_estimate = shocked.position.assets + shocked.pv_trading_costs - shareholders
         discretionary = discretionary_benefits(best_estimate, guaranteed, bonuses)
         net = shareholders[0] - shareholders
         sides = {"gross": net + discretionary[0] - discretionary, "net": net}
@@ -220,7 +212,7 @@ class Assessment:
     def _provisions(
         self, needed: Revaluations, best_estimate: Value, discretionary: Value
     ) -> Provisions:
-        keys, unit, (year, state, _) = self.keys, self.valuer.policies.unit, self.start
+        keys, unit, (year, state, *_) = self.keys, self.valuer.policies.unit, self.start
         known = self.valuer.model.calendars[year].cohorts
         due = sum(
             x.premiums * state.position.cohorts[number].staying for number, x in known.items()
@@ -232,6 +224,6 @@ class Assessment:
         # taken off that, since what is left could be next to nothing or negative.
         to_come = flows.at_end[:, ::-1].cumsum(axis=1)[:, ::-1]
         to_come[:, 1:] /= flows.discounts[:, :-1]
-        discounts = flows.discounts * self.shocks.adjustment_growth
+        discounts = flows.discounts * self.shocks.moves.adjustment_growth
         factor = formula.risk_margin(self.rules.risk_margin, to_come / to_come[:, :1], discounts)
         return Provisions(best_estimate - discretionary, discretionary, premiums, earlier, factor)

@@ -12,8 +12,9 @@ from alm.with_profits.valuation.appraiser import Appraiser
 
 FIGURES = (
     *("assets", "best_estimate", "guaranteed_benefits", "discretionary_benefits", "time_value"),
-    *("shareholder_value", "leakage", *capital_tables.HEADLINE),
+    *("shareholder_value", "leakage", "rounding_error", *capital_tables.HEADLINE),
 )
+_AT_MARKET = "the fund's accounts are at market value"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,9 +57,29 @@ class BalanceSheet:
         """The capital for each risk after each stress."""
         return self._table("stress_capital")
 
-    def _table(self, name: str) -> pd.DataFrame:
+    def reconciliation(self) -> pd.DataFrame:
+        """At book value: from the opening assets down to the book equity."""
+        return self._table("reconciliation", _AT_MARKET)
+
+    def trades(self) -> pd.DataFrame:
+        """At book value: what is bought and sold to reach the mix, and the gains that this realises."""
+        return self._table("trades", _AT_MARKET)
+
+    def durations(self) -> pd.DataFrame:
+        """At book value: the effective durations of the assets and of the policies."""
+        return self._table("durations", _AT_MARKET)
+
+    def cash_flows(self) -> pd.DataFrame:
+        """At book value: what today's bonds promise each year, beside the policies' expected outgo."""
+        return self._table("cash_flows", _AT_MARKET)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """All the tables that there are, by name, but for the summary and the stresses."""
+        return {name: table.copy() for name, table in self._tables.items()}
+
+    def _table(self, name: str, why: str = "the problem has no capital") -> pd.DataFrame:
         if name not in self._tables:
-            raise InputError(f"There is no table {name!r}, because the problem has no capital.")
+            raise InputError(f"There is no table {name!r}, because {why}.")
         return self._tables[name].copy()
 
     def __repr__(self) -> str:
@@ -72,8 +93,7 @@ def balance_sheet(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
     assessment = appraiser.assessment(mix.model)
     assessed, sheet = assessment.assess(mix.decisions), _valued(mix, appraiser)
     notes = tuple(cautions.of_capital(assessment, assessed, mix.decisions))
-    tables = {
-        "run_off": sheet.run_off(),
+    tables = sheet.tables() | {
         "capital": capital_tables.by_risk(assessed),
         "losses": capital_tables.by_shock(assessed),
         "contributions": capital_tables.contributions(
@@ -97,11 +117,12 @@ def balance_sheet(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
 
 
 def _valued(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
+    from alm.with_profits.valuation import matching, rounding
     from alm.with_profits.valuation.valuer import estimated_benefits
 
     market, valuer, opening = appraiser.market, appraiser.valuer(mix.model), mix.model.opening()
     unit, estimator = valuer.policies.unit, Estimator(market.stream.sampling)
-    basis = appraiser.assessment(mix.model).shocks.unshocked if appraiser.capital else None
+    basis = appraiser.moves(mix.model).unshocked if appraiser.capital else None
     runs, free = (
         valuer.runs(opening, [basis or valuer.no_shock]),
         mix.model.fund.opening.free_assets,
@@ -136,4 +157,13 @@ def _valued(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
     notes = tuple(cautions.of_figures(figures, market))
     if appraiser.valuation.scenarios is not None:
         notes += tuple(cautions.of_scenarios(market, appraiser.source))
-    return BalanceSheet(figures, notes, {}, {"run_off": pd.DataFrame(rows)})
+    tables = {"run_off": pd.DataFrame(rows)}
+    if books := mix.model.books:
+        tables["reconciliation"] = matching.reconciliation(books)
+        tables["trades"] = matching.trades(books, mix)
+        tables["durations"] = matching.durations(appraiser.moves(mix.model), mix.decisions)
+        tables["cash_flows"] = matching.cash_flows(books, mix)
+    if (book := mix.model.fund.book) and book.round_guarantees:
+        figures["rounding_error"] = rounding.rounding_error(mix, appraiser)
+        notes += (cautions.of_rounding(figures),)
+    return BalanceSheet(figures, notes, {}, tables)

@@ -58,7 +58,9 @@ def by_shock(assessed: "Assessed") -> pd.DataFrame:
     )
 
 
-def _shares(assessment: "Assessment", assessed: "Assessed", held: Array, side: str) -> Array:
+def _shares(
+    assessment: "Assessment", assessed: "Assessed", losses: Mapping[str, Array], side: str
+) -> Array:
     """Each asset's part of market capital, and last the policies', by Euler's rule.
 
     A shock's part goes to the assets in proportion to what they lose. Under the interest shock, the
@@ -66,13 +68,10 @@ def _shares(assessment: "Assessment", assessed: "Assessed", held: Array, side: s
     """
     figures, interest = assessed.figures, assessed.worst.interest
     capital = np.array([figures[f"{side}.{risk}"].value for risk in MARKET])
-    total, parts = figures[f"{side}.market"].value, np.zeros(len(held) + 1)
+    total, parts = figures[f"{side}.market"].value, np.zeros(len(losses[interest]) + 1)
     slopes = matrix(assessment.rules, (interest, *MARKET[1:])) @ capital / total
     if capital[0] > 0:
-        lost, own = (
-            held * assessed.revaluations.shocks[interest].falls[0],
-            figures[f"{side}.policies"].value,
-        )
+        lost, own = losses[interest], figures[f"{side}.policies"].value
         parts += slopes[0] * np.append((capital[0] - own) * lost / (lost.sum() or 1.0), own)
     types = np.array([max(figures.get(f"{side}_loss.{x}", Estimate(0)).value, 0) for x in EQUITY])
     within = (
@@ -80,8 +79,7 @@ def _shares(assessment: "Assessment", assessed: "Assessed", held: Array, side: s
     )
     amounts = [*(slopes[1] * within), *(slopes[2:] * capital[2:])]
     for name, amount in zip((*EQUITY, *MARKET[2:]), amounts, strict=True):
-        shock = assessed.revaluations.shocks.get(name)
-        if shock and (lost := held * shock.falls[0]).any():
+        if name in losses and (lost := losses[name]).any():
             parts[:-1] += amount * lost / lost.sum()
     return parts
 
@@ -90,7 +88,13 @@ def contributions(
     assessment: "Assessment", assessed: "Assessed", weights: Mapping[str, float], decisions: Array
 ) -> pd.DataFrame:
     """Each asset's contribution to market capital. With the policies', they add up to it."""
-    held = assessment.start.state.position.assets * np.array(list(weights.values()))
+    moves = assessment.shocks.moves
+    held = moves.asset_values(moves.unshocked, decisions)
+    losses = {
+        name: held - moves.asset_values(x, decisions)
+        for name, x in assessment.shocks.market.items()
+    }
+    losses = {name: np.where(abs(x) > 1e-14, x, 0.0) for name, x in losses.items()}
     gross, net = assessment.policies_loss(assessed, decisions)
     own = {"gross.policies": gross, "net.policies": net}
     assessed = assessed._replace(figures=assessed.figures | own)
@@ -100,7 +104,7 @@ def contributions(
         names += [key for x in EQUITY if (key := f"{side}_loss.{x}") in assessed.figures]
         inputs, here = (
             [assessed.figures[x] for x in names],
-            _shares(assessment, assessed, held, side),
+            _shares(assessment, assessed, losses, side),
         )
         slopes = np.zeros((len(here), len(names)))
         for column, (name, x) in enumerate(zip(names, inputs, strict=True)):
@@ -108,7 +112,7 @@ def contributions(
                 moved = assessed._replace(
                     figures=assessed.figures | {name: Estimate(x.value + step)}
                 )
-                slopes[:, column] = (_shares(assessment, moved, held, side) - here) / step
+                slopes[:, column] = (_shares(assessment, moved, losses, side) - here) / step
         table[side] = combined(here, slopes, inputs)
     return pd.DataFrame(
         {"asset": name, "weight": weights.get(name, np.nan)}

@@ -43,6 +43,22 @@ def of_figures(figures: Mapping[str, Estimate], market: ValuationScenarios) -> I
         )
 
 
+def of_rounding(figures: Mapping[str, Estimate]) -> Note:
+    """What rounding the guarantees costs. It is a warning above a twentieth of a point of the assets."""
+    error, assets = figures["rounding_error"], figures["assets"].value
+    return (warning if abs(error.value) > 0.0005 * assets else remark)(
+        "rounding-error",
+        "fund.book.round_guarantees",
+        f"Rounding the guarantees {'overstates' if error.value > 0 else 'understates'} the value to "
+        f"shareholders by {_rounded(abs(error.value))} ±{_rounded(error.standard_error)}, which is "
+        f"{abs(error.value) / assets:.3%} of the assets.",
+    )
+
+
+def _rounded(amount: float) -> str:
+    return f"{float(f'{amount:.2g}'):,.10g}"
+
+
 def _zero_rate(market: ValuationScenarios) -> tuple[int, float]:
     """A telling maturity, and the zero rate that the scenarios give it."""
     forward = paths_of(market.forward).risk_free

@@ -14,7 +14,8 @@ from alm.estimates import BATCHES, Estimate, Estimator, batch_totals, combined
 from alm.progress import track
 from alm.scenarios.set import paths_of
 from alm.spec import Array
-from alm.with_profits.accounts import Calendar, State
+from alm.with_profits.accounts import Calendar, CohortYear, State
+from alm.with_profits.bond_market import BondMarket
 from alm.with_profits.equations import Values
 from alm.with_profits.kernel import layout
 from alm.with_profits.kernel.layout import LANES, Request, Runs
@@ -108,15 +109,23 @@ class Valuer:
     @cached_property
     def no_shock(self) -> Shock:
         """The policies as expected, on the scenarios' own curve."""
-        factors, falls = (
-            np.ones((1, self.policies.years, 3)),
-            np.zeros((1, self.model.equations.assets)),
-        )
-        return Shock(self.policies.run_off[None], factors, falls)
+        years, falls, bonds = self.policies.years, np.zeros(self.model.equations.assets), self.bonds
+        factors = np.ones((1, years, 3 + self._slots))
+        falls = bonds.shock(falls, bonds.model.curve.zero_rate) if bonds else falls
+        return Shock(self.policies.run_off[None], factors, falls[None])
+
+    @cached_property
+    def bonds(self) -> BondMarket | None:
+        """The prices of bonds in those scenarios, if the accounts are at book value."""
+        return self.model.books.market.after(self.year) if self.model.books else None
+
+    @property
+    def _slots(self) -> int:
+        return self.bonds.terms.shape[1] if self.bonds else 0
 
     def runs(self, state: State, shocks: Sequence[Shock]) -> Runs:
         """Each state under each shock, in that order, with the decisions still to be given."""
-        openings = layout.opening_rows(state, len(self.policies.guarantees))
+        openings = layout.opening_rows(state, len(self.policies.guarantees), self._slots)
         calendars, states = self.model.calendars[self.year :], np.arange(len(openings))
         index, parts = np.zeros((len(openings), len(shocks), 5), dtype=np.int64), []
         index[:, :, 0] = states[:, None]
@@ -125,7 +134,8 @@ class Valuer:
             index[:, :, column] = sizes.cumsum() - sizes + states[:, None] % sizes
             parts.append(np.concatenate(arrays))
         rows = layout.calendar_rows(calendars, parts[0])
-        return Runs(openings, rows, parts[1], parts[2], np.empty((0, 0)), index.reshape(-1, 5))
+        runs = Runs(openings, rows, parts[1], parts[2], np.empty((0, 0)), index.reshape(-1, 5))
+        return runs._replace(schedules=self.bonds.table) if self.bonds else runs
 
     @property
     def knows_guaranteed_flows(self) -> bool:
@@ -189,10 +199,16 @@ class Valuer:
         return Simulated(Values(*values), yearly[:, 0], yearly[:, 1], float(forward))
 
     def promised(self, runs: Runs) -> list[Promised]:
-        """Each run's guaranteed flows on the path of forward rates, where all mixes earn alike."""
+        """Each run's guaranteed flows on the path of forward rates, where all mixes earn alike.
+
+        Their book yields do differ, and with them the dynamic lapses, which a ledger therefore leaves out.
+        """
         calendars, equations = runs.calendars.copy(), self.model.equations
         calendars[..., Calendar._fields.index("trading_cost")] = 0
         any_mix = np.full(equations.decisions, 1 / equations.assets)
+        if self.bonds:
+            first = len(Calendar._fields) + CohortYear._fields.index("lapse_scale")
+            calendars[..., first :: len(CohortYear._fields)] = 0
         sums = self._on_forward_path(_with_decisions(runs._replace(calendars=calendars), any_mix))
         _, outgo, premiums, liability, cash = np.moveaxis(sums.yearly[..., 0], -1, 0)
         at_start, at_end = -np.diff(premiums, prepend=0), np.diff(outgo, prepend=0)
@@ -209,6 +225,7 @@ class Valuer:
         return layout.tiles(paths_of(self.scenarios.forward))
 
     def _on_forward_path(self, runs: Runs) -> Sums:
+        runs = runs._replace(schedules=self.bonds.forward_table) if self.bonds else runs
         return self._kernel.run(_IN_FULL, self._forward_tile, runs)
 
     def _run(self, request: Request, runs: Runs, decisions: Array, slots: int) -> Sums:

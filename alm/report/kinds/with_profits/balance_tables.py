@@ -45,6 +45,12 @@ BALANCE_SHEET = Table(
             TODAY,
             "The best estimate, less the direct value of the net outgo. It is zero but for noise.",
         ),
+        Figure(
+            "rounding_error",
+            "Error from rounding",
+            TODAY,
+            "What `fund.book.round_guarantees` adds to the value to shareholders.",
+        ),
         *HEADLINE,
     ),
     main=_VALUES,

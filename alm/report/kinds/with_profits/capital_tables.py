@@ -1,5 +1,7 @@
 """The tables of a with-profits study under Solvency II."""
 
+import pandas as pd
+
 from alm.report.figures import A_YEAR, TEXT, Figure, Table, Unit
 
 TODAY = Unit("money today")
@@ -30,6 +32,38 @@ HEADLINE = (
 )
 
 
+_LEADING_RISKS = ("interest", "equity", "property", "spread", "lapse", "expense", "life", "basic")
+RISKS_BY_STRESS = Table(
+    "risks_by_stress",
+    "Net capital by risk, after each stress",
+    (
+        Figure("stress", "Stress", TEXT, "Its name in `capital.stresses`.", labels_row=True),
+        *(
+            Figure(
+                f"net_{x}", x.capitalize(), TODAY, f"The net figure for {x} in `stress_capital`."
+            )
+            for x in _LEADING_RISKS
+        ),
+    ),
+    main=tuple(f"net_{x}" for x in _LEADING_RISKS[:5]),
+    focused=True,
+)
+
+
+def risks_by_stress(
+    capital: pd.DataFrame, stressed: pd.DataFrame, labels: list[str]
+) -> pd.DataFrame:
+    """Those two tables with a row for each stress, after one for none."""
+    rows = pd.concat([capital.assign(stress="(none)"), stressed])
+    first, *others = (rows[rows["risk"] == risk].reset_index(drop=True) for risk in _LEADING_RISKS)
+    columns = {
+        f"net_{x}{end}": own[f"net{end}"]
+        for x, own in zip(_LEADING_RISKS, [first, *others], strict=True)
+        for end in ("", "_se")
+    }
+    return first[[*labels, "stress"]].assign(**columns)
+
+
 def _sides(gross: str, net: str) -> tuple[Figure, Figure]:
     return Figure("gross", "Gross", TODAY, gross), Figure("net", "Net", TODAY, net)
 
@@ -38,7 +72,7 @@ def tables(sheet: Table, optimum: Table) -> tuple[Table, ...]:
     """The tables, which share some figures with those two."""
     shared = {figure.column: figure for table in (sheet, optimum) for figure in table.figures}
     weights, earned = shared["weight.<asset>"], shared["ce_annual"]
-    mix = "Today's mix, which is `portfolio.current`; this study's; or the best without the limit."
+    mix = "Today's, from the holdings or `portfolio.current`; this study's; or the best without the limit."
     gain = "Its excess return, less that of this study's mix."
     risk = (
         "A risk or a module. The adjustments for cuts in bonuses and for tax, operational risk and "
@@ -141,7 +175,7 @@ def tables(sheet: Table, optimum: Table) -> tuple[Table, ...]:
                 Figure(
                     "ratio_change",
                     "Change in the ratio",
-                    _OF_SCR,
+                    Unit("points of the SCR", percent=True, places=1),
                     "That of this step.",
                     signed=True,
                 ),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from alm.report import drawing
-from alm.report.kinds.with_profits import solvency
+from alm.report.kinds.with_profits import book_value, solvency
 from alm.report.kinds.with_profits.tables import WEIGHT
 from alm.report.panels import (
     Panel,
@@ -25,6 +25,10 @@ from alm.report.words import lowered, number
 
 _WEIGHT = drawing.Axis(f"Weight ({WEIGHT.words})", percent=True)
 _YEAR = drawing.Axis("Year")
+_AT_BOOK_VALUE = {
+    "shareholder_value": "The value to shareholders",
+    "solvency_ratio": "The solvency ratio",
+}
 
 
 def charts(reader: Reader) -> Charts:
@@ -32,7 +36,12 @@ def charts(reader: Reader) -> Charts:
     if not len(table := reader.solved("optimum")):
         return
     yield from solvency.charts(reader)
-    if key := swept_number(reader):
+    yield from book_value.charts(reader)
+    if (key := swept_number(reader)) and "ce_annual" not in table:
+        for column, title in _AT_BOOK_VALUE.items():
+            if column in reader.solved("balance_sheet"):
+                yield column, against_sweep(reader, "balance_sheet", key, column, title)
+    elif key:
         yield from _along_sweep(reader, key)
     else:
         rows, remark = first_rows(table)
@@ -85,6 +94,9 @@ def _accounts(reader: Reader, key: str | None) -> Charts:
     every = pd.concat(panel.rows for panel in drawn).query("account == 'solvency'")
     low, high = min(every["q05"].min(), 1.0), max(every["q95"].max(), 1.0)
     for ending, place, remark, rows in drawn:
+        if (rows["account"] == "book_yield").any():
+            yield from book_value.fans(rows, ending, place, remark)
+            continue
         fan = rows[rows["account"] == "solvency"]
         yield f"solvency{ending}", _solvency(fan, low, high, place, remark)
         if len(fan := rows[rows["account"] == "growth_share"]):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from alm.report.figures import FORESEEN, FORESIGHT, HELD, Row
-from alm.report.kinds.with_profits import solvency
+from alm.report.kinds.with_profits import book_value, solvency
 from alm.report.reader import Reader, mix_in_words
 from alm.report.words import listed, missing, number, rounded
 
@@ -18,6 +18,11 @@ def sentences(reader: Reader) -> Iterator[str]:
         return
     yield from solvency.step_sentences(reader)
     yield from solvency.headline(reader)
+    if any(missing(row.get("ce_annual")) for row in rows):
+        yield from book_value.sentences(reader) if reader.rows("reconciliation") else ()
+        yield from solvency.sentences(reader)
+        yield from _balance_sheet(reader)
+        return
     best = max(rows, key=lambda row: row["ce_annual"])
     earned, varies = reader.span(rows, "ce_annual"), reader.varies(rows, "ce_annual")
     if any(row.get(FORESIGHT.column) == HELD for row in rows):
@@ -97,7 +102,8 @@ def _assumptions(reader: Reader, lead: Row) -> Iterator[str]:
     yield (
         f"That rests on these expected yearly returns, with volatilities in brackets"
         f"{reader.at(lead) if varies else ''}: {listed(parts)}. "
-        f"The risk-free return {reader.span(reader.rows('optimum'), 'cash_return')}."
+        f"Over the years for which equity stays in the fund, the risk-free return "
+        f"{reader.span(reader.rows('optimum'), 'cash_return')}."
     )
 
 

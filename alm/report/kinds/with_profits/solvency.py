@@ -1,5 +1,6 @@
 """What the report says and draws about Solvency II capital."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -33,8 +34,8 @@ def key_heading(key: str) -> str | None:
     match split(key):
         case ("capital", "stresses", name, "fall", asset):
             return f"Fall in {asset} under “{name}”"
-        case ("capital", "stresses", name, "rates" | "spreads" as what):
-            return f"Move in {what} under “{name}”"
+        case ("capital", "stresses", name, "rates" | "spreads" | "government_spreads" as what):
+            return f"Move in {what.replace('_', ' ')} under “{name}”"
         case ("capital", "equity", "listed" | "other" | "long_term" as which):
             return f"Shock to {which.replace('_', '-')} equity"
         case ("capital", "risk_margin", "cost_of_capital"):
@@ -74,7 +75,12 @@ def sentences(reader: Reader) -> Iterator[str]:
             parts = [f"{row['solvency_ratio']:.0%} after “{row['stress']}”" for row in stresses[:5]]
             whose = "the best mix's" if _is_chosen(reader) else "the"
             yield f"Under the stresses, {whose} ratio is {listed(parts)}."
-    if reader.focus and reader.swept == [LIMIT] and len(rows := reader.rows("optimum")) > 1:
+    if (
+        reader.focus
+        and reader.swept == [LIMIT]
+        and _is_chosen(reader)
+        and len(rows := reader.rows("optimum")) > 1
+    ):
         low, high = (pick(rows, key=lambda row: row[LIMIT]) for pick in (min, max))
         yield (
             f"Along the frontier, the excess return is {low['ce_annual']:.2%} at a limit of "
@@ -84,22 +90,17 @@ def sentences(reader: Reader) -> Iterator[str]:
 
 def _mixes(mixes: dict[str, Row]) -> Iterator[str]:
     if today := mixes.get("today"):
-        gap = 100 * today["return_change"]
-        yield (
-            f"Today's mix is {mix_in_words(today)}. Its ratio is {today['solvency_ratio']:.0%}, and "
-            f"its excess return is {abs(gap):.2f} points a year {'higher' if gap > 0 else 'lower'}."
-        )
-        own = mixes.get("best") or mixes["given"]
-        values = [rounded(mix["shareholder_value"]) for mix in (today, own)]
-        lowest = today.get("lowest_stressed_ratio")
-        yield (
-            f"It is worth {values[0]} to shareholders, against {values[1]} with the other"
-            + (
-                "."
-                if missing(lowest)
-                else f", and its lowest ratio under the stresses is {lowest:.0%}."
-            )
-        )
+        text = f"Today's mix is {mix_in_words(today)}. Its ratio is {today['solvency_ratio']:.0%}"
+        if not missing(gap := today.get("return_change", math.nan)):
+            way = "higher" if gap > 0 else "lower"
+            text += f", and its excess return is {100 * abs(gap):.2f} points a year {way}"
+        yield f"{text}."
+        which = "best" if "best" in mixes else "given"
+        values = [rounded(mix["shareholder_value"]) for mix in (today, mixes[which])]
+        text = f"Today's mix is worth {values[0]} to shareholders, and the {which} mix {values[1]}."
+        if not missing(lowest := today.get("lowest_stressed_ratio")):
+            text += f" With today's mix, the lowest ratio under the stresses is {lowest:.0%}."
+        yield text
     if free := mixes.get("without the solvency limit"):
         cost = f"costs {100 * free['return_change']:.2f} points a year of"
         if free["return_change"] < 2 * free["return_change_se"]:
@@ -187,7 +188,7 @@ def charts(reader: Reader) -> Charts:
             ),
         )
     yield from _stresses(reader)
-    if LIMIT in reader.swept and len(reader.solved("optimum")):
+    if LIMIT in reader.swept and "ce_annual" in reader.solved("optimum"):
         groups, remark = along_sweep(reader, "optimum", LIMIT)
         earned, bars = axis(reader.glossary.figure("ce_annual")), "Bars are 95% intervals"
         chart = drawing.chart("The frontier: return against solvency", _RATIO, earned, bars, remark)

@@ -19,7 +19,7 @@ from alm.report.figures import (
     Unit,
     held,
 )
-from alm.report.kinds.with_profits import capital_tables
+from alm.report.kinds.with_profits import book_value, capital_tables
 from alm.report.kinds.with_profits.balance_tables import BALANCE_SHEET, RUN_OFF
 from alm.report.kinds.with_profits.capital_tables import RATIO
 from alm.report.reader import Tables, levels_in
@@ -260,8 +260,8 @@ ACCOUNTS = Table(
             "account",
             "Account",
             TEXT,
-            "Assets, liability, equity or injection, for each unit of opening liability; or "
-            "solvency (A/L), the bonus credited or the growth share, as decimals.",
+            "An amount, such as the assets or a reserve, for each unit of opening liability; or as a "
+            "decimal, solvency (A/L), the growth share, or a yearly rate.",
             labels_row=True,
         ),
         Figure("mean", "Mean", _AS_ACCOUNT, "The account's mean."),
@@ -274,6 +274,7 @@ TABLES = (
     OPTIMUM,
     BALANCE_SHEET,
     RUN_OFF,
+    *book_value.TABLES,
     *capital_tables.tables(BALANCE_SHEET, OPTIMUM),
     ASSETS,
     LIMITS,
@@ -304,6 +305,13 @@ def arrange(tables: Tables, labels: Sequence[str]) -> Tables:
     elif FORESIGHT.column in tables["optimum"]:  # there are two mixes, and these weights foresee
         assets = assets.drop(columns="weight")
     order = list(tables.items())
+    if "stress_capital" in tables:
+        view = capital_tables.risks_by_stress(
+            tables["capital"], tables["stress_capital"], list(labels)
+        )
+        order.insert(
+            list(tables).index("stresses") + 1, (capital_tables.RISKS_BY_STRESS.name, view)
+        )
     order.insert(list(tables).index("optimum") + 1, (name, assets))
     return dict(order)
 
