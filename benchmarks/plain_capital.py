@@ -21,6 +21,7 @@ LIFE = np.array(
     ]
 )
 SAMPLE = 512
+"""It tries each class on so few scenarios, where alm uses all. That flatters its speed."""
 
 
 def prices(rate, direction=None):
@@ -103,7 +104,7 @@ def capital(points, market, weights, holdings, fund, rate):
         )
 
     up, down = (interest_loss(prices(rate, direction)) for direction in ("up", "down"))
-    a = 0.0 if up[1] > down[1] else 0.5
+    a = 0.0 if (max(up[1], 0), up[0]) > (max(down[1], 0), down[0]) else 0.5
     correlations = [[1, a, a, a], [a, 1, 0.75, 0.75], [a, 0.75, 1, 0.5], [a, 0.75, 0.5, 1]]
     markets = [
         down if a else up,

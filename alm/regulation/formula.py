@@ -66,14 +66,28 @@ class Owners(NamedTuple):
     """The tax that future profits could recover."""
 
 
-def worst(net: Mapping[str, Value]) -> Worst:
-    """The shocks with the largest net losses (Articles 142 and 165). A tie goes to the first."""
+def interest_leads(gross: Mapping[str, Value], net: Mapping[str, Value]) -> dict[str, Value]:
+    """For each interest shock, a continuous measure that is above zero where that shock counts.
 
-    def among(group: Sequence[str]) -> Value:
-        names = [name for name in group if name in net]
-        return np.array(names)[np.argmax([net[x] for x in names], axis=0)] if names else group[0]
+    The larger net capital counts (Article 165). Where both shocks are net gains, neither needs any,
+    and the larger gross loss counts.
+    """
 
-    return Worst(among(INTEREST), among(LAPSE))
+    def lead(own: str, other: str) -> Value:
+        by_net = np.minimum(net[own] - net[other], net[own])
+        return np.maximum(by_net, np.minimum(-net[other], gross[own] - gross[other]))
+
+    return {own: lead(own, other) for own, other in (INTEREST, INTEREST[::-1])}
+
+
+def worst(gross: Mapping[str, Value], net: Mapping[str, Value]) -> Worst:
+    """The interest shock that leads, and the lapse shock with the largest net loss (Article 142)."""
+
+    def among(group: Sequence[str], sizes: Mapping[str, Value]) -> Value:
+        names = [name for name in group if name in sizes]
+        return np.array(names)[np.argmax([sizes[x] for x in names], axis=0)] if names else group[0]
+
+    return Worst(among(INTEREST, interest_leads(gross, net)), among(LAPSE, net))
 
 
 def matrix(rules: Rules, risks: Sequence[str]) -> Array:
@@ -102,7 +116,7 @@ def joined(rules: Rules, capital: Mapping[str, Value], ops: ModelOps) -> Value:
     """√(x'Cx)."""
     found, x = matrix(rules, list(capital)).tolist(), list(capital.values())
     square = sum(a * sum(c * b for c, b in zip(row, x) if c) for a, row in zip(x, found))  # noqa: B905
-    return ops.root(ops.maximum(square, 0.0) + 1e-300)
+    return ops.root(ops.maximum(square, 0.0) + 1e-300) - 1e-150  # which keeps a slope at zero
 
 
 def modules(
@@ -169,7 +183,7 @@ def requirement(
     linear = minimum.guaranteed * ops.maximum(book.guaranteed, 0.0)
     linear = linear - minimum.discretionary * ops.maximum(book.discretionary, 0.0)
     return {
-        "adjustment": -absorbed,
+        "adjustment": 0.0 - absorbed,
         "tax_adjustment": 0.0 - relief,
         "operational": operational,
         "scr": scr,

@@ -66,7 +66,8 @@ class Expenses(Spec):
     per_policy: Money = 0.0
     """An amount for each policy then in force. Without a book, the fund counts as one policy."""
     overhead: Money = 0.0
-    """A fixed amount a year, which no death or lapse reduces. It ends when the policies have matured."""
+    """A fixed amount a year, which no death or lapse reduces. It fades out once all but
+    1% of the fund has matured."""
     inflation: Annotated[
         Rate,
         OnlyIf(

@@ -15,7 +15,7 @@ from alm.spec import Array
 from alm.with_profits.accounts import CohortYear
 from alm.with_profits.fund import Expenses
 
-NEGLIGIBLE = 1e-3
+NEGLIGIBLE, _CLOSING = 1e-3, 1e-2
 EXPECTED = Experience()
 
 
@@ -65,8 +65,8 @@ class Policies:
     amounts: Array
     """The model points' liabilities, premiums and numbers of policies, as three rows."""
     expenses: Expenses
-    overhead_years: int | None = None
-    """For how long the overhead is paid. By default for the `material_years`."""
+    overhead_paid: Array | None = None
+    """The share of the overhead that is paid in each year, if these are what is left of others."""
 
     @property
     def guarantees(self) -> Array:
@@ -136,7 +136,7 @@ class Policies:
             kinds=Kinds(cohort, years_left - years, *(x[years:] for x in rates)),
             amounts=np.array([liability, premium, count]),
             expenses=self.expenses.model_copy(update=inflated),
-            overhead_years=self._overhead_years - years,
+            overhead_paid=self._overhead_paid[years:],
         )
 
     @cached_property
@@ -164,8 +164,11 @@ class Policies:
         return np.asarray(experience.expenses * amount * growth[:, None])
 
     @property
-    def _overhead_years(self) -> int:
-        return self.material_years if self.overhead_years is None else self.overhead_years
+    def _overhead_paid(self) -> Array:
+        """It fades out with the last of the fund, so that a negligible policy does not prolong it."""
+        if self.overhead_paid is None:
+            return np.minimum(self.equity_left / _CLOSING, 1) ** 2
+        return self.overhead_paid
 
     def _by_kind(self, amounts: Array) -> Array:
         return np.array([np.bincount(self.kind, row, len(self.growth)) for row in amounts])
@@ -202,7 +205,7 @@ class Policies:
         self, flows: Flows, experience: Experience, part: Array | float, shocked: Array
     ) -> Array:
         """A `part` of each year's liability has the experience: today, `shocked` of each kind."""
-        paying = np.arange(self.years)[:, None] < self._overhead_years
+        paying = self._overhead_paid[:, None]
         overhead = paying * self.cost(self.expenses.overhead, experience) / self.unit
         going_on = np.roll(flows.opening > 0, -1, axis=0)  # if so, rounding must leave it something
         leaving = experience.leaving_at_once * ratio(shocked, self.shares[self.kinds.cohort])

@@ -128,10 +128,21 @@ def test_real_insurers_scrs_are_rebuilt_from_their_modules(name):
     market, default, life, health, basic, operational, cuts, tax, scr = INSURERS[name]
     own = rules()
     losses = {"property": market, "expense": life, "default": default, "health": health}
-    gross = formula.modules(own, losses, formula.worst(losses), EXACT)
+    gross = formula.modules(own, losses, formula.Worst("interest_up", "lapse_up"), EXACT)
     assert gross["basic"] == pytest.approx(basic, abs=2)
     # The reports give the amounts that limit the adjustments, and not what lies behind them.
     book = formula.Provisions(operational / 0.0045 - cuts, cuts, 0.0, 0.0, 0.0)
     owners = formula.Owners(tax / 0.3, tax_rate=0.3)
     found = formula.requirement(own, gross, gross | {"basic": 0.0}, book, owners, EXACT)
     assert found["scr"] == pytest.approx(scr, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("net", "gross", "counts"),
+    [((1, 2), (9, 3), 1), ((0.1, -2), (1, 9), 0), ((-0.1, -2), (1, 9), 1), ((-2, -1), (9, 1), 0)],
+)
+def test_the_larger_net_interest_capital_counts_and_if_there_is_none_the_larger_gross(
+    net, gross, counts
+):
+    sides = (dict(zip(formula.INTEREST, x, strict=True)) for x in (gross, net))
+    assert formula.worst(*sides).interest == formula.INTEREST[counts]

@@ -124,3 +124,17 @@ def test_nor_any_of_the_balance_sheet(bonus, reserving):
         before, after = (Problem(x, MARKET, **keys).balance_sheet(MIX).figures for x in funds)
         assert_same({"solvency_ratio": before.pop("solvency_ratio")}, after, 1)
         assert_same(before, after, 1e9)
+
+
+def test_no_small_policy_tips_the_fund_into_decades_more_of_its_overhead():
+    def best_estimate(tail):
+        points = [{"liability": 1e9, "term": 10}, {"liability": tail, "term": 40}]
+        fund = Fund(book={"points": points}, guarantee=0.01, expenses={"overhead": 1e6})
+        problem = Problem(fund, MARKET, valuation=Valuation(count=64))
+        return problem.balance_sheet(MIX).figures["best_estimate"].value
+
+    for tail in (
+        1_000_500,
+        10_100_000,
+    ):  # where the years, and the overhead, cease to count in full
+        assert abs(best_estimate(tail + 1000) - best_estimate(tail)) < 5000

@@ -29,7 +29,7 @@ _CORNERS = 1e-6  # the smoothing of the formula's own corners
 _LEAD = 1e-6  # by what share of the SCR a shock must be the worst, so that rounding cannot undo it
 _EDGE = 1e-4
 _MOST_SOLVES, _ROUNDS = 40, 6
-_WANTED = {"own_funds", "scr", "solvency_ratio", *(f"net_loss.{x}" for x in (*INTEREST, *LAPSE))}
+_WANTED = {"own_funds", "scr", "solvency_ratio", *(f"net_loss.{x}" for x in LAPSE)}
 
 
 class Precision(NamedTuple):
@@ -162,7 +162,8 @@ class _Capital:
         """The figures and their gradients."""
         decisions = x[: len(self.start)]
         if self._seen is None or self._seen[0] != decisions.tobytes():
-            found = self.assessment.linearised(decisions, self.runs, self.branch, _WANTED, _CORNERS)
+            wanted = {*_WANTED, f"lead.{self.branch.interest}"}
+            found = self.assessment.linearised(decisions, self.runs, self.branch, wanted, _CORNERS)
             self._seen = decisions.tobytes(), found
         return self._seen[1]
 
@@ -193,7 +194,9 @@ class _Capital:
 
     def _leads(self) -> list[dict[str, float]]:
         return [
-            {f"net_loss.{getattr(self.branch, field)}": 1.0, f"net_loss.{name}": -1.0}
+            {f"lead.{self.branch.interest}": 1.0}
+            if field == "interest"
+            else {f"net_loss.{self.branch.lapse}": 1.0, f"net_loss.{name}": -1.0}
             for field, name in self._rivals
         ]
 

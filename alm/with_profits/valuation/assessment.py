@@ -70,10 +70,10 @@ class Assessment:
 
     @cached_property
     def sample(self) -> "Assessment":
-        """The same, under the same shocks, on the valuation's first scenarios."""
-        sample = replace(self, valuer=self.valuer.sample)
-        vars(sample)["shocks"] = self.shocks
-        return sample
+        """The same on the valuation's first scenarios."""
+        return (
+            self if self.valuer.sample is self.valuer else replace(self, valuer=self.valuer.sample)
+        )
 
     def assess(self, decisions: Array, counted: Worst | None = None) -> Assessed:
         """The figures of a fund in one state. By default the worst shocks are `counted`."""
@@ -84,7 +84,9 @@ class Assessment:
         """Each state's figures, with their standard errors."""
         needed = self.shocks.revaluations(decisions)
         found, count, assessed = self._revalue(needed, decisions), len(needed.shocks), []
-        counted = counted or needed.worst(found.means[0])
+        counted = counted or self._worst(
+            needed, *map(needed.by_shock, found.means), decisions[:, None]
+        )
         names, values, slopes = self._with_slopes(needed, counted, found, decisions, EXACT)
         sizes = np.where(np.array(names) == "solvency_ratio", 1.0, self.valuer.policies.unit)
         for state in range(len(self.start.curves)):
@@ -146,8 +148,8 @@ class Assessment:
     ) -> tuple[Array, Worst]:
         """The ratio of each row of decisions under the same shocks, and the shocks that count."""
         means = self._revalue(needed, points).means
-        counted = counted or needed.worst(means[0])
         inputs = [*map(needed.by_shock, means), np.atleast_2d(points).T]
+        counted = counted or self._worst(needed, *inputs)
         return self._figures(needed, counted, EXACT, *inputs)["solvency_ratio"], counted
 
     def after(self, stress: Stress, decisions: Array) -> "Assessment":
@@ -172,18 +174,15 @@ class Assessment:
         figures = partial(self._figures, needed, counted, ops)
         return with_slopes(figures, *map(needed.by_shock, found.means), decisions[:, None])
 
-    def _figures(
-        self,
-        needed: Revaluations,
-        counted: Worst,
-        ops: ModelOps,
-        shareholders: Array,
-        guaranteed: Array,
-        bonuses: Array,
-        decisions: Array,
-    ) -> dict[str, Value]:
-        """Every figure, from the `PARTS` of the valuation under each shock."""
-        assets, equity, _ = self.start.state.position
+    def _worst(self, needed: Revaluations, *inputs: Array) -> Worst:
+        losses, _, _ = self._losses(needed, EXACT, *inputs)
+        return formula.worst(losses["gross"], losses["net"])
+
+    def _losses(
+        self, needed: Revaluations, ops: ModelOps, *inputs: Array
+    ) -> tuple[dict[str, dict[str, Value]], Value, Value]:
+        """The gross and net loss under each shock; the best estimate; and its discretionary part."""
+        shareholders, guaranteed, bonuses, decisions = inputs
         falls = np.stack(np.broadcast_arrays(*(x.falls.T for x in needed.shocks.values())), axis=1)
         falls = np.expand_dims(falls, tuple(range(2, shareholders.ndim)))
         shocked = self.shocks.moves.after(falls, decisions, ops)
@@ -192,16 +191,26 @@ class Assessment:
         net = shareholders[0] - shareholders
         sides = {"gross": net + discretionary[0] - discretionary, "net": net}
         losses = {side: dict(zip(needed.shocks, x, strict=True)) for side, x in sides.items()}
+        return losses, best_estimate[0], discretionary[0]
+
+    def _figures(
+        self, needed: Revaluations, counted: Worst, ops: ModelOps, *inputs: Array
+    ) -> dict[str, Value]:
+        """Every figure, from the `PARTS` of the valuation under each shock, and then the decisions."""
+        losses, best_estimate, discretionary = self._losses(needed, ops, *inputs)
+        (assets, equity, _), shareholders = self.start.state.position, inputs[0][0]
         keys, unit = self.keys, self.valuer.policies.unit
         given = {name: x / unit for name in formula.GIVEN if (x := getattr(keys, name))}
         both = {
             side: formula.modules(self.rules, x | given, counted, ops) for side, x in losses.items()
         }
-        book = self._provisions(needed, best_estimate[0], discretionary[0])
+        book = self._provisions(needed, best_estimate, discretionary)
         free, tax = self.valuer.model.fund.opening.free_assets / unit, keys.tax
-        owners = Owners(shareholders[0] + free, equity + free, tax.rate, tax.recoverable / unit)
+        owners = Owners(shareholders + free, equity + free, tax.rate, tax.recoverable / unit)
         figures = formula.requirement(self.rules, both["gross"], both["net"], book, owners, ops)
-        figures |= {"assets": assets + free, "best_estimate": best_estimate[0]}
+        figures |= {"assets": assets + free, "best_estimate": best_estimate}
+        leads = formula.interest_leads(losses["gross"], losses["net"])
+        figures |= {f"lead.{name}": x for name, x in leads.items()}
         for side, modules in both.items():
             figures |= {f"{side}.{risk}": x for risk, x in modules.items()}
             figures |= {

@@ -69,7 +69,7 @@ def _shares(
     figures, interest = assessed.figures, assessed.worst.interest
     capital = np.array([figures[f"{side}.{risk}"].value for risk in MARKET])
     total, parts = figures[f"{side}.market"].value, np.zeros(len(losses[interest]) + 1)
-    slopes = matrix(assessment.rules, (interest, *MARKET[1:])) @ capital / total
+    slopes = matrix(assessment.rules, (interest, *MARKET[1:])) @ capital / max(total, 1e-150)
     if capital[0] > 0:
         lost, own = losses[interest], figures[f"{side}.policies"].value
         parts += slopes[0] * np.append((capital[0] - own) * lost / (lost.sum() or 1.0), own)

@@ -116,7 +116,7 @@ def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array)
             f"But that of valuation.scenarios is {rate:.2%}.",
         )
     ratio, (other,) = figures["solvency_ratio"], set(INTEREST) - {counted.interest}
-    lead = figures[f"net_loss.{counted.interest}"] - figures[f"net_loss.{other}"]
+    lead = figures[f"lead.{counted.interest}"]
     if lead.value < 3 * lead.standard_error + 1e-7 * figures["assets"].value:
         flipped = assessment.assess(decisions, counted._replace(interest=other))
         if (lower := flipped.figures["solvency_ratio"].value) < ratio.value - 0.01:

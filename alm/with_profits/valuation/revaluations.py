@@ -6,8 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from alm.files.reading import reading_once
-from alm.regulation import formula
-from alm.regulation.formula import Worst
 from alm.regulation.life import Experience, life_shocks
 from alm.regulation.market import ZeroRates, price_falls, shocked_curves
 from alm.regulation.regime import Rules
@@ -34,11 +32,6 @@ class Revaluations:
     def by_shock(self, values: Array) -> Array:
         """One value for each run, as (shocks, states)."""
         return values.reshape(-1, len(self.shocks)).T
-
-    def worst(self, shareholders: Array) -> Worst:
-        """The shocks that count, given the value to shareholders in each run."""
-        values = self.by_shock(shareholders)
-        return formula.worst(dict(zip(self.shocks, values[0] - values, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +83,16 @@ class Shocks:
 
     def _adverse(self, decisions: Array) -> dict[str, np.ndarray]:
         """Whether each life shock strikes, by state and model point. That to expenses strikes all."""
+        valuer = self.moves.valuer
         policies, runs = (
-            self.moves.valuer.policies,
-            self.moves.valuer.runs(self.moves.start.state, [self.moves.unshocked]),
+            valuer.policies,
+            valuer.runs(self.moves.start.state, [self.moves.unshocked]),
         )
         selective = {name: x for name, x in self._life.items() if name != "expense"}
-        slopes = self.moves.valuer.sample.slopes_in_policies(runs, decisions)
+        slopes = valuer.slopes_in_policies(runs, decisions)
         by_state = [adverse_life_shocks(policies, x, selective) for x in slopes]
         found = {name: np.array([x[name] for x in by_state]) for name in selective}
-        everywhere = np.full(
-            (len(by_state), len(policies.kind)), bool(self.moves.valuer.model.fund.expenses)
-        )
+        everywhere = np.full((len(by_state), len(policies.kind)), bool(valuer.model.fund.expenses))
         return found | {"expense": everywhere}
 
     def _life_shock(self, name: str, points: np.ndarray) -> Shock:

@@ -30,7 +30,7 @@ PARTS = ("shareholders", "guaranteed", "bonuses")
 """The `Values` that the standard formula needs."""
 
 SAMPLE = 512
-"""So many scenarios decide which policies a life shock strikes, and steer the search for a mix."""
+"""So many scenarios steer the search for a mix."""
 
 _IN_FULL = Request(
     Values._fields,
