@@ -10,6 +10,7 @@ NAMES = (
     "balance_sheet",
     "classes",
     "capital",
+    "book_value",
     "hedging",
     "guarantees",
     "pricing",

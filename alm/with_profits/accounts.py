@@ -80,8 +80,8 @@ class Ledger(NamedTuple):
     holdings: tuple[Holding, ...]
     par_coupons: tuple[Value, ...]
     """The coupon at which each bond asset can be bought at par."""
-    flows: Mapping[int, tuple[Flow, ...]]
-    """By slot, which stands for a calendar year, and then by bond asset."""
+    flows: tuple[Mapping[int, Flow], ...]
+    """By bond asset, and then by slot, which stands for a calendar year."""
     profit_reserve: Value
     """Q, the profit that is policyholders' but has not been credited."""
     gains_reserve: Value
@@ -132,6 +132,10 @@ class State(NamedTuple):
 class BondYear(NamedTuple):
     """What a year does to one bond asset in one slot."""
 
+    due: Value
+    """1 if the slot's flows are paid at the year's end, and else 0."""
+    price: Value
+    """P at the year's end."""
     held: Value
     """The share of last year's F that is still there."""
     booked: Value
@@ -149,16 +153,6 @@ class BondYear(NamedTuple):
     """The lognormal factor on F: defaults, spread risk, and in the real world the premium."""
 
 
-class Tenor(NamedTuple):
-    """One slot's year."""
-
-    due: Value
-    """1 if its flows are paid at the year's end, and else 0."""
-    price: Value
-    """P at the year's end."""
-    bonds: tuple[BondYear, ...]
-
-
 class Market(NamedTuple):
     """What the markets do in one year."""
 
@@ -166,8 +160,8 @@ class Market(NamedTuple):
     risk_free: Value
     last_benchmark: Value
     benchmark: Value
-    tenors: Mapping[int, Tenor] = {}
-    """For accounts at book value: each slot that may hold flows."""
+    bonds: Sequence[Mapping[int, BondYear]] = ()
+    """For accounts at book value: each bond asset's slots that may hold flows."""
     distributions: Sequence[Sequence[Value]] = ()
     """Likewise: each asset's rate of income, and its turnover."""
 

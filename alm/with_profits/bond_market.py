@@ -9,15 +9,15 @@ Each calendar year's flows stay in one slot until they are paid, and the slot is
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from alm.arithmetic import ModelOps, Value
+from alm.arithmetic import EXACT, ModelOps, Value
 from alm.regulation.market import ZeroRates
 from alm.scenarios.hull_white import Asset, HullWhite, rate_loadings, short_rate
 from alm.spec import Array
-from alm.with_profits.accounts import BondYear, Market, Tenor
+from alm.with_profits.accounts import BondYear, Market
 
 
 class AssetTerms(NamedTuple):
@@ -32,20 +32,24 @@ class AssetTerms(NamedTuple):
 
 
 class SlotTerms(NamedTuple):
-    """Likewise for one slot."""
+    """Likewise for one slot's price."""
 
     live: Value
-    held: Value
-    """1 if it may hold flows from the year before."""
-    due: Value
     level: Value
     """The log of its price at the year's end is this, less `slope` times the log of 1 + B."""
     slope: Value
 
+    def price(self, benchmark: Value, ops: ModelOps) -> Value:
+        """P at the year's end, given the benchmark yield then."""
+        return ops.exp(self.level - self.slope * ops.log(1 + benchmark))
+
 
 class BondTerms(NamedTuple):
-    """Likewise for one bond asset in one slot. The fields are `BondYear`'s."""
+    """Likewise for one bond asset in one slot. Most of the fields are `BondYear`'s."""
 
+    live: Value
+    due: Value
+    held: Value
     coupon: Value
     principal: Value
     release: Value
@@ -56,81 +60,64 @@ class BondTerms(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """One row of `BondMarket.table`: the assets' terms, and each live slot's with its bond assets'."""
+    """One row of `BondMarket.table`, with the slots that are live."""
 
-    assets: Sequence[Value]
-    slots: Mapping[int, Sequence[Value]]
-
-
-def slot_width(bonds: int) -> int:
-    """How many numbers a slot has in a `Schedule`."""
-    return len(SlotTerms._fields) + bonds * len(BondTerms._fields)
-
-
-def _slot(values: Sequence[Value]) -> tuple[SlotTerms, list[BondTerms]]:
-    first, size = len(SlotTerms._fields), len(BondTerms._fields)
-    bonds = [BondTerms(*values[i : i + size]) for i in range(first, len(values), size)]
-    return SlotTerms(*values[:first]), bonds
+    assets: Sequence[AssetTerms]
+    slots: Mapping[int, SlotTerms]
+    bonds: Sequence[Mapping[int, BondTerms]]
 
 
 def with_bonds(
     market: Market,
     types: Sequence[str],
     schedule: Schedule,
-    ratios: Mapping[int, Value],
+    prices: Sequence[Mapping[int, Value]],
     ops: ModelOps,
 ) -> Market:
-    """A year of a scenario, with its prices. Another curve multiplies each slot's by its ratio."""
-    size, tenors = len(AssetTerms._fields), {}
-    assets = [AssetTerms(*schedule.assets[i * size : (i + 1) * size]) for i in range(len(types))]
+    """A year of a scenario, with what it does to each bond asset, given the prices of its slots."""
     before, after = ops.log(1 + market.last_benchmark), ops.log(1 + market.benchmark)
-    factors = [
+    factors = (
         (1 + earned) * ops.exp(-(x.level + x.before * before + x.after * after))
-        for x, earned, kind in zip(assets, market.returns, types, strict=True)
+        for x, earned, kind in zip(schedule.assets, market.returns, types, strict=True)
         if kind == "bond"
+    )
+    bonds = [
+        {
+            slot: BondYear(x.due, own[slot], x.held, *x[2:-1], growth=factor * x.covariance)
+            for slot, x in slots.items()
+        }
+        for slots, own, factor in zip(schedule.bonds, prices, factors, strict=True)
     ]
-    for slot, values in schedule.slots.items():
-        own, bonds = _slot(values)
-        years = (
-            BondYear(own.held, own.held, *x[:-1], growth=factor * x.covariance)
-            for x, factor in zip(bonds, factors, strict=True)
-        )
-        price = ratios.get(slot, 1.0) * ops.exp(own.level - own.slope * after)
-        tenors[slot] = Tenor(own.due, price, tuple(years))
-    return market._replace(tenors=tenors, distributions=[x[:2] for x in assets])
+    return market._replace(bonds=bonds, distributions=[x[:2] for x in schedule.assets])
 
 
 def instant(
     falls: Sequence[Value],
     types: Sequence[str],
     schedule: Schedule,
-    shocks: Mapping[int, Sequence[Value]],
+    shocks: Sequence[Mapping[int, Sequence[Value]]],
 ) -> Market:
     """A shock, as a year of no length. `falls` and `shocks` are the two parts of `BondMarket.shock`."""
-    bought, tenors = [1 - x for x, kind in zip(falls, types, strict=False) if kind == "bond"], {}
-    for slot, values in schedule.slots.items():
-        (own, bonds), (price, *others) = _slot(values), shocks[slot]
-        years = (
-            BondYear(
-                own.held * (1 - lost),
-                own.held,
-                x.coupon * kept,
-                x.principal * kept,
-                *x[2:-1],
-                growth,
-            )
-            for x, kept, growth, lost in zip(bonds, bought, others[::2], others[1::2], strict=True)
-        )
-        tenors[slot] = Tenor(0.0, price, tuple(years))
-    return Market([-x for x in falls], 0.0, 0.0, 0.0, tenors, [(0.0, 0.0)] * len(falls))
+
+    def year(x: BondTerms, fall: Value, price: Value, growth: Value, lost: Value) -> BondYear:
+        bought = x.coupon * (1 - fall), x.principal * (1 - fall)
+        return BondYear(0.0, price, x.held * (1 - lost), x.held, *bought, *x[5:-1], growth=growth)
+
+    of_bonds = (x for x, kind in zip(falls, types, strict=False) if kind == "bond")
+    bonds = [
+        {slot: year(x, fall, *own[slot]) for slot, x in slots.items()}
+        for slots, own, fall in zip(schedule.bonds, shocks, of_bonds, strict=True)
+    ]
+    return Market([-x for x in falls], 0.0, 0.0, 0.0, bonds, [(0.0, 0.0)] * len(falls))
 
 
 @dataclass(frozen=True, eq=False)
 class BondMarket:
-    """A market model, seen from the end of `year` by a fund whose longest bond had `longest` years."""
+    """A market model, seen from the end of `year` by a fund with some bonds."""
 
     model: HullWhite
-    longest: int
+    longest: tuple[int, ...]
+    """For each bond asset, the years that its longest line had at the start."""
     years: int
     year: int = 0
 
@@ -151,7 +138,7 @@ class BondMarket:
     @cached_property
     def terms(self) -> Array:
         """The years from each date to each slot's payment, (years + 1, slots)."""
-        slots = max([self.longest, *self._maturities.astype(int)]) if self.bonds else 0
+        slots = max([0, *self.longest, *self._maturities.astype(int)])
         dates = self.year + np.arange(self.years + 1)[:, None]
         return np.asarray((np.arange(slots) - dates) % max(slots, 1) + 1.0)
 
@@ -167,30 +154,50 @@ class BondMarket:
 
     def schedule(self, row: int) -> Schedule:
         """One row of the table."""
-        first = 1 + len(self.types) * len(AssetTerms._fields)
-        slots = self.table[row, first:].reshape(-1, slot_width(len(self.bonds))).tolist()
-        return Schedule(
-            self.table[row, 1:first].tolist(), {i: x for i, x in enumerate(slots) if x[0]}
+        first, count = 1 + len(self.types) * len(AssetTerms._fields), len(SlotTerms._fields)
+        assets = self.table[row, 1:first].reshape(len(self.types), -1).tolist()
+        slots = self.table[row, first:].reshape(
+            -1, count + len(self.bonds) * len(BondTerms._fields)
         )
+
+        def live(kind: Any, rows: Array) -> dict[int, Any]:
+            return {slot: kind(*x) for slot, x in enumerate(rows.tolist()) if x[0]}
+
+        bonds = np.hsplit(slots[:, count:], len(self.bonds)) if self.bonds else []
+        return Schedule(
+            [AssetTerms(*x) for x in assets],
+            live(SlotTerms, slots[:, :count]),
+            [live(BondTerms, x) for x in bonds],
+        )
+
+    def with_bonds(self, market: Market, year: int) -> Market:
+        """A year of some scenarios, counting from 0, with its bonds."""
+        schedule = self.schedule(year + 1)
+        prices = {slot: x.price(market.benchmark, EXACT) for slot, x in schedule.slots.items()}
+        return with_bonds(market, self.types, schedule, [prices] * len(self.bonds), EXACT)
 
     def shock(
         self, falls: Array, rates: ZeroRates, growth: Array | float = 1.0, lost: Array | float = 0.0
     ) -> Array:
-        """What each asset loses at once; and by slot its price and each bond asset's `growth` and `lost`.
+        """What each asset loses at once; and by slot and bond asset, the price, `growth` and `lost`.
 
         A bond asset's `falls` strike only what is bought on the first day. The flows that were held
         before lose the share `lost`, and then all are multiplied by `growth`. Both are (slots, bonds).
         """
         terms = self.terms[0]
-        own = np.empty((len(terms), 1 + 2 * len(self.bonds)))
-        own[:, 0], own[:, 1::2], own[:, 2::2] = (1 + rates(terms)) ** -terms, growth, lost
+        own = np.empty((len(terms), len(self.bonds), 3))
+        own[..., 0], own[..., 1], own[..., 2] = (
+            ((1 + rates(terms)) ** -terms)[:, None],
+            growth,
+            lost,
+        )
         return np.append(falls, own)
 
-    def instant(self, shock: Sequence[Value]) -> Market:
-        """That shock as a market."""
-        first, size, schedule = len(self.types), 1 + 2 * len(self.bonds), self.schedule(0)
-        own = {slot: shock[first + slot * size :][:size] for slot in schedule.slots}
-        return instant(shock[:first], self.types, schedule, own)
+    def instant(self, shock: Array) -> Market:
+        """That shock as a market. It may have further axes, for several shocks."""
+        first, shape = len(self.types), (self.terms.shape[1], len(self.bonds), 3, *shock.shape[1:])
+        by_bond = [dict(enumerate(x)) for x in shock[first:].reshape(shape).swapaxes(0, 1)]
+        return instant(list(shock[:first]), self.types, self.schedule(0), by_bond)
 
     def price_ratios(self, gain: Callable[[Array], Array]) -> Array:
         """By year and slot, for a curve whose discount factors are the model's times e^(-`gain`)."""
@@ -223,21 +230,20 @@ class BondMarket:
         incomes, turnovers = np.array([(x.income, x.turnover) for x in every]).T
         assets = AssetTerms(incomes, turnovers, sold - bought, before, -after)
 
-        maturities, left = self._maturities, self.longest - self.year - starts
-        reach = maturities.max(initial=0)
-        live, held = first <= np.maximum(reach + 1, left), first <= np.maximum(reach, left)
-        slots = SlotTerms(live, held, (first == 1) & (ends > 0), *price(ends, terms))
+        maturities, now = self._maturities, first[..., None]
+        left = np.array(self.longest) - self.year - starts[..., None]
+        live, held = now <= np.maximum(maturities + 1, left), now <= np.maximum(maturities, left)
+        slots = SlotTerms(live.any(axis=-1), *price(ends, terms))
 
         def par_bond(years: Array) -> tuple[Array, Array]:
             kept = np.exp(-years * [x.premium for x in self.bonds.values()])
             return kept * (years <= maturities), kept * (years == maturities)
 
-        now, loadings = first[..., None], rate_loadings(self.model)
+        due, loadings = (now == 1) & (ends[..., None] > 0), rate_loadings(self.model)
         exposure = rates.duration(now - 1) - rates.duration(maturities - 1)
         covariance = np.exp(exposure * rates.sd(1.0) * [loadings.get(x, 0.0) for x in self.bonds])
-        bonds = BondTerms(
-            *par_bond(now), now == maturities, *par_bond(terms[..., None]), covariance
-        )
+        purchase = *par_bond(now), now == maturities, *par_bond(terms[..., None])
+        bonds = BondTerms(live, due, held, *purchase, covariance)
         by_slot = np.concatenate([_side_by_side(slots, 2), _side_by_side(bonds, 2)], axis=-1)
         size = np.full_like(ends, terms.shape[1])
         return np.hstack([size, _side_by_side(assets, 1), by_slot.reshape(len(ends), -1)])

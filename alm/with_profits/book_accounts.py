@@ -59,17 +59,17 @@ class BookAccounts:
     def ledger(self) -> Ledger:
         """The opening ledger."""
         market, book, flows, releases, _ = (x * self.scale for x in self.opened)
-        pairs = zip(self.by_slot(flows).tolist(), self.by_slot(releases).tolist(), strict=True)
+        pairs = zip(self.by_slot(flows).T.tolist(), self.by_slot(releases).T.tolist(), strict=True)
         ledger = Ledger(
             holdings=tuple(map(Holding, market.tolist(), book.tolist())),
             par_coupons=(0.0,) * len(self.market.bonds),
-            flows={slot: tuple(map(Flow, *pair)) for slot, pair in enumerate(pairs)},
+            flows=tuple(dict(enumerate(map(Flow, *pair))) for pair in pairs),
             profit_reserve=self.fund.opening.profit_reserve / self.unit,
             gains_reserve=self.fund.opening.gains_reserve / self.unit,
             equity_share=self.equity,
         )
         calm = self.market.shock(0 * market, self.market.model.curve.zero_rate)
-        today, types = self.market.instant(calm.tolist()), self.market.types
+        today, types = self.market.instant(calm), self.market.types
         priced = invest(ledger, types, list(self.mix.values()), self.assets, today, 0.0, EXACT)
         return ledger._replace(par_coupons=priced.ledger.par_coupons)
 
@@ -90,7 +90,10 @@ def book_accounts(
         scale = opening.assets
     else:
         scale = (unit + reserves + (opening.equity or fund.equity_ratio * unit)) / found.book.sum()
-    market = BondMarket(model, found.flows.shape[1], policies.years)
+    rows = (
+        x for x, asset in zip(found.flows, model.assets.values(), strict=True) if asset.maturity
+    )
+    market = BondMarket(model, tuple(len(np.trim_zeros(x, "b")) for x in rows), policies.years)
     accounts = BookAccounts(fund, holdings, found, scale / unit, unit, market)
     if accounts.equity < -1e-12:
         raise InputError(

@@ -16,7 +16,6 @@ from alm.scenarios.paths import Paths
 from alm.scenarios.set import ScenarioSet, paths_of
 from alm.spec import Array
 from alm.with_profits.accounts import Calendar, Cohort, CohortYear, Market, Position, State
-from alm.with_profits.bond_market import with_bonds
 from alm.with_profits.book_accounts import BookAccounts
 from alm.with_profits.equations import Equations, Outcomes
 from alm.with_profits.fund import Fund, Terms, TracedTerms
@@ -143,11 +142,7 @@ class Model:
             benchmark[year, scenario],
             benchmark[year + 1, scenario],
         )
-        if self.books is None:
-            return market
-        return with_bonds(
-            market, self.equations.types, self.books.market.schedule(year + 1), {}, EXACT
-        )
+        return self.books.market.with_bonds(market, year) if self.books else market
 
     def states(
         self, decisions: Sequence[Value], ops: ModelOps = EXACT, scenario: int | slice = slice(None)

@@ -100,6 +100,8 @@ class Ledger:
             "asset": line["asset"],
             "flows": {k: x * math.exp(-s * k) for k, x in flows.items()},
             "releases": releases,
+            "promised": flows,
+            "rating": line.get("rating", asset.get("rating")),
             "fall": spread_fall(line.get("rating", asset.get("rating")), duration),
         }
 
@@ -140,7 +142,8 @@ class Ledger:
             prices = [price(t, k) * math.exp(-s * k) for k in range(1, term + 1)]
             coupon = (1 - prices[-1]) / sum(prices)
             par = {k: coupon + (k == term) for k in range(1, term + 1)}
-            line = {"asset": name, "releases": {t + term: bought}}
+            line = {"asset": name, "releases": {t + term: bought}, "rating": asset.get("rating")}
+            line["promised"] = {t + k: x for k, x in par.items()}
             line["flows"] = {t + k: bought * x * math.exp(-s * k) for k, x in par.items()}
             if np.ndim(coupon) == 0:
                 line["fall"] = spread_fall(asset.get("rating"), modified_duration(par, 1))
@@ -163,6 +166,24 @@ class Ledger:
             self.cash, self.equity = self.cash - paid * (1 - charge), self.equity + paid * charge
             point["liability"], point["staying"] = point["liability"] - paid, 1 - leaving
         return self
+
+    def spread_loss(self, t):
+        """Line by line, in the first scenario, after year t."""
+
+        def ahead(flows):
+            return {due - t: np.ravel(x)[0] for due, x in flows.items() if due > t}
+
+        def worth(flows):
+            return sum(x * self.markets.price(t, k)[0] for k, x in ahead(flows).items())
+
+        rated = (x for x in self.lines if x["rating"] and x["flows"])
+        return sum(
+            worth(x["flows"])
+            * spread_fall(
+                x["rating"], modified_duration(ahead(x["promised"]), worth(x["promised"]))
+            )
+            for x in rated
+        )
 
     def charge(self, point, t):
         return [*self.fund.get("surrender_charge", []), *[0] * 99][point.get("duration", 0) + t]

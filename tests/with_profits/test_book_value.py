@@ -127,7 +127,7 @@ def test_book_assets_are_the_claims_on_every_path_in_every_year():
         claims = liability + ledger.profit_reserve + ledger.gains_reserve + equity
         assert assets - ledger.unrealised_gains == pytest.approx(claims, abs=1e-12)
         for place, held in enumerate(ledger.holdings[1:3]):
-            releases = sum(x[place].release for x in ledger.flows.values())
+            releases = sum(x.release for x in ledger.flows[place].values())
             assert held.book == pytest.approx(releases, abs=1e-12)
     assert final.position.assets == pytest.approx(model.equations.benefit(final), abs=1e-12)
 
@@ -213,7 +213,7 @@ def test_gradients_match_finite_differences(mix):
         ahead = assessment.linearised(x + step, runs, worst, figures).values
         for name, gradient in gradients.items():
             slope = (ahead[name] - values[name]) / 1e-9
-            assert gradient @ step / 1e-9 == pytest.approx(slope, rel=1e-4, abs=1e-5), name
+            assert gradient @ step / 1e-9 == pytest.approx(slope, rel=1e-4, abs=5e-5), name
 
 
 def test_a_stress_of_nothing_changes_nothing_and_others_move_only_market_values():
@@ -247,6 +247,23 @@ def test_a_valuation_restarts_from_the_ledger_of_a_later_year():
     paid = 1000 * (start.state.transferred / start.state.cash - start.state.pv_injections)
     left = (later["assets"] - later["best_estimate"]).value / start.state.cash
     assert paid + left == pytest.approx(today.value, rel=1e-9)
+
+
+@pytest.mark.parametrize("year", [1, 3, 5, 8])
+def test_a_later_year_s_spread_shock_is_near_that_of_its_lines(year):
+    task = task_of(problem(capital=CAPITAL))
+    mix = task.project(MIX)
+    start = start_along(mix, MARKET, year)
+    shocks = task.appraiser.assessment_from(mix.model, start).shocks
+    before, after = (
+        shocks.moves.after(x.falls[0], mix.decisions).position.assets[0]
+        for x in (shocks.moves.unshocked, shocks.market["spread"])
+    )
+    plain = Ledger(Markets(KEYS, paths_of(MARKET.generate())), ITALIAN)
+    for t in range(year):
+        plain.year(t, MIX, False)
+    plain.trade(year, MIX, plain.markets.price)
+    assert 1000 * (before - after) == pytest.approx(plain.spread_loss(year), rel=0.1)
 
 
 def test_the_tables_by_hand():

@@ -89,12 +89,15 @@ def spread_losses(holdings: Holdings, assets: Assets, curve: Curve, spread_rules
 
 
 @cached_per_run
-def rating_shares(holdings: Holdings, assets: Assets) -> dict[str, dict[Rating | None, float]]:
-    """Each bond asset's ratings by market value. One that has no lines has its own rating."""
+def rating_shares(
+    holdings: Holdings, assets: Assets, year: int = 0
+) -> dict[str, dict[Rating | None, float]]:
+    """Each bond asset's ratings by today's market values. What matures by `year` has the asset's own."""
     bonds = _rated(_lines(holdings, _types(assets)).bonds, holdings, assets)
     shares = {name: {x.rating: 1.0} for name, x in assets.items() if x.type == "bond"}
     for name, own in bonds.frame.groupby("asset", observed=True):
-        values = own.groupby("rating")["market_value"].sum()
+        ratings = own["rating"].where(own["maturity"] > year, assets[str(name)].rating or "")
+        values = own["market_value"].groupby(ratings).sum()
         shares[str(name)] = {x or None: float(values[x] / values.sum()) for x in values.index}
     return shares
 

@@ -84,11 +84,8 @@ def opening_rows(state: State, cohorts: int, slots: int = 0) -> Array:
     """
     (assets, equity, in_force), ledger = state.position, state.ledger
     own = (x for number in range(cohorts) for x in in_force.get(number, Cohort(0, 0, 0)))
-    booked = flat(ledger._replace(flows={})) if ledger else ()
-    nothing = [Flow(0, 0)] * len(ledger.par_coupons) if ledger else ()
-    flows = (
-        x for slot in range(slots) if ledger for x in flat(tuple(ledger.flows.get(slot, nothing)))
-    )
+    booked, held = (flat(ledger._replace(flows=())), ledger.flows) if ledger else ([], ())
+    flows = (x for slot in range(slots) for each in held for x in each.get(slot, Flow(0, 0)))
     return np.column_stack(
         np.broadcast_arrays(assets, equity, *state.held, *booked, *own, *flows)
     ).astype(float)

@@ -89,7 +89,8 @@ class Kernel:
             tape[:] = 0
         adjoints = trace.aligned(2, slopes)
         scratch = trace.aligned(spare)
-        kernel(tiles, *runs, self._parameters, tape, adjoints, scratch, sums, yearly)
+        prices = trace.aligned(years, int(runs.schedules[0, 0]) * LANES)
+        kernel(tiles, *runs, self._parameters, prices, tape, adjoints, scratch, sums, yearly)
         return Sums(
             sums[:, :, :figures].swapaxes(1, 2).reshape(count, figures, -1),
             sums[:, :, figures:].sum(axis=(1, 3)),

@@ -1,6 +1,7 @@
 """Traces the opening, one year and the horizon, with their derivatives, into the loop's template."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -27,7 +28,14 @@ from alm.with_profits.accounts import (
     Position,
     State,
 )
-from alm.with_profits.bond_market import AssetTerms, Schedule, instant, slot_width, with_bonds
+from alm.with_profits.bond_market import (
+    AssetTerms,
+    BondTerms,
+    Schedule,
+    SlotTerms,
+    instant,
+    with_bonds,
+)
 from alm.with_profits.equations import Equations
 from alm.with_profits.kernel.layout import Request, flat
 from alm.with_profits.rules import market_bonus
@@ -40,11 +48,12 @@ _SLOW = {"sqrt", "exp", "log", "power"}
 _TEMPLATE = """
 def kernel(
     tiles, openings, calendars, curves, all_falls, points, index, schedules, parameters,
-    tape, adjoints, scratch, all_sums, all_yearly,
+    all_prices, tape, adjoints, scratch, all_sums, all_yearly,
 ):
     years, slots = calendars.shape[1], all_sums.shape[1]
     for t in range(len(tiles)):
         tile = tiles[t]
+        {prices}
         for r in range(len(index)):
             opening, own_calendars = openings[index[r, 0]], calendars[index[r, 1]]
             own_curves, falls = curves[index[r, 2]], all_falls[index[r, 3]]
@@ -64,6 +73,11 @@ def kernel(
 _THIS_YEAR = """market = tile[1 + year * {stride} :]
                 calendar, curve, yearly = own_calendars[year], own_curves[year], own_yearly[year]
                 {schedule}"""
+_SCHEDULE = "schedule, prices = schedules[year + 1], all_prices[year]"
+_PRICES = """for year in range(years):  # once for all the runs
+            market = tile[1 + year * {stride} :]
+            {schedule}
+            {call}"""
 _LEDGER = "schedule, held = schedules[0], opening[{first} + {each} * int(calendar[{size}]) :]"
 _REVERSE = """for year in range(years - 1, -1, -1):
                 {this_year}
@@ -123,13 +137,15 @@ class _Tracer:
             loop.lane("market", row) for row in range(equations.assets + 3)
         )
         self.market = Market(returns, cash, last, benchmark)
-        self.bonds = equations.types.count("bond")
-        self.slots = Axis() if self.bonds else None
+        self.bonds = [Axis() for kind in equations.types if kind == "bond"]
+        self.schedule, self.prices = self._schedule(), {}
         if equations.types:
-            ratios = {0: self._by_slot("curve", 3, 1)[0]} if request.shocked else {}
-            self.market = with_bonds(
-                self.market, equations.types, self._schedule(), ratios, self.ops
-            )
+            self.prices = {
+                Cell("prices", 0, True, x.live.axis, 1): x.price(benchmark, self.ops)
+                for x in self.schedule.slots.values()
+            }
+            prices = [{0: self._price(axis)} for axis in self.bonds]
+            self.market = with_bonds(self.market, equations.types, self.schedule, prices, self.ops)
         if request.shocked:
             self.market = _rebased(self.market, self._shared("curve", 3))
 
@@ -146,9 +162,9 @@ class _Tracer:
         self.loop.loads |= {x: tape[x]._replace(array="state") for x in carried}
         stored = {tape[x]: ends[x] for x in carried} | {tape[x]: x for x in kept}
         horizon = self._added("sums", (self.real * x for x in figures.values()))
-        schedule = "schedule = schedules[{}]" if before.ledger else ""
-        stride, reverse = self.equations.assets + 2, ""
-        this_year = _THIS_YEAR.format(stride=stride, schedule=schedule.format("year + 1"))
+        year = {"stride": self.equations.assets + 2, "schedule": _SCHEDULE if before.ledger else ""}
+        this_year, reverse = _THIS_YEAR.format(**year), ""
+        prices = _PRICES.format(call=self.loop.call(self.prices), **year) if self.prices else ""
         sizes = {"each": len(Cohort._fields), "size": len(Calendar._fields) - 1}
         if self.request.blended:
             moved = self._moved(carried, starts, ends)
@@ -160,21 +176,22 @@ class _Tracer:
                 for cell, x in stored.items()
                 if isinstance(x, Symbol) and x.operands and x.by_scenario and x.axis is cell.axis
             }
-            year = self._slopes([(ends[x], later[x]) for x in moved], moved)
+            back = self._slopes([(ends[x], later[x]) for x in moved], moved)
             reverse = _REVERSE.format(
                 this_year=this_year,
-                schedule=schedule.format(0),
-                year=self.loop.call(year, given, late=True),
+                schedule="schedule = schedules[0]" if before.ledger else "",
+                year=self.loop.call(back, given, late=True),
                 opening=self.loop.call(self._slopes([(starts[x], later[x]) for x in moved], [])),
             )
         return _TEMPLATE.format(
+            prices=prices,
             ledger=_LEDGER.format(first=self._shared_opening, **sizes) if before.ledger else "",
             opening=self.loop.call({tape[x]: starts[x] for x in carried}),
             this_year=this_year,
             turn="" if reverse else " % 2",
             forward=self.loop.call(stored | self._added("yearly", (self.real * x for x in yearly))),
             clear="adjoints.fill(0.0)"
-            if reverse and (self.axis or self.slots)
+            if reverse and (self.axis or self.bonds)
             else "",  # for those not live
             horizon=self.loop.call(horizon),
             reverse=reverse,
@@ -184,38 +201,56 @@ class _Tracer:
         return [self.loop.scalar(array, place) for place in range(count)]
 
     def _own(self, array: str, first: int, count: int) -> list[Value]:
-        places = (Cell(array, first + i, False, self.axis, count) for i in range(count))
-        return [self.loop.read(cell) for cell in places]
+        return self._on(self.axis, array, first, count, count)
 
-    def _by_slot(self, array: str, first: int, count: int) -> list[Value]:
-        places = (Cell(array, first + i, False, self.slots, count) for i in range(count))
-        return [self.loop.read(cell) for cell in places]
+    def _on(
+        self, axis: Axis | None, array: str, first: int, count: int, stride: int
+    ) -> list[Value]:
+        return [self.loop.read(Cell(array, first + i, False, axis, stride)) for i in range(count)]
+
+    def _by_bond(self, array: str, first: int, count: int, more: int = 0) -> list[list[Value]]:
+        """Each bond asset's numbers in a slot, which holds `more` besides."""
+        stride = more + count * len(self.bonds)
+        return [
+            self._on(x, array, first + i * count, count, stride) for i, x in enumerate(self.bonds)
+        ]
 
     def _schedule(self) -> Schedule:
-        size, *assets = self._shared(
-            "schedule", 1 + self.equations.assets * len(AssetTerms._fields)
+        """Each bond asset has an axis of its own, so that a short one skips the far slots."""
+        each, shared, own = (len(x._fields) for x in (AssetTerms, SlotTerms, BondTerms))
+        size, *values = self._shared("schedule", first := 1 + len(self.equations.types) * each)
+        assets = [AssetTerms(*values[i : i + each]) for i in range(0, len(values), each)]
+        if not self.bonds:
+            return Schedule(assets, {}, [])
+        slot = SlotTerms(
+            *self._on(Axis(), "schedule", first, shared, shared + own * len(self.bonds))
         )
-        if self.slots is None:
-            return Schedule(assets, {})
-        own, loads = (
-            self._by_slot("schedule", 1 + len(assets), slot_width(self.bonds)),
-            self.loop.loads,
-        )
-        loads[self.slots.size], loads[self.slots.live] = loads[size], loads[own[0]]
-        return Schedule(assets, {0: own})
+        bonds = [BondTerms(*x) for x in self._by_bond("schedule", first + shared, own, shared)]
+        for live in (slot.live, *(x.live for x in bonds)):
+            loads = self.loop.loads
+            loads[live.axis.size], loads[live.axis.live] = loads[size], loads[live]
+        return Schedule(assets, {0: slot}, [{0: x} for x in bonds])
 
-    def _ledger(self, flows: Sequence[Value]) -> Ledger:
-        """One whose amounts are still to be filled in."""
+    def _price(self, axis: Axis) -> Value:
+        """A slot's. Another curve multiplies it by a ratio."""
+        price = self.loop.read(Cell("prices", 0, True, axis, 1))
+        return price * self._on(axis, "curve", 3, 1, 1)[0] if self.request.shocked else price
+
+    def _ledger(self, amounts: Iterable[Value], flows: Iterable[Sequence[Value]]) -> Ledger:
+        """One with these amounts in order, and one slot's flows for each bond asset."""
         holdings = (Holding(0.0, 0.0),) * self.equations.assets
-        own = {0: tuple(map(Flow, flows[::2], flows[1::2]))} if flows else {}
-        return Ledger(holdings, (0.0,) * self.bonds, own, 0.0, 0.0, 0.0)
+        empty = Ledger(holdings, (0.0,) * len(self.bonds), (), 0.0, 0.0, 0.0)
+        filled: Ledger = _like(empty, iter(amounts))
+        return filled._replace(flows=tuple({0: Flow(*x)} for x in flows))
 
     @property
     def _shared_opening(self) -> int:
         """How many numbers come before the cohorts' in `opening_rows`."""
         equations = self.equations
         return 2 + (
-            len(flat(self._ledger([]))) if equations.types else equations.assets * equations.costly
+            len(flat(self._ledger(repeat(0.0), [])))
+            if equations.types
+            else equations.assets * equations.costly
         )
 
     def _calendar(self, exits: bool) -> Calendar:
@@ -238,16 +273,12 @@ class _Tracer:
         )
         state = State(Position(assets, equity, {0: own}), tuple(held))
         if equations.types:
-            flows = self._ledger(self._by_slot("held", 0, 2 * self.bonds)).flows
-            state = State(
-                state.position, (), _like(self._ledger([]), iter(held))._replace(flows=flows)
-            )
+            state = State(state.position, (), self._ledger(held, self._by_bond("held", 0, 2)))
         if not self.request.shocked:
             return state
         falls = self._shared("falls", equations.assets)
-        shocks = {0: self._by_slot("falls", equations.assets, 1 + 2 * self.bonds)}
-        schedule = self._schedule() if equations.types else Schedule((), {})
-        shock = instant(falls, equations.types, schedule, shocks)
+        shocks = [{0: x} for x in self._by_bond("falls", equations.assets, 3)]
+        shock = instant(falls, equations.types, self.schedule, shocks)
         state = equations.after_asset_shock(state, self.decisions, shock, self.calendar, self.ops)
         return equations.after_mass_lapse(state, self.calendar, self.ops)
 
@@ -258,7 +289,7 @@ class _Tracer:
         own = Cohort(*(Symbol(axis=self.axis) for _ in Cohort._fields))
         before = before._replace(position=before.position._replace(cohorts={0: own}))
         if before.ledger:
-            flows = self._ledger([Symbol(axis=self.slots) for _ in range(2 * self.bonds)]).flows
+            flows = tuple({0: Flow(Symbol(axis=x), Symbol(axis=x))} for x in self.bonds)
             before = before._replace(ledger=before.ledger._replace(flows=flows))
 
         def step(state: State) -> State:

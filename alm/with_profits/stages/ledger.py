@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from alm.arithmetic import ModelOps, Value, total
-from alm.with_profits.accounts import Flow, Holding, Ledger, Market, Position, Tenor
+from alm.with_profits.accounts import BondYear, Flow, Holding, Ledger, Market, Position
 from alm.with_profits.rules import Year
 
 _TRACE = (
@@ -40,8 +40,9 @@ class Invested(NamedTuple):
 
 
 class _Bonds(NamedTuple):
-    """One bond asset's totals at the year's end."""
+    """One bond asset at the year's end."""
 
+    flows: dict[int, Flow]
     value: Value
     paid: Value
     released: Value
@@ -68,15 +69,15 @@ def invest(
     trades = [
         trade(x, weight, assets, ops) for x, weight in zip(ledger.holdings, weights, strict=True)
     ]
-    orders = [x for x, kind in zip(trades, types, strict=True) if kind == "bond"]
-    flows, totals = _bonds(ledger, orders, market.tenors)
+    orders = (x for x, kind in zip(trades, types, strict=True) if kind == "bond")
+    totals = list(map(_bonds, ledger.flows, orders, ledger.par_coupons, market.bonds))
     bonds, closing, loose = iter(totals), [], assets
     income = received = realised = traded = 0.0
     for place, (held, done) in enumerate(zip(ledger.holdings, trades, strict=True)):
         value, book = done.kept * held.market + done.bought, done.kept * held.book + done.bought
         loose, traded = loose - value, traded + done.bought + (1 - done.kept) * held.market
         if types[place] == "bond":
-            value, paid, released, _ = next(bonds)
+            _, value, paid, released, _ = next(bonds)
             book, earned, gain = book - released, paid - released, 0.0
         elif types[place] == "cash":
             paid = earned = value * market.returns[place]
@@ -93,7 +94,7 @@ def invest(
             realised + done.realised + gain,
         )
     loose = loose - (costs := trading_cost * traded)
-    coupons = tuple(x.par_coupon for x in totals)
+    flows, coupons = tuple(x.flows for x in totals), tuple(x.par_coupon for x in totals)
     return Invested(
         ledger._replace(holdings=tuple(closing), par_coupons=coupons, flows=flows),
         assets=sum(x.market for x in closing) + received + loose * (1 + market.risk_free),
@@ -104,29 +105,22 @@ def invest(
 
 
 def _bonds(
-    ledger: Ledger, orders: Sequence[Trade], tenors: Mapping[int, Tenor]
-) -> tuple[dict[int, tuple[Flow, ...]], list[_Bonds]]:
-    """F and R after the year, and each asset's totals. A purchase is a par bond."""
-    if not orders:
-        return {}, []
-    flows, parts, nothing = {}, [], [Flow(0.0, 0.0)] * len(orders)
-    for slot, (due, price, bonds) in tenors.items():
-        closing, own = [], []
-        each = zip(ledger.flows.get(slot, nothing), orders, ledger.par_coupons, bonds, strict=True)
-        for old, order, coupon, bond in each:
-            purchase = order.bought * coupon * bond.coupon + order.bought * bond.principal
-            cash = (order.kept * old.cash * bond.held + purchase) * bond.growth
-            release = order.kept * old.release * bond.booked + order.bought * bond.release
-            closing.append(left := Flow(cash * (1 - due), release * (1 - due)))
-            par = price * bond.next_coupon, price * bond.next_principal
-            own.append((left.cash * price, cash * due, release * due, *par))
-        flows[slot] = tuple(closing)
-        parts.append(own)
-    sums = ([total(x) for x in zip(*own, strict=True)] for own in zip(*parts, strict=True))
-    return flows, [
-        _Bonds(value, paid, released, (1 - principal) / annuity)
-        for value, paid, released, annuity, principal in sums
-    ]
+    flows: Mapping[int, Flow], order: Trade, coupon: Value, slots: Mapping[int, BondYear]
+) -> _Bonds:
+    """One asset's F and R after the year, and their totals. A purchase is a par bond."""
+    left, parts, coupons = {}, [], order.bought * coupon
+    for slot, x in slots.items():
+        old = flows.get(slot, Flow(0.0, 0.0))
+        cash = order.kept * old.cash * x.held + coupons * x.coupon + order.bought * x.principal
+        cash, release = (
+            cash * x.growth,
+            order.kept * old.release * x.booked + order.bought * x.release,
+        )
+        left[slot] = Flow(cash * (1 - x.due), release * (1 - x.due))
+        par = x.price * x.next_coupon, x.price * x.next_principal
+        parts.append((left[slot].cash * x.price, cash * x.due, release * x.due, *par))
+    value, paid, released, annuity, principal = map(total, zip(*parts, strict=True))
+    return _Bonds(left, value, paid, released, (1 - principal) / annuity)
 
 
 class Declared(NamedTuple):

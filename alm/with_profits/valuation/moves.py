@@ -74,7 +74,7 @@ class Moves:
     def after(self, falls: Array, decisions: Array, ops: ModelOps = EXACT) -> State:
         """The opening state under a row of `Shock.falls`, once the fund has moved to its mix."""
         model, bonds, (year, state, *_) = self.valuer.model, self.valuer.bonds, self.start
-        shock = bonds.instant(list(falls)) if bonds else Market(list(-falls), 0.0, 0.0, 0.0)
+        shock = bonds.instant(falls) if bonds else Market(list(-falls), 0.0, 0.0, 0.0)
         calendar = model.calendars[year]
         return model.equations.after_asset_shock(state, list(decisions), shock, calendar, ops)
 

@@ -6,7 +6,6 @@ from alm.regulation.market import rated_fall
 from alm.regulation.regime import Rules
 from alm.spec import Array
 from alm.with_profits.holdings.opening import rating_shares, spread_losses
-from alm.with_profits.kernel.layout import flat
 from alm.with_profits.run_off import ratio
 from alm.with_profits.valuation.moves import Moves
 from alm.with_profits.valuation.start import Shock
@@ -42,8 +41,8 @@ def losses_once_traded(shock: Shock, moves: Moves, decisions: Array) -> Array:
     for table, each in zip(flows, (moves.unshocked, shock), strict=True):
         ledger = moves.after(each.falls[0], decisions).ledger
         assert ledger is not None
-        for slot, own in ledger.flows.items():
-            table[slot] = flat(own)[::2]
+        for column, own in enumerate(ledger.flows):
+            table[list(own), column] = [x.cash for x in own.values()]
     return ratio(flows[0] - flows[1], flows[0])
 
 
@@ -51,7 +50,7 @@ def _held_losses(rules: Rules, moves: Moves) -> Array:
     """Today each line has its own rating and duration.
 
     Later the lines are not known apart. Each year's flow is then shocked as a bond of its own, with
-    the ratings that its asset has today.
+    the ratings of today's lines, or their asset's once they have matured.
     """
     books, bonds = moves.valuer.model.books, moves.valuer.bonds
     assert books is not None and bonds is not None
@@ -62,7 +61,9 @@ def _held_losses(rules: Rules, moves: Moves) -> Array:
         return ratio(books.by_slot(lost), books.by_slot(books.opened.flows))
     terms, lost = bonds.terms[0], np.zeros((bonds.terms.shape[1], len(bonds.bonds)))
     durations = terms / (1 + model.curve.zero_rate(terms))
-    for column, shares in enumerate(rating_shares(books.holdings, assets).values()):
+    for column, shares in enumerate(
+        rating_shares(books.holdings, assets, moves.start.year).values()
+    ):
         for rating, share in shares.items():
             if rating:
                 lost[:, column] += share * np.clip(rated_fall(rules, rating, durations), 0, 1)
