@@ -88,6 +88,8 @@ class Ledger(NamedTuple):
     """G, the realised gains that have not yet entered the book yield."""
     equity_share: Value
     """E/L at the start, to which shareholders restore it each year."""
+    written_up: Value = 0.0
+    """The unrealised gains that winding up has counted, and that next year's sales must not count again."""
 
     @property
     def unrealised_gains(self) -> Value:
@@ -210,6 +212,7 @@ class Calendar(NamedTuple):
     equity_left: Value
     """The share of the opening equity that no maturity has released, at the guaranteed rates."""
     trading_cost: Value
-    is_last: Value
+    wind_up: Value
+    """How far a ledger is wound up: 1 in the last year, and nearly 1 when nearly all matures at once."""
     cohorts: Mapping[int, CohortYear]
     """Those that are in force."""

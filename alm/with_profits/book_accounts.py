@@ -116,6 +116,14 @@ def _ladders(fund: Fund, model: HullWhite, portfolio: Portfolio) -> Holdings:
     return ladders(model.assets, model.curve, weights, fund.opening.book_yield)
 
 
+def check_shocks(source: Source) -> None:
+    """Refuse shocks to the rates, which would not fit the bonds' returns."""
+    if moves_rates(source):
+        raise InputError(
+            f"shocks.shift: {NEEDS} rates that fit the bonds' prices. To move rates, use capital.stresses."
+        )
+
+
 def market_model(source: Source) -> HullWhite:
     """The model behind some scenarios, if it can price the bonds."""
     if not isinstance(model := without_shocks(source), HullWhite):
@@ -127,11 +135,6 @@ def market_model(source: Source) -> HullWhite:
         raise InputError(f"scenarios.benchmark: {NEEDS} the model's own. Use benchmark_maturity.")
     if (model.steps_per_year or 1) != 1:
         raise InputError(f"scenarios.steps_per_year: {NEEDS} yearly steps.")
-    if moves_rates(source):
-        raise InputError(
-            f"shocks.shift: {NEEDS} rates that fit the bonds' prices. To move rates, change the curve "
-            "or use capital.stresses."
-        )
     for name, asset in model.assets.items():
         if (asset.maturity or 1) % 1:
             raise InputError(

@@ -9,6 +9,7 @@ from alm.estimates import Estimate
 from alm.notes import Note, no_effect, remark, warning
 from alm.with_profits.accounts import CohortYear
 from alm.with_profits.book import grouped
+from alm.with_profits.book_accounts import BookAccounts
 from alm.with_profits.fund import Fund
 from alm.with_profits.in_force import is_open_ended, kinds_of
 from alm.with_profits.portfolio import COEFFICIENT_RANGES, free_keys
@@ -21,6 +22,7 @@ _MATTERS = 0.0005
 """A twentieth of a point of yearly return, or of the opening liability, is worth a warning."""
 _HIGH_GUARANTEE = 0.08
 _MANY_LEAVERS = 0.25
+_UNEARNED = 0.02
 _NUDGE, _FLAT = 0.1, 1e-8
 
 
@@ -147,6 +149,12 @@ def classes(fund: Fund, policies: Policies) -> Iterator[Note]:
     for name in ("participation", "retained") if fund.book and not fund.at_book_value else ():
         if fund.book and any(getattr(x, name) is not None for x in fund.book.points):
             yield no_effect(f"fund.book.points.{name}", 'it is for fund.accounts = "book"')
+    if fund.book and fund.at_book_value and (least := policies.classes[1].min()) < 0.05:
+        yield warning(
+            "per-cent",
+            "fund.book",
+            f"fund.book has a participation of {least:.2%}. Its unit applies to all its rates.",
+        )
     if is_open_ended(fund):
         kinds = kinds_of(fund)
         if (cut := kinds["term"] - kinds["duration"] > policies.years).any():
@@ -155,6 +163,35 @@ def classes(fund: Fund, policies: Policies) -> Iterator[Note]:
                 "scenarios.years",
                 f"scenarios.years ends the fund after {policies.years} years, which is before the "
                 f"term of {kinds['liability'][cut].sum() / policies.unit:.1%} of the liability.",
+            )
+
+
+def ledger(books: BookAccounts) -> Iterator[Note]:
+    """Holdings that do not fit the policies, or their assets' premiums."""
+    if books.equity > 0.5:
+        yield warning(
+            "opening-unit",
+            "fund.holdings",
+            f"The book equity is {books.equity:,.1f} times the liability of {books.unit:,.6g}. Are all "
+            "the policies there, and in the holdings' unit of money?",
+        )
+    model, years = books.market.model, np.arange(1, books.opened.flows.shape[1] + 1)
+    prices = model.curve.discount_factor(years)
+    for (name, asset), flows, promised in zip(
+        model.assets.items(), books.opened.flows, books.opened.promised, strict=True
+    ):
+        if not flows.any():
+            continue
+        duration = (years * flows) @ prices / (flows @ prices)
+        spread = np.log(promised @ prices / (flows @ prices)) / duration
+        if abs(gap := (asset.premium - spread) * duration) > _UNEARNED:
+            yield warning(
+                "spread-not-premium",
+                f"scenarios.assets.{name}.premium",
+                f"The holdings of {name} have a spread of about {spread:.2%}, but its premium is "
+                f"{asset.premium:.2%}. So in the real world they are expected to pay {abs(gap):.0%} "
+                f"{'more' if gap > 0 else 'less'} than they promise, which shows in the book yield as "
+                "they mature. The premium should be the spread, less expected defaults.",
             )
 
 

@@ -154,7 +154,7 @@ class Equations(Spec):
             Earned(
                 invested.assets, ops.account("portfolio_return", earned), invested.trading_costs
             ),
-            ledger.declare(invested, opening, self.terms.gains_years, calendar.is_last, ops),
+            ledger.declare(invested, opening, self.terms.gains_years, calendar.wind_up, ops),
         )
 
     def _tag(self, cohort: int) -> str:
@@ -212,11 +212,11 @@ class Equations(Spec):
         calendar: Calendar,
         ops: ModelOps,
     ) -> tuple[State, Value]:
-        """The state once maturities are paid and the books are closed; and those maturities."""
+        """The state once maturities are paid and the books are closed; and what maturities get."""
         maturing = {number: known.maturing for number, known in calendar.cohorts.items()}
         rest, matured = policies.pay_out(state.position, maturing)
-        closing, closed, transfer = ledger.close(
-            declared, years, rest, credited, costs, calendar.is_last, ops
+        closing, closed, transfer, reserve_paid = ledger.close(
+            declared, years, rest, credited, costs, calendar.wind_up, ops
         )
         injection = ops.account("injection", ops.positive(-transfer))
         return state._replace(
@@ -224,7 +224,7 @@ class Equations(Spec):
             ledger=closed,
             pv_injections=state.pv_injections + injection / state.cash,
             transferred=state.transferred * interest + transfer + injection,
-        ), matured
+        ), matured + reserve_paid
 
     def _settle(
         self,
@@ -310,8 +310,8 @@ class Equations(Spec):
 
     def benefit(self, state: State, ops: ModelOps = EXACT) -> Value:
         """What the policies that mature at the horizon get."""
-        if state.ledger:
-            return state.position.liability + state.ledger.profit_reserve
+        if state.ledger:  # which has paid out its profit reserve
+            return state.position.liability
         return maturity_benefit(self.objective, state.position, self.terms.participation, ops)
 
     def values(self, state: State, ops: ModelOps = EXACT) -> Values:

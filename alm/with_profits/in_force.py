@@ -71,15 +71,16 @@ def policies_of(fund: Fund, years: int) -> Policies:
     return Policies(unit, terms, kinds, first, amounts, fund.expenses or Expenses())
 
 
-def check_classes(fund: Fund, policies: Policies) -> None:
+def check_classes(policies: Policies) -> None:
     """Refuse more cohorts than a study could run in good time."""
     if (count := len(policies.guarantees)) > MAX_COHORTS:
-        what = (
-            "guarantees, participations and retained minima" if fund.at_book_value else "guarantees"
-        )
+        what, pairs = "guarantees", np.unique(policies.classes[1:], axis=1).shape[1]
+        cure = "Round them, as with fund.book.round_guarantees = 0.0025, or more coarsely."
+        if pairs > 1:
+            what = f"classes, from its guarantees and {pairs:,} pairs of participation and retained"
+            cure = "Make do with fewer such pairs, or widen fund.book.round_guarantees."
         raise InputError(
-            f"fund.book: it has {count:,} different {what}, and the limit is {MAX_COHORTS}. Round "
-            "them, as with fund.book.round_guarantees = 0.0025, or more coarsely."
+            f"fund.book: it has {count:,} different {what}, and the limit is {MAX_COHORTS}. {cure}"
         )
 
 

@@ -29,6 +29,7 @@ from alm.with_profits.stages.assets import COEFFICIENTS
 
 SAMPLE = 4096
 """So many scenarios are enough to tell one peak of the objective from another."""
+_FEW_LEFT = 0.2  # so those who stay inherit at most five times their share of a ledger's reserves
 _CELLS = 16_384  # arrays of this size stay in the processor's cache
 NO_EXCESS_RETURN = (
     "with fund.accounts = \"book\", shareholders take each year's result, so the paper's excess "
@@ -92,9 +93,9 @@ class Model:
         for t, rows in enumerate(self.policies.run_off.tolist()):
             cohorts = {i: x for i, x in enumerate(map(CohortYear._make, rows)) if x.in_force}
             trading_cost = cost if t or self.portfolio.current or self.books else 0.0
-            is_last = float(t == len(left) - 1)
+            wind_up = max(1 - [*left, 0.0][t + 1] / max(left[t], 1e-300) / _FEW_LEFT, 0.0)
             found.append(
-                Calendar(sum(left[t:]) / sum(left), left[t], trading_cost, is_last, cohorts)
+                Calendar(sum(left[t:]) / sum(left), left[t], trading_cost, wind_up, cohorts)
             )
         return found
 
@@ -218,9 +219,9 @@ class Projection:
         """Each year's benefits and expenses less its premiums, by scenario."""
         model = replace(self.model, equations=self.model.equations.replace(valuing=True))
         years = pairwise(model.states(list(self.decisions)))
-        for (before, after), calendar in zip(years, model.calendars, strict=True):
+        for year, (before, after) in enumerate(years, 1):
             paid = (after.pv_outgo - before.pv_outgo) * after.cash
-            paid = paid + calendar.is_last * model.equations.benefit(after)
+            paid = paid + (year == model.policies.years) * model.equations.benefit(after)
             yield paid - (after.pv_premiums - before.pv_premiums) * before.cash
 
     def after(self, years: int) -> State:

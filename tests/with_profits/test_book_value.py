@@ -119,13 +119,16 @@ def test_every_market_shock_and_the_mass_lapse_agree_with_it(keys, adjustment):
 
 
 def test_book_assets_are_the_claims_on_every_path_in_every_year():
-    model = task_of(problem(FRENCH)).model
+    points = [{"term": 4, "liability": 900}, {"liability": 100}]  # year 4 winds up half of the fund
+    model = task_of(problem(FRENCH | {"book": {"points": points}})).model
     *states, final = model.states(list(MIX.values()))
     for (assets, equity, _), liability, ledger in (
         (x.position, x.position.liability, x.ledger) for x in states
     ):
         claims = liability + ledger.profit_reserve + ledger.gains_reserve + equity
-        assert assets - ledger.unrealised_gains == pytest.approx(claims, abs=1e-12)
+        assert assets - ledger.unrealised_gains + ledger.written_up == pytest.approx(
+            claims, abs=1e-12
+        )
         for place, held in enumerate(ledger.holdings[1:3]):
             releases = sum(x.release for x in ledger.flows[place].values())
             assert held.book == pytest.approx(releases, abs=1e-12)
@@ -174,15 +177,15 @@ def test_a_par_bond_that_is_held_yields_its_coupon_and_a_ladder_the_flat_curve()
     assert found.paths("equity")[0, 0] == pytest.approx(0.04)
 
 
-@pytest.mark.parametrize(("terms", "most"), [(range(3, 21), 0.0002), ([12], 0.0015)])
-def test_a_negligible_policy_with_a_long_term_hardly_moves_the_value(terms, most):
+@pytest.mark.parametrize("keys", [ITALIAN, FRENCH], ids=["italian", "smoothed"])
+@pytest.mark.parametrize("terms", [range(3, 21), [3], [8]], ids=["in turn", "soon", "at once"])
+def test_a_negligible_policy_with_a_long_term_hardly_moves_the_value(keys, terms):
     points = [{"guarantee": 0.01, "term": x, "liability": 1000 / len(terms)} for x in terms]
     tiny = {"guarantee": 0.01, "term": 30, "liability": 0.001}
-    before, after = (
-        value(ITALIAN | {"book": {"points": x}}, MARKET.replace(years=None), count=2000)
-        for x in (points, [*points, tiny])
-    )
-    assert abs(after - before) < 1000 * most
+    short, long = (keys | {"book": {"points": x}} for x in (points, [*points, tiny]))
+    market = MARKET.replace(years=None)
+    assert value(long, market) == pytest.approx(value(short, market), abs=0.005)
+    assert problem(long, market).evaluate(MIX).paths("credited_rate")[:, 1:].max() < 1
 
 
 def test_splitting_a_line_or_a_class_or_changing_the_unit_changes_nothing():
@@ -321,6 +324,10 @@ def test_a_crash_in_the_real_world_reaches_the_bonds_that_are_held():
         ({"market": MARKET.replace(steps_per_year=12)}, "steps_per_year"),
         ({"market": MARKET.replace(years=None)}, "some points have no term"),
         ({"market": shocked(MARKET, Shocks(shift={"benchmark": 0.01}))}, "shocks.shift"),
+        (
+            {"capital": CAPITAL.replace(assets={"shares": {"type": "cash"}})},
+            "capital.assets.shares",
+        ),
         ({"solver": Solver(method="pyomo")}, "full program cannot take accounts at book value"),
         ({"portfolio": Portfolio(dynamic=True)}, "give every key"),
         ({"keys": ITALIAN | {"holdings": None}}, "fund.opening.book_yield"),
@@ -332,3 +339,28 @@ def test_a_crash_in_the_real_world_reaches_the_bonds_that_are_held():
 def test_what_book_accounts_cannot_take_is_refused_by_name(changes, message):
     with pytest.raises(alm.InputError, match=message):
         problem(**changes).solve()
+
+
+def test_a_study_refuses_or_doubts_what_would_mislead():
+    study = {
+        "kind": "with-profits",
+        "scenarios": MARKET,
+        "fund": ITALIAN,
+        "valuation": {"count": 70},
+    }
+
+    def codes(changes):
+        return {note.code for note in alm.run(study, changes).cases[0]["notes"]}
+
+    assert not codes({"scenarios.assets.credit.premium": 0.003}) & {
+        "spread-not-premium",
+        "opening-unit",
+    }
+    assert "spread-not-premium" in codes({"scenarios.assets.government.premium": 0.02})
+    assert "opening-unit" in codes({"fund.book.points": [{"liability": 1}]})
+    assert "holdings-not-used" in codes({"fund.accounts": "market", "portfolio.weights": MIX})
+    with pytest.raises(alm.InputError, match=r"shocks\.shift"):
+        codes({"shocks.shift.benchmark": 0.01})
+    unset = {name: x for name, x in ITALIAN.items() if name != "bonus"}
+    with pytest.raises(alm.InputError, match=r"fund\.bonus: its default differs"):
+        alm.run(study | {"fund": unset, "cases": {"market": {"fund.accounts": "market"}}})

@@ -7,6 +7,7 @@ import numpy as np
 
 from alm.applicability import OnlyIf
 from alm.decrements.lives import goes_by_age
+from alm.errors import InputError
 from alm.notes import Note, remark, warning
 from alm.scenarios.shocks import is_neutral
 from alm.scenarios.stream import Stream, fresh, stream_of
@@ -174,7 +175,7 @@ class FundStudy(ScenarioStudy):
     """Add its Solvency II capital too."""
 
     @property
-    def heeds_income(self) -> bool:
+    def at_book_value(self) -> bool:
         return self.fund.at_book_value
 
     def stream(self) -> Stream:
@@ -239,7 +240,15 @@ class FundStudy(ScenarioStudy):
                     "At book value the study values today's holdings, and only tests them against "
                     "the limits. To value another mix, give portfolio.weights.",
                 )
-        elif isinstance(self.fund.bonus, Italian) and isinstance(described, dict):
+            return
+        if self.fund.holdings and not self.fund.opening.assets:
+            yield warning(
+                "holdings-not-used",
+                "fund.opening.assets",
+                "Market accounts do not use fund.holdings, so the assets are taken as the liability "
+                "plus the equity. Give their market value as fund.opening.assets.",
+            )
+        if isinstance(self.fund.bonus, Italian) and isinstance(described, dict):
             bonds = [name for name, x in described.items() if x.type == "bond"]
             if may_hold(portfolio, bonds):
                 yield warning(
@@ -251,6 +260,12 @@ class FundStudy(ScenarioStudy):
                 )
 
     def contrasts(self, first: Self) -> Iterator[Note]:
+        if self.at_book_value != first.at_book_value and any(
+            "bonus" not in x.fund.model_fields_set for x in (self, first)
+        ):
+            raise InputError(
+                "fund.bonus: its default differs between the two kinds of accounts. Set it."
+            )
         curves = [getattr(study.scenarios, "curve", None) for study in (self, first)]
         rates = [curve.zero_rate([1, 5, 10]) for curve in curves if curve]  # not its extrapolation
         moves = len(rates) == 2 and abs(rates[0] - rates[1]).max() > 1e-4

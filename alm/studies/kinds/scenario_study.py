@@ -40,7 +40,12 @@ class ScenarioStudy(Study):
         OnlyIf(
             lambda x: x.scenarios.measure != "risk-neutral",
             'scenarios.measure = "risk-neutral" sets every premium to zero',
-            ("scenarios.term_premium", "scenarios.assets.*.premium"),
+            ("scenarios.term_premium",),
+        ),
+        OnlyIf(
+            lambda x: x.scenarios.measure != "risk-neutral" or x.at_book_value,
+            'scenarios.measure = "risk-neutral" sets every premium to zero',
+            ("scenarios.assets.*.premium",),
         ),
         OnlyIf(
             lambda x: x.scenarios.benchmark is None,
@@ -48,7 +53,7 @@ class ScenarioStudy(Study):
             ("scenarios.benchmark_maturity",),
         ),
         OnlyIf(
-            lambda x: x.heeds_income,
+            lambda x: x.at_book_value,
             'only a with-profits fund with fund.accounts = "book" tells income from gains',
             ("scenarios.assets.*.income", "scenarios.assets.*.turnover"),
         ),
@@ -68,8 +73,8 @@ class ScenarioStudy(Study):
         return shocked(self.scenarios, self.shocks)
 
     @property
-    def heeds_income(self) -> bool:
-        """Whether an asset's income and turnover matter."""
+    def at_book_value(self) -> bool:
+        """Whether it keeps assets at book value, and so heeds their income and turnover."""
         return False
 
     def stream(self) -> Stream:

@@ -7,18 +7,15 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from pydantic import model_validator
 
-from alm.applicability import idle
 from alm.curves.curve import Curve
 from alm.errors import InfeasibleError, InputError
 from alm.estimates import Estimate, columns, weight_columns, with_interval
 from alm.files.reading import cached_per_run
-from alm.notes import Note, disclaimer, warning
-from alm.regulation.formula import LEFT_OUT
-from alm.regulation.interest import mismatch
-from alm.regulation.regime import rules_of
+from alm.notes import Note
 from alm.scenarios import HullWhite
 from alm.scenarios.expectations import doubts, expectations
 from alm.scenarios.shocks import is_neutral
+from alm.studies.kinds.fund_capital import capital_cautions
 from alm.studies.kinds.fund_sizes import check_counts, seconds_by_key
 from alm.studies.kinds.fund_study import FundStudy
 from alm.studies.outcome import Figures, Outcome
@@ -31,9 +28,9 @@ from alm.with_profits import (
     Validation,
     ValidationResult,
     Valuation,
+    cautions,
 )
 from alm.with_profits.objective import settled
-from alm.with_profits.portfolio import may_hold
 from alm.with_profits.projection import NO_EXCESS_RETURN
 from alm.with_profits.solving.task import Task
 from alm.with_profits.solving.validation import Samples, draw_samples, validate
@@ -278,48 +275,12 @@ class WithProfitsStudy(FundStudy):
 
     def cautions(self) -> Iterator[str]:
         yield from super().cautions()
-        if self.capital and (task := self.task()).appraiser:
-            held = (
-                Portfolio(weights=self.portfolio.weights or task.current, current=task.current)
-                if task.books
-                else self.portfolio
-            )
-            yield from _of_capital(self.capital, task.appraiser, held)
-
-
-def _of_capital(keys: Capital, appraiser: Appraiser, portfolio: Portfolio) -> Iterator[Note]:
-    """The notes on [capital] that turn on the valuation's curve and assets."""
-    yield from mismatch(appraiser.basis.curve, keys.regime)
-    if appraiser.market.model:
-        why = "the Hull-White model that draws the valuation's scenarios has its own"
-        yield from idle(keys, "capital", ["curve", "benchmark_maturity"], why)
-    holdings = appraiser.basis.holdings
-    shares = [
-        name
-        for name, x in zip(appraiser.market.stream.assets, holdings, strict=True)
-        if x.type == "equity" and x.category != "long-term"
-    ]
-    if not shares:
-        yield from idle(keys, "capital", ["symmetric_adjustment"], "no asset takes it")
-    elif "symmetric_adjustment" not in keys.model_fields_set and may_hold(portfolio, shares):
-        yield warning(
-            "no-symmetric-adjustment",
-            "capital.symmetric_adjustment",
-            "capital.symmetric_adjustment was not given, so it is 0. EIOPA publishes it each "
-            "month, and it moves the shock to shares by up to "
-            f"{100 * rules_of(keys).equity.most_adjustment:g} points.",
-        )
-    if not any(x.rating for x in holdings):
-        yield from idle(keys, "capital", ["stresses.*.spreads"], "no bond has a rating")
-    if not any(x.type == "bond" and not x.rating for x in holdings):
-        yield from idle(
-            keys, "capital", ["stresses.*.government_spreads"], "no bond is a government's"
-        )
-    yield disclaimer(
-        "no-filing-tool",
-        "capital",
-        f"This is a model of the standard formula, and no filing tool. It leaves out {LEFT_OUT}.",
-    )
+        task, portfolio = self.task(), self.portfolio
+        if task.books:
+            yield from cautions.ledger(task.books)
+            portfolio = Portfolio(weights=portfolio.weights or task.current, current=task.current)
+        if self.capital and task.appraiser:
+            yield from capital_cautions(self.capital, task.appraiser, portfolio)
 
 
 def _figures(result: Result) -> dict[str, Estimate]:

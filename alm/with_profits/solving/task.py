@@ -13,7 +13,7 @@ from alm.optimise.bounds import by_position
 from alm.progress import counting
 from alm.scenarios.set import ScenarioSet
 from alm.scenarios.stream import Source, Stream, stream_of
-from alm.with_profits.book_accounts import BookAccounts, book_accounts, market_model
+from alm.with_profits.book_accounts import BookAccounts, book_accounts, check_shocks, market_model
 from alm.with_profits.fund import Fund
 from alm.with_profits.holdings.opening import rating_shares
 from alm.with_profits.in_force import check_classes, horizon, policies_of
@@ -170,6 +170,7 @@ class Task:
         """The scenarios in yearly steps, once the keys are known to suit them."""
         if self.fund.at_book_value and self.appraiser:
             market_model(self.appraiser.source)
+            check_shocks(self.scenarios)
         stream = stream_of(self.scenarios, horizon(self.fund, self.scenarios)).cut(None, 1)
         stream.require_memory(copies=2.5)
         if self.solver.method == "pyomo":
@@ -181,7 +182,7 @@ class Task:
             by_position(given, stream.assets, f"portfolio.{name}", "asset")
         linear_limits(stream.assets, self.portfolio, self.limits)
         Region.build(stream.assets, [], self.portfolio.dynamic)
-        check_classes(self.fund, policies_of(self.fund, stream.steps))
+        check_classes(policies_of(self.fund, stream.steps))
         return stream
 
     @cached_property

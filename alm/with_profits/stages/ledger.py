@@ -131,31 +131,41 @@ class Declared(NamedTuple):
     """I, with the gains that G releases."""
     book_yield: Value
     written_off: Value
-    """In the last year: any net unrealised loss, which shareholders bear."""
+    """On winding up: any net unrealised loss, which shareholders bear."""
 
 
 def declare(
-    invested: Invested, opening: Position, gains_years: Value, is_last: Value, ops: ModelOps
+    invested: Invested, opening: Position, gains_years: Value, wind_up: Value, ops: ModelOps
 ) -> Declared:
     """y = (I + released)/(L + Q + E). G keeps 1 - 1/`gains_years` of a gain, and nothing at the end."""
     ledger = invested.ledger
-    gain = ops.positive(ledger.unrealised_gains)
-    gains = ledger.gains_reserve + invested.realised + is_last * gain
-    kept = (1 - is_last) * (1 - 1 / gains_years) * ops.positive(gains)
-    profit = invested.income + gains - kept
-    book_yield = profit / (opening.liability + ledger.profit_reserve + opening.equity)
-    written_off = is_last * (gain - ledger.unrealised_gains)
-    return Declared(
-        ledger._replace(gains_reserve=kept),
-        profit,
-        ops.account("book_yield", book_yield),
-        written_off,
+    gain, written_up = (
+        wind_up * x for x in (ops.positive(ledger.unrealised_gains), ledger.unrealised_gains)
     )
+    gains = ledger.gains_reserve + invested.realised - ledger.written_up + gain
+    kept = (1 - wind_up) * (1 - 1 / gains_years) * ops.positive(gains)
+    profit = invested.income + gains - kept
+    book_yield = ops.account(
+        "book_yield", profit / (opening.liability + ledger.profit_reserve + opening.equity)
+    )
+    ledger = ledger._replace(gains_reserve=kept, written_up=written_up)
+    return Declared(ledger, profit, book_yield, gain - written_up)
 
 
 def rate_due(book_yield: Value, participation: Value, retained: Value, ops: ModelOps) -> Value:
     """u = min(γy, y - m)."""
     return participation * book_yield - ops.positive(retained - (1 - participation) * book_yield)
+
+
+class Closed(NamedTuple):
+    """The accounts at the year's end."""
+
+    position: Position
+    ledger: Ledger
+    transfer: Value
+    """What shareholders take, which may be negative."""
+    reserve_paid: Value
+    """The part of Q that winding up pays to policyholders."""
 
 
 def close(
@@ -164,20 +174,20 @@ def close(
     closing: Position,
     credited: Value,
     costs: Value,
-    is_last: Value,
+    wind_up: Value,
     ops: ModelOps,
-) -> tuple[Position, Ledger, Value]:
+) -> Closed:
     """Q = (Q' + Σu(L + Q') - all that was credited)⁺, and shareholders take what is left.
 
-    That is the year's result, and whatever else leaves book equity at its opening share of L. It is
-    given last, and may be negative. `costs` are the expenses less the surrender charges.
+    That is the year's result, and whatever else leaves book equity at its opening share of L.
+    `costs` are the expenses less the surrender charges.
     """
     ledger = declared.ledger
     due = total(x.due * (x.last.liability + x.profit_reserve) for x in years.values())
     reserve = ops.positive(ledger.profit_reserve + due - credited)
     shared = credited + reserve - ledger.profit_reserve
     result = ops.account("result", declared.profit - declared.written_off - shared - costs)
-    equity = (1 - is_last) * ledger.equity_share * closing.liability
+    equity, paid = (1 - wind_up) * ledger.equity_share * closing.liability, wind_up * reserve
     transfer = ops.account("transfer", result + closing.equity - equity)
-    closed = Position(closing.assets - transfer, equity, closing.cohorts)
-    return closed, ledger._replace(profit_reserve=reserve), transfer
+    closed = Position(closing.assets - transfer - paid, equity, closing.cohorts)
+    return Closed(closed, ledger._replace(profit_reserve=reserve - paid), transfer, paid)

@@ -46,9 +46,18 @@ class Appraiser:
     @cached_property
     def basis(self) -> CapitalBasis:
         """The assets' types and the curve. No regime is needed to know those of a Hull-White model."""
-        return basis_for(
-            self.capital or Capital(regime="solvency-ii-2016"), self.source, self.market
-        )
+        keys = self.capital or Capital(regime="solvency-ii-2016")
+        basis, model = basis_for(keys, self.source, self.market), self.market.model
+        for name, x in keys.assets.items() if self.fund.at_book_value and model else ():
+            if model and (x.type, x.maturity) != (
+                model.assets[name].type,
+                model.assets[name].maturity,
+            ):
+                raise InputError(
+                    f"capital.assets.{name}: {NEEDS} the type and the maturity of scenarios.assets.{name}. "
+                    "Only the rating and the category can differ."
+                )
+        return basis
 
     def check(self) -> None:
         """Raise what input errors can be found without valuing anything."""

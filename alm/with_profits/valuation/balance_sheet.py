@@ -104,6 +104,11 @@ def balance_sheet(mix: Projection, appraiser: Appraiser) -> BalanceSheet:
         name: assessment.after(stress, mix.decisions).assess(mix.decisions)
         for name, stress in appraiser.capital.stresses.items()
     }
+    notes += tuple(
+        note.prefixed(f"After “{name}”: ")
+        for name, x in stressed.items()
+        for note in cautions.of_absorption(x)
+    )
     tables["stress_capital"] = capital_tables.by_stress_and_risk(stressed)
     return BalanceSheet(
         sheet.figures | {name: assessed.figures[name] for name in capital_tables.HEADLINE},

@@ -143,5 +143,20 @@ def of_capital(assessment: "Assessment", assessed: "Assessed", decisions: Array)
             "Interest capital is higher net than gross, because that shock raises the "
             "discretionary benefits, which the gross figure holds fixed.",
         )
+    yield from of_absorption(assessed)
     if figures["own_funds"].value < figures["mcr"].value:
         yield warning("below-mcr", "capital", "Own funds are below the MCR.")
+
+
+def of_absorption(assessed: "Assessed") -> Iterator[Note]:
+    """Say when the loss-absorbing capacity of the discretionary benefits has run out."""
+    figures = assessed.figures
+    gross, net = (figures[f"{side}.basic"].value for side in ("gross", "net"))
+    if (unabsorbed := gross - net + figures["adjustment"].value) > 0.02 * figures["scr"].value:
+        yield remark(
+            "absorption-capped",
+            "capital",
+            "The cuts in bonuses under all the shocks together come to more than the discretionary "
+            f"benefits, and count only up to those. That makes up {unabsorbed / figures['scr'].value:.0%} "
+            "of the SCR, which the net capital by risk does not show.",
+        )

@@ -32,6 +32,7 @@ def reconciliation(books: BookAccounts) -> pd.DataFrame:
     }
     rest = {name: 0.0 - x for name, x in claims.items()} | {"book equity": unit * books.equity}
     rows = [*assets, *((name, x, np.nan, np.nan) for name, x in rest.items())]
+    rows += [("free assets, outside the fund", x, x, 0.0) for x in [opening.free_assets] if x]
     return pd.DataFrame(rows, columns=["item", "book_value", "market_value", "unrealised_gain"])
 
 
