@@ -83,15 +83,14 @@ def neutral_paths():
     return paths_of(task.appraiser.market.stream.collect())
 
 
-def plain_ratio(neutral, weights):
-    return plain_capital.capital(POINTS, neutral, weights, ASSETS.values(), KEYS, 0.03)[
-        "solvency_ratio"
-    ]
+def plain_ratio(neutral, weights, sample=plain_capital.SAMPLE):
+    found = plain_capital.capital(POINTS, neutral, weights, ASSETS.values(), KEYS, 0.03, sample)
+    return found["solvency_ratio"]
 
 
 def one_scr():
     neutral = neutral_paths()
-    assert abs(scr().value / plain_ratio(neutral, WEIGHTS) - 1) < 1e-9
+    assert abs(scr().value / plain_ratio(neutral, WEIGHTS, None) - 1) < 1e-9
     ours, plain = race(scr, lambda: plain_ratio(neutral_paths(), WEIGHTS))
     yield (
         "A full SCR against plain NumPy",

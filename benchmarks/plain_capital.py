@@ -21,7 +21,7 @@ LIFE = np.array(
     ]
 )
 SAMPLE = 512
-"""It tries each class on so few scenarios, where alm uses all. That flatters its speed."""
+"""When timed, it tries each class on so few scenarios, where alm uses all. That flatters its speed."""
 
 
 def prices(rate, direction=None):
@@ -49,7 +49,7 @@ def guaranteed(points, discounts, exit_rate, expenses):
     return outgo.sum() - premiums, outgo
 
 
-def capital(points, market, weights, holdings, fund, rate):
+def capital(points, market, weights, holdings, fund, rate, sample=None):
     """The main figures. `market` is the returns, cash and ten-year rate; `fund` has `deaths` and `lapses`."""
     years, today = len(market[1]), prices(rate)
 
@@ -84,10 +84,10 @@ def capital(points, market, weights, holdings, fund, rate):
         promised = guaranteed(book, curve, exit_rate, keys["expenses"])[0] + paid
         return np.array([fund["assets"] * (1 - fall) - promised, worth])
 
-    base, few = value(), value(count=SAMPLE)[1]
+    base, few = value(), value(count=sample)[1]
 
     def life_loss(shock):
-        struck = [p for p in points if value(0, today, shock, [p], SAMPLE, 1e-4)[1] < few - 1e-11]
+        struck = [p for p in points if value(0, today, shock, [p], sample, 1e-4)[1] < few - 1e-11]
         return base - value(shock=shock, struck=struck) if struck else np.zeros(2)
 
     def market_loss(fall_of, curve=today):

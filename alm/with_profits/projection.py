@@ -209,10 +209,18 @@ class Projection:
     model: Model
     decisions: Array
 
-    @cached_property
+    @property
     def final(self) -> State:
         """The state at the horizon, by scenario."""
-        return self.model.final(list(self.decisions))
+        return self._kept[self.model.policies.years]
+
+    @cached_property
+    def _kept(self) -> dict[int, State]:
+        """The states that the figures need, from one pass."""
+        years = self.model.policies.material_years, self.model.policies.years
+        with np.errstate(all="ignore"):
+            states = enumerate(self.model.states(list(self.decisions)))
+            return {year: state for year, state in states if year in years}
 
     @property
     def yearly_outgo(self) -> Iterator[Array]:
@@ -226,8 +234,8 @@ class Projection:
 
     def after(self, years: int) -> State:
         """The state after some years, by scenario."""
-        if years == self.model.policies.years:
-            return self.final
+        if years in self._kept:
+            return self._kept[years]
         return next(islice(self.model.states(list(self.decisions)), years, None))
 
     @cached_property

@@ -47,6 +47,7 @@ SMALLER = {
 CHARTS = {
     "solvency-ii": {"capital", "stresses", "solvency_frontier", "mixes"},
     "solvency-2027": {"regime_steps"},
+    "french-fund": {"reconciliation", "durations", "cash_flows", "book_yield", "profit_reserve"},
     "with-profits": {"return", "cost", "frontier", "allocation", "solvency"},
     "solvency-margin": {"change_ce_annual"},
     "risk-limits": {"shadow_prices"},
@@ -70,30 +71,32 @@ def visit():
     from playwright.sync_api import sync_playwright
 
     def visit(path, charts):
-        page, faults = browser.new_page(viewport={"width": 1200, "height": 800}), []
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "request", lambda request: request.url == path.as_uri() or faults.append(request.url)
-        )
+        faults.clear()
+        requests.clear()
+        page.emulate_media(media="screen")
+        page.set_viewport_size({"width": 1200, "height": 800})
         page.goto(path.as_uri())
         drawn = (
             "[...document.querySelectorAll('.chart')].filter(c => c.querySelector('.trace path'))"
         )
         page.wait_for_function(f"() => {drawn}.length == {charts}")
-        assert not faults and not page.locator("img").count()
+        assert not faults and requests == [path.as_uri()] and not page.locator("img").count()
         text = page.locator(".chart text").all_text_contents()
         assert page.evaluate(LAYOUT) == []
         page.emulate_media(media="print")
         page.set_viewport_size({"width": A4_WITHIN_MARGINS, "height": 1000})
         assert page.evaluate(LAYOUT) == []
-        page.close()
         return text
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=BROWSER, args=["--disable-background-networking"]
         )
+        # One tab serves every report: a new one would spend most of its time compiling Plotly.
+        page, faults, requests = browser.new_page(), [], []
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda request: requests.append(request.url))
         yield visit
 
 
