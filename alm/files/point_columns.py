@@ -40,6 +40,7 @@ _FROM_TODAY = {
     "age": ("attained_age", r"\b(attained|att|current|now|today|valuation)\b"),
 }
 """For the keys that count from issue: our name for one that counts from today, and its signs."""
+_ENDS = r"\bterm|maturit|expir|\bend\b"
 _IN_MONTHS = ("duration_months", "term_months", "remaining_term_months")
 _IDENTIFIER = re.compile(r"\bid\b|\bref|code\b|\b(policy|pol|point|contract) (no|num|number)$")
 _UNUSED, _THE_REST = "unused", "*"
@@ -209,6 +210,13 @@ def _check_missing(
             f'with "{_UNUSED}" for one that is not meant. The others are {table.choices(spare)}.'
         )
     missing = [name for name in missing if name not in keys.optional]
+    if "term" in missing and (
+        dates := [i for i in spare if re.search(_ENDS, table.headings[i].said)]
+    ):
+        raise table.error(
+            f"no column is named term, but {table.choices(dates)} may say when the policies end. Give "
+            f'their term in years. If they have none, map that heading to "{_UNUSED}" in columns.'
+        )
     lacking = [name for name in missing if name != "sex"]
     if lacking and (figures := [i for i in spare if _holds_figures(table, i)]):
         raise table.error(

@@ -80,10 +80,8 @@ def book_accounts(
     """Open the accounts, once the scenarios are known to give the prices of bonds."""
     model, unit, opening = market_model(source), policies.unit, fund.opening
     holdings = fund.holdings or _ladders(fund, model, portfolio)
-    found, reserves = (
-        opened(holdings, model.assets, model.curve),
-        opening.profit_reserve + opening.gains_reserve,
-    )
+    found = opened(holdings, model.assets, model.curve)
+    reserves = opening.profit_reserve + opening.gains_reserve
     if fund.holdings:
         scale = 1.0
     elif opening.assets:

@@ -26,10 +26,10 @@ from alm.with_profits.portfolio import Dynamic, Portfolio
 from alm.with_profits.rules import market_bonus
 from alm.with_profits.run_off import Policies
 from alm.with_profits.stages.assets import COEFFICIENTS
+from alm.with_profits.stages.ledger import wound_up
 
 SAMPLE = 4096
 """So many scenarios are enough to tell one peak of the objective from another."""
-_FEW_LEFT = 0.2  # so those who stay inherit at most five times their share of a ledger's reserves
 _CELLS = 16_384  # arrays of this size stay in the processor's cache
 NO_EXCESS_RETURN = (
     "with fund.accounts = \"book\", shareholders take each year's result, so the paper's excess "
@@ -93,7 +93,7 @@ class Model:
         for t, rows in enumerate(self.policies.run_off.tolist()):
             cohorts = {i: x for i, x in enumerate(map(CohortYear._make, rows)) if x.in_force}
             trading_cost = cost if t or self.portfolio.current or self.books else 0.0
-            wind_up = max(1 - [*left, 0.0][t + 1] / max(left[t], 1e-300) / _FEW_LEFT, 0.0)
+            wind_up = wound_up([*left, 0.0][t + 1] / max(left[t], 1e-300))
             found.append(
                 Calendar(sum(left[t:]) / sum(left), left[t], trading_cost, wind_up, cohorts)
             )

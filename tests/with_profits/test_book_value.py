@@ -119,7 +119,7 @@ def test_every_market_shock_and_the_mass_lapse_agree_with_it(keys, adjustment):
 
 
 def test_book_assets_are_the_claims_on_every_path_in_every_year():
-    points = [{"term": 4, "liability": 900}, {"liability": 100}]  # year 4 winds up half of the fund
+    points = [{"term": 4, "liability": 900}, {"liability": 100}]  # year 4 winds up most of the fund
     model = task_of(problem(FRENCH | {"book": {"points": points}})).model
     *states, final = model.states(list(MIX.values()))
     for (assets, equity, _), liability, ledger in (
@@ -185,7 +185,8 @@ def test_a_negligible_policy_with_a_long_term_hardly_moves_the_value(keys, terms
     short, long = (keys | {"book": {"points": x}} for x in (points, [*points, tiny]))
     market = MARKET.replace(years=None)
     assert value(long, market) == pytest.approx(value(short, market), abs=0.005)
-    assert problem(long, market).evaluate(MIX).paths("credited_rate")[:, 1:].max() < 1
+    afterwards = problem(long, market).evaluate(MIX).paths("credited_rate")[:, max(terms) + 1]
+    assert afterwards.mean() < 0.1
 
 
 def test_splitting_a_line_or_a_class_or_changing_the_unit_changes_nothing():
@@ -364,3 +365,12 @@ def test_a_study_refuses_or_doubts_what_would_mislead():
     unset = {name: x for name, x in ITALIAN.items() if name != "bonus"}
     with pytest.raises(alm.InputError, match=r"fund\.bonus: its default differs"):
         alm.run(study | {"fund": unset, "cases": {"market": {"fund.accounts": "market"}}})
+
+
+def test_a_few_who_stay_inherit_no_more_than_their_share_of_the_reserves():
+    points = [{"guarantee": 0, "term": 3, "liability": 990}, {"guarantee": 0, "liability": 10}]
+    found = problem(FRENCH | {"book": {"points": points}}).evaluate(MIX)
+    cover = found.paths("profit_reserve")[:, 3] / found.paths("liability")[:, 3]
+    assert 0 < cover.max() < 0.05 / 0.76  # the rule's `most`, after exits of at most 24%
+    assert found.paths("credited_rate")[:, 4].mean() < 0.05
+    assert found.paths("equity")[:, 3] == pytest.approx(0.056 * found.paths("liability")[:, 3])

@@ -22,6 +22,12 @@ def test_a_file_s_blank_terms_and_shares_are_those_of_the_points(write):
     assert {"doubtful-file", "market-accounts"} <= {x.code for x in case["notes"]}
 
 
+def test_dates_of_maturity_are_not_mistaken_for_no_term(write):
+    book = {"file": write("book.csv", "guarantee,liability,Maturity date\n0.01,1000,2031-06-30\n")}
+    with pytest.raises(alm.InputError, match="may say when the policies end"):
+        value(ITALIAN | {"book": book})
+
+
 def test_a_point_with_no_term_matures_when_the_scenarios_end():
     def with_terms(first, second):
         points = [

@@ -15,6 +15,7 @@ _TRACE = (
     1e-12  # of each asset is always held, so that the slope at a weight of zero is that beside it
 )
 _NOTHING = 1e-30
+_FEW_LEFT = 0.2
 
 
 class Trade(NamedTuple):
@@ -134,6 +135,15 @@ class Declared(NamedTuple):
     """On winding up: any net unrealised loss, which shareholders bear."""
 
 
+def wound_up(staying: float) -> float:
+    """w = (1 - s)(1 - (s/0.2)⁴)⁺, where the share s of the liability stays after the maturities.
+
+    Those who mature take no reserves with them, unless they are nearly all: a few who stay then
+    keep only their own share.
+    """
+    return (1 - staying) * max(1 - (staying / _FEW_LEFT) ** 4, 0.0)
+
+
 def declare(
     invested: Invested, opening: Position, gains_years: Value, wind_up: Value, ops: ModelOps
 ) -> Declared:
@@ -187,7 +197,8 @@ def close(
     reserve = ops.positive(ledger.profit_reserve + due - credited)
     shared = credited + reserve - ledger.profit_reserve
     result = ops.account("result", declared.profit - declared.written_off - shared - costs)
-    equity, paid = (1 - wind_up) * ledger.equity_share * closing.liability, wind_up * reserve
+    equity = ops.where(wind_up < 1, ledger.equity_share * closing.liability, 0.0)
+    paid = wind_up * reserve
     transfer = ops.account("transfer", result + closing.equity - equity)
     closed = Position(closing.assets - transfer - paid, equity, closing.cohorts)
     return Closed(closed, ledger._replace(profit_reserve=reserve - paid), transfer, paid)

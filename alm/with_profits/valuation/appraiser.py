@@ -55,7 +55,7 @@ class Appraiser:
             ):
                 raise InputError(
                     f"capital.assets.{name}: {NEEDS} the type and the maturity of scenarios.assets.{name}. "
-                    "Only the rating and the category can differ."
+                    "Repeat those: only the rating and the category can differ."
                 )
         return basis
 
