@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 	@$(BIN)/alm run solvency-ii --out results/solvency-ii
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

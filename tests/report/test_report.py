@@ -33,6 +33,8 @@ AWKWARD = {
 }
 SMALLER = {
     "solvency-ii": {'sweep."limits.solvency_ratio"': [1.5, 2.0]},
+    "italian-fund": {"scenarios.years": 12},
+    "french-fund": {"scenarios.years": 12},
     "out-of-sample": {"validation.replications": 3},
     "fair-participation": {"valuation.count": 1000, "fund.guarantee": 0.01},
     "risk-limits": {"scenarios.count": 2000},

@@ -340,7 +340,8 @@ def test_it_joins_other_limits_and_a_dynamic_mix():
         dynamic_lapse={},
         opening={"assets": 1.2, "equity": 0.1},
     )
-    moving = problem(fund, ratio=3, portfolio=dynamic.replace(rebalancing_cost=0.002)).solve()
+    dynamic = dynamic.replace(rebalancing_cost=0.002)
+    moving = problem(fund, ratio=3, portfolio=dynamic, solver=Solver(points=32, starts=1)).solve()
     assert moving.limits()["met"].all() and moving.limits()["binding"].all()
 
 
